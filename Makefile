@@ -1,0 +1,49 @@
+PYTHON ?= python3
+FOLDERS := framework studies protocols backends analysis models
+# Adding or removing a file changes its folder's date, and the strict editable install must follow.
+SOURCE_FOLDERS := $(shell find $(FOLDERS) -type d -not -name __pycache__)
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: setup demo lint test test-mpi clean
+
+setup: .venv/linked
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	.venv/bin/python $(PIP_INSTALL) --editable . --config-settings editable_mode=strict
+	touch $@
+
+.venv/linked: .venv/installed $(SOURCE_FOLDERS)
+	.venv/bin/python $(PIP_INSTALL) --no-deps --editable . --config-settings editable_mode=strict
+	touch $@
+
+.venv/tools: .venv/installed
+	.venv/bin/python $(PIP_INSTALL) --editable '.[brian2,test]' --config-settings editable_mode=strict
+	touch $@
+
+demo: .venv/linked
+	.venv/bin/eilab run active-core-small
+
+lint: .venv/tools .venv/linked
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy -p eilab
+	.venv/bin/lint-imports
+
+test: lint
+	.venv/bin/pytest -m "not mpi" --numprocesses 2 --dist worksteal
+
+# NEST with MPI replaces the pip wheel, so it gets an environment of its own.
+.venv-mpi/installed: pyproject.toml constraints.txt docker/install-nest-mpi.sh
+	$(PYTHON) -m venv .venv-mpi
+	.venv-mpi/bin/python $(PIP_INSTALL) '.[test]'
+	docker/install-nest-mpi.sh .venv-mpi/bin/python
+	touch $@
+
+test-mpi: .venv/linked .venv-mpi/installed
+	rm -rf build/lib
+	.venv-mpi/bin/python $(PIP_INSTALL) --no-deps --force-reinstall .
+	.venv-mpi/bin/pytest -m mpi tests/mpi
+
+clean:
+	rm -rf .venv .venv-mpi build *.egg-info

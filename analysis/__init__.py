@@ -1,0 +1,1 @@
+"""Statistics and figures of recordings. Nothing here knows a simulator."""

@@ -1,0 +1,49 @@
+"""All that is specific to a simulator. A simulator is imported when it is first asked for."""
+
+from importlib.metadata import EntryPoint, entry_points
+
+from eilab.backends.base import Backend
+from eilab.models.errors import InputError, suggest
+
+__all__ = ["Backend", "backend_names", "load_backend"]
+
+ENTRY_POINT_GROUP = "eilab.backends"
+_BUILT_IN = {
+    "nest": "eilab.backends.nest.backend:NestBackend",
+    "brian2": "eilab.backends.brian2.backend:Brian2Backend",
+    "native": "eilab.backends.native.backend:NativeBackend",
+}
+_HOW_TO_INSTALL = {
+    "nest": "Install it with `pip install nest-simulator`.",
+    "brian2": "Install it with `pip install '.[brian2]'` in eilab's folder.",
+}
+
+
+def _entries() -> dict[str, EntryPoint]:
+    built_in = {
+        name: EntryPoint(name, place, ENTRY_POINT_GROUP) for name, place in _BUILT_IN.items()
+    }
+    added = entry_points(group=ENTRY_POINT_GROUP)
+    return built_in | {entry.name: entry for entry in added if entry.name not in built_in}
+
+
+def backend_names() -> list[str]:
+    """The built-in backends, then those that other packages add."""
+    return list(_entries())
+
+
+def load_backend(name: str) -> Backend:
+    """Import a backend. An entry point names a Backend subclass or a PyNN simulator module."""
+    entries = _entries()
+    if name not in entries:
+        raise InputError(f"there is no backend {name!r}. {suggest(name, entries)}")
+    try:
+        target = entries[name].load()
+    except Exception as error:  # a broken simulator can raise anything on import
+        advice = _HOW_TO_INSTALL.get(name, "")
+        raise InputError(f"the {name} backend does not load: {error}. {advice}".strip()) from error
+    if isinstance(target, type) and issubclass(target, Backend):
+        return target()
+    from eilab.backends.plain import plain_backend
+
+    return plain_backend(name, target)

@@ -1,0 +1,159 @@
+"""What eilab asks of a simulator beyond PyNN: the things PyNN does slowly, or not alike everywhere.
+
+Every backend keeps NEST's clock. With a time step dt:
+
+- A spike is stamped with the end of the step in which the voltage reached threshold.
+- A spike stamped t arrives at t + delay. A voltage jump is part of the state at that time, and
+  can cause a spike with that stamp. A current or conductance starts then.
+- After a spike stamped t the voltage stays at reset up to and including t + tau_refrac, and
+  jumps that arrive meanwhile are lost. Currents and conductances go on.
+- The sample at t is the state after the step that ends at t; the sample at 0 is the initial state.
+- A run gives the same result however it is cut into calls of `run_until`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from eilab.models.arrays import FloatArray, IntArray, Values
+from eilab.models.connections import Connections
+from eilab.models.errors import InputError
+
+Population = Any
+"""A PyNN Population; PyNN has no type annotations."""
+
+SpikeProbe = Callable[[], tuple[IntArray, IntArray]]
+"""Gives this rank's spikes since the last call, in any order: indices, and stamps in steps."""
+
+SampleProbe = Callable[[], FloatArray]
+"""Gives the samples not yet given whose times lie before the present, one row for each time."""
+
+ChargeProbe = Callable[[], tuple[FloatArray, FloatArray]]
+"""Gives each neuron's excitatory and inhibitory charge since the last call, in nA ms, signed."""
+
+
+@dataclass(frozen=True)
+class MemoryUse:
+    """Peak bytes, rounded up from measurements, for the estimate that is made before a run."""
+
+    fixed: float
+    per_neuron: float
+    per_synapse: float
+    per_varied_synapse: float
+    """In place of `per_synapse`, where each synapse has its own weight or delay."""
+    per_neuron_and_delay_step: float
+
+
+class Backend(ABC):
+    """One simulator. Build the network and its probes after `setup`, before the first run."""
+
+    name: ClassVar[str]
+    packages: ClassVar[tuple[str, ...]] = ()
+    """The distributions whose versions go into a run's provenance."""
+    cell_kinds: ClassVar[tuple[str, ...]] = (
+        "IF_curr_delta",
+        "IF_curr_exp",
+        "IF_curr_alpha",
+        "IF_cond_exp",
+    )
+    memory: ClassVar[MemoryUse] = MemoryUse(5e8, 5000, 100, 100, 32)
+    threaded: ClassVar[bool] = False
+    threads_change_spikes: ClassVar[bool] = False
+    seconds_per_piece: ClassVar[float] = 0.4
+    """Wall time to aim for in one `run_until`: long against the cost of starting it."""
+
+    sim: Any
+    """The PyNN simulator module."""
+
+    def require_ranks(self, ranks: int) -> None:
+        """Raise InputError unless this simulator runs as one simulation on so many MPI ranks."""
+        if ranks > 1:
+            raise InputError(
+                f"the {self.name} backend has no MPI, so {ranks} ranks would each repeat the whole "
+                "run. Start it without mpirun or srun, or use --backend nest."
+            )
+
+    @abstractmethod
+    def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
+        """Start an empty simulation. `seed` lies in [1, 2**31)."""
+
+    def close(self) -> None:
+        """Free the network."""
+        self.sim.end()
+
+    def cell_type(self, kind: str) -> Any:
+        """The PyNN class for a kind of cell."""
+        return getattr(self.sim, kind)
+
+    def population(
+        self, kind: str, size: int, parameters: Mapping[str, Values], v_init: Values, label: str
+    ) -> Population:
+        """A PyNN Population, from PyNN's parameters in PyNN's units."""
+        cell = self.cell_type(kind)(**parameters)
+        return self.sim.Population(size, cell, initial_values={"v": v_init}, label=label)
+
+    def local_indices(self, population: Population) -> IntArray:
+        """The neurons of a population that this rank simulates."""
+        return np.arange(population.size)
+
+    @abstractmethod
+    def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
+        """A PyNN Projection with these synapses, which may be none. Delays lie on the grid."""
+
+    @abstractmethod
+    def add_poisson(
+        self, population: Population, rate: float, weight: float, stop: float | None = None
+    ) -> None:
+        """Give each neuron its own excitatory Poisson train, in Hz, with no arrival after `stop`.
+
+        The train may start up to two steps late.
+        """
+
+    @abstractmethod
+    def add_noise(self, population: Population, sigma: float, stop: float | None = None) -> None:
+        """Add independent white noise to each voltage, of `sigma` mV per sqrt(ms), until `stop`.
+
+        It may start up to two steps late. A refractory neuron gets none.
+        """
+
+    @abstractmethod
+    def set_voltages(self, population: Population, indices: IntArray, values: Values) -> None:
+        """Set voltages now, and leave all other state and all samples up to now as they are."""
+
+    @abstractmethod
+    def run_until(self, time: float) -> None:
+        """Advance to exactly this time, in ms, which lies on the grid."""
+
+    @abstractmethod
+    def probe_spikes(self, population: Population) -> SpikeProbe:
+        """Record the spikes of all neurons."""
+
+    @abstractmethod
+    def probe_state(
+        self, population: Population, variable: str, indices: IntArray, interval: float
+    ) -> SampleProbe:
+        """Sample "v", "gsyn_exc" or "gsyn_inh" at 0, `interval`, 2 `interval`, ...
+
+        `indices` ascend. The columns are those of them that this rank simulates. A population
+        may have several probes.
+        """
+
+    def probe_mean_voltage(
+        self, population: Population, groups: IntArray, interval: float
+    ) -> SampleProbe | None:
+        """Sample each group's mean voltage, or give None if the simulator cannot accumulate it.
+
+        `groups` holds each neuron's group, from 0 without gaps. The columns are the groups.
+        """
+        return None
+
+    def probe_charge(self, population: Population) -> ChargeProbe | None:
+        """Sum each neuron's synaptic input, or give None if the simulator cannot accumulate it.
+
+        The Poisson drive counts as excitatory, and input counts while a neuron is refractory.
+        A voltage jump counts as the charge that causes it, cm times the jump.
+        """
+        return None

@@ -1,0 +1,1 @@
+"""Brian2, through pyNN.brian2."""

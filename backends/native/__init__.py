@@ -1,0 +1,1 @@
+"""A PyNN simulator with Numba kernels."""

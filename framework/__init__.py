@@ -1,0 +1,1 @@
+"""Experiments on excitatory-inhibitory neural networks."""

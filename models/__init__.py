@@ -1,0 +1,1 @@
+"""Plain data and its generators: wirings, cells, drives, recordings, units, seeds, errors."""

@@ -1,0 +1,1 @@
+"""What is done to a network, written once for every backend."""
