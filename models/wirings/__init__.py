@@ -1,1 +1,14 @@
-"""Wirings."""
+"""Who connects to whom. A new wiring is one module here and one entry in `WIRINGS`."""
+
+from eilab.models.wirings.base import Wiring, WiringSettings
+from eilab.models.wirings.blocks import Blocks
+from eilab.models.wirings.modular import Modular
+from eilab.models.wirings.scale_free import ScaleFree
+
+__all__ = ["WIRINGS", "Wiring", "WiringSettings"]
+
+WIRINGS: dict[str, type[WiringSettings]] = {
+    "scale-free": ScaleFree,
+    "blocks": Blocks,
+    "modular": Modular,
+}

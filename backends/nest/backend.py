@@ -1,0 +1,136 @@
+"""The NEST backend."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from eilab.backends.base import Backend, MemoryUse, Population, SampleProbe, SpikeProbe
+from eilab.backends.nest.connector import ArrayConnector, nest_weights
+from eilab.backends.nest.loading import nest, sim
+from eilab.backends.nest.probes import SpikeRecorder, StateRecorder
+from eilab.backends.ranks import HOW_TO_GET_MPI
+from eilab.models.arrays import IntArray, Values
+from eilab.models.connections import Connections
+from eilab.models.errors import InputError
+
+
+class IF_curr_delta(sim.IF_curr_delta):
+    """PyNN's class lacks these maps, so it ignores the initial voltage and cannot record one."""
+
+    variable_map: ClassVar = {"v": "V_m"}
+    scale_factors: ClassVar = {"v": 1}
+
+
+class NestBackend(Backend):
+    """NEST on the time grid, with threads and MPI."""
+
+    name = "nest"
+    packages = ("nest-simulator",)
+    memory = MemoryUse(
+        fixed=4.5e8,
+        per_neuron=7000,
+        per_synapse=36,
+        per_varied_synapse=52,
+        per_neuron_and_delay_step=24,
+    )
+    threaded = True
+    threads_change_spikes = True
+    seconds_per_piece = 1.0
+    sim = sim
+
+    def require_ranks(self, ranks: int) -> None:
+        if nest.NumProcesses() != ranks:
+            raise InputError(
+                f"{ranks} ranks were started, but this NEST sees {nest.NumProcesses()}: it was "
+                f"built without MPI, or with another one. {HOW_TO_GET_MPI}"
+            )
+
+    def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
+        if not math.isclose(timestep * 1000, round(timestep * 1000)):
+            raise InputError(f"NEST needs a time step in whole microseconds, not {timestep} ms.")
+        # With the least delay at one step, whatever the network's, the drive starts at once and a
+        # run can stop, or be changed, at any step without a change to its random numbers.
+        sim.setup(
+            timestep=timestep,
+            min_delay=timestep,
+            max_delay=max(max_delay, timestep),
+            threads=threads,
+            rng_seed=seed,
+            spike_precision="on_grid",
+            verbosity="fatal",
+        )
+        self._timestep = timestep
+        self._step = 0
+        self._state_recorders: list[StateRecorder] = []
+
+    def close(self) -> None:
+        sim.simulator.state.clear()
+        super().close()
+
+    def cell_type(self, kind: str) -> Any:
+        return IF_curr_delta if kind == "IF_curr_delta" else super().cell_type(kind)
+
+    def local_indices(self, population: Population) -> IntArray:
+        return np.flatnonzero(population._mask_local)
+
+    def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
+        return sim.Projection(
+            pre, post, ArrayConnector(connections), receptor_type=connections.receptor
+        )
+
+    def add_poisson(
+        self, population: Population, rate: float, weight: float, stop: float | None = None
+    ) -> None:
+        # Unlike a SpikeSourcePoisson cell, one generator sends each target a train of its own.
+        generator = self._device("poisson_generator", {"rate": rate}, stop, lag_steps=2)
+        synapse = {"weight": nest_weights(weight, population, True), "delay": self._timestep}
+        nest.Connect(generator, population.node_collection, syn_spec=synapse)
+
+    def add_noise(self, population: Population, sigma: float, stop: float | None = None) -> None:
+        # A current held for one step; the weight scales it to each neuron's capacitance.
+        parameters = {"std": 1000 * sigma / math.sqrt(self._timestep), "dt": self._timestep}
+        generator = self._device("noise_generator", parameters, stop, lag_steps=1)
+        capacitance = population.celltype.parameter_space["cm"].evaluate(simplify=False)
+        synapse = {"weight": np.reshape(capacitance, (-1, 1)), "delay": self._timestep}
+        nest.Connect(generator, population.node_collection, syn_spec=synapse)
+
+    def _device(
+        self, model: str, parameters: dict[str, float], stop: float | None, lag_steps: int
+    ) -> Any:
+        """A generator whose last effect, `lag_steps` after it stops, comes at `stop`."""
+        if stop is not None:
+            last_step = max(round(stop / self._timestep) - lag_steps, 0)
+            parameters = parameters | {"stop": last_step * self._timestep}
+        return nest.Create(model, params=parameters)
+
+    def set_voltages(self, population: Population, indices: IntArray, values: Values) -> None:
+        # PyNN's `initialize` would also rewrite the first recorded sample.
+        voltages = np.full(population.size, np.nan)
+        voltages[indices] = values
+        chosen = np.flatnonzero(~np.isnan(voltages) & population._mask_local)
+        if len(chosen):
+            nodes = nest.NodeCollection((chosen + int(population.first_id)).tolist())
+            nodes.set([{"V_m": voltage} for voltage in voltages[chosen].tolist()])
+
+    def run_until(self, time: float) -> None:
+        step = round(time / self._timestep)
+        if step <= self._step:
+            return
+        if self._step == 0:
+            for recorder in self._state_recorders:
+                recorder.read_initial_state()
+        # PyNN adds a step to the first run unless it believes itself running already.
+        sim.simulator.state.running = True
+        sim.simulator.state.run((step - self._step) * self._timestep)
+        self._step = step
+
+    def probe_spikes(self, population: Population) -> SpikeProbe:
+        return SpikeRecorder(population, self._timestep)
+
+    def probe_state(
+        self, population: Population, variable: str, indices: IntArray, interval: float
+    ) -> SampleProbe:
+        recorder = StateRecorder(population, variable, indices, interval, self._timestep)
+        self._state_recorders.append(recorder)
+        return recorder

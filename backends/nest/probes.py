@@ -1,0 +1,78 @@
+"""Recording with NEST's own devices, read as flat arrays.
+
+PyNN's recorder builds a list per neuron, makes up the first voltage sample, and damages the next
+trace when it is cleared.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from eilab.backends.nest.loading import nest
+from eilab.models.arrays import FloatArray, IntArray
+
+
+def _drain(device: Any) -> dict[str, Any]:
+    events = device.get("events")
+    device.set(n_events=0)
+    return events
+
+
+def _stamps(events: dict[str, Any]) -> IntArray:
+    return np.asarray(events["times"], dtype=np.int64)
+
+
+class SpikeRecorder:
+    """A `SpikeProbe`."""
+
+    def __init__(self, population: Any, timestep: float) -> None:
+        self._first_id = int(population.first_id)
+        self._device = nest.Create("spike_recorder", params={"time_in_steps": True})
+        nest.Connect(population.node_collection, self._device, syn_spec={"delay": timestep})
+
+    def __call__(self) -> tuple[IntArray, IntArray]:
+        events = _drain(self._device)
+        return np.asarray(events["senders"], dtype=np.int64) - self._first_id, _stamps(events)
+
+
+class StateRecorder:
+    """A `SampleProbe`. NEST hands over a sample one step after its time, and none for time 0."""
+
+    def __init__(
+        self, population: Any, variable: str, indices: IntArray, interval: float, timestep: float
+    ) -> None:
+        self._name = population.celltype.variable_map[variable]
+        self._scale = population.celltype.scale_factors[variable]
+        ids = indices + int(population.first_id)
+        self._local_ids = ids[population._mask_local[indices]]
+        self._first_row = np.empty((0, len(self._local_ids)))
+        self._interval_steps = round(interval / timestep)
+        self._timestep = timestep
+        self._rows_given = 0
+        self._device = nest.Create(
+            "multimeter",
+            params={"record_from": [self._name], "interval": interval, "time_in_steps": True},
+        )
+        if len(ids):  # on every rank, or NEST hangs
+            nodes = nest.NodeCollection(ids.tolist())
+            nest.Connect(self._device, nodes, syn_spec={"delay": timestep})
+
+    def read_initial_state(self) -> None:
+        """Call just before the first run."""
+        values = []
+        if len(self._local_ids):
+            values = nest.NodeCollection(self._local_ids.tolist()).get(self._name)
+        self._first_row = np.array(values, dtype=float).reshape(1, -1)
+
+    def __call__(self) -> FloatArray:
+        now = round(nest.biological_time / self._timestep)
+        rows_due = -(-now // self._interval_steps)
+        samples = np.full((rows_due - self._rows_given, len(self._local_ids)), np.nan)
+        if self._rows_given == 0:
+            samples[:1] = self._first_row
+        events = _drain(self._device)
+        if len(events["times"]):
+            rows = _stamps(events) // self._interval_steps - self._rows_given
+            samples[rows, np.searchsorted(self._local_ids, events["senders"])] = events[self._name]
+        self._rows_given = rows_due
+        return samples * self._scale

@@ -1,0 +1,104 @@
+"""The [neuron] table: a kind of cell and its parameters, under PyNN's names."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field, model_validator
+
+from eilab.models.distributions import Varied
+from eilab.models.errors import suggest
+from eilab.models.settings import SettingError, Settings, Unit
+
+
+@dataclass(frozen=True)
+class CellKind:
+    """What the rest of eilab must know of a PyNN cell type."""
+
+    weight_unit: str
+    defaults: dict[str, float]
+
+    @property
+    def conductance_based(self) -> bool:
+        return self.weight_unit == "uS"
+
+    @property
+    def keys(self) -> list[str]:
+        """What [neuron] may set for this kind."""
+        return [*self.defaults, "v_init"]
+
+
+_LEAKY = {
+    "cm": 1.0,
+    "tau_m": 20.0,
+    "tau_refrac": 0.1,
+    "v_rest": -65.0,
+    "v_reset": -65.0,
+    "v_thresh": -50.0,
+    "i_offset": 0.0,
+}
+CELL_KINDS = {
+    "IF_curr_delta": CellKind("mV", _LEAKY),
+    "IF_curr_exp": CellKind("nA", _LEAKY | {"tau_syn_E": 5.0, "tau_syn_I": 5.0}),
+    "IF_curr_alpha": CellKind("nA", _LEAKY | {"tau_syn_E": 0.5, "tau_syn_I": 0.5}),
+    "IF_cond_exp": CellKind(
+        "uS", _LEAKY | {"tau_syn_E": 5.0, "tau_syn_I": 5.0, "e_rev_E": 0.0, "e_rev_I": -70.0}
+    ),
+}
+
+_Voltage = Annotated[Varied, Unit("mV", varied=True)]
+_TimeConstant = Annotated[Varied, Unit("ms", above=0, varied=True)]
+
+
+class CellParameters(Settings):
+    """Parameters, each a constant or a distribution over neurons."""
+
+    described_as = "a population's cells"
+
+    cm: Annotated[Varied, Unit("nF", above=0, varied=True)] | None = None
+    tau_m: _TimeConstant | None = None
+    tau_refrac: Annotated[Varied, Unit("ms", at_least=0, varied=True)] | None = None
+    v_rest: _Voltage | None = None
+    v_reset: _Voltage | None = None
+    v_thresh: _Voltage | None = None
+    i_offset: Annotated[Varied, Unit("nA", varied=True)] | None = None
+    tau_syn_E: _TimeConstant | None = None
+    tau_syn_I: _TimeConstant | None = None
+    e_rev_E: _Voltage | None = None
+    e_rev_I: _Voltage | None = None
+    v_init: _Voltage | None = None
+
+
+class Neuron(CellParameters):
+    """The cells of all populations; `of` holds what differs for single populations."""
+
+    described_as = "a neuron"
+
+    kind: str
+    of: dict[str, CellParameters] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _add_defaults(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        kind = table.get("kind")
+        if not isinstance(kind, str) or kind not in CELL_KINDS:
+            problem = "is missing" if kind is None else f"cannot be {kind!r}"
+            raise SettingError("kind", f"{problem}. {suggest(str(kind), CELL_KINDS)}")
+        return CELL_KINDS[kind].defaults | table
+
+    @model_validator(mode="after")
+    def _refuse_other_kinds_parameters(self) -> "Neuron":
+        tables = {"": self} | {f"of.{name}.": table for name, table in self.of.items()}
+        for prefix, table in tables.items():
+            for key in CellParameters.model_fields:
+                if getattr(table, key) is not None and key not in self.cell.keys:
+                    raise SettingError(prefix + key, f"is not a parameter of {self.kind}")
+        return self
+
+    @property
+    def cell(self) -> CellKind:
+        return CELL_KINDS[self.kind]
+
+    def for_population(self, name: str) -> "Neuron":
+        return self.overridden_by(self.of.get(name))

@@ -1,0 +1,232 @@
+"""A whole network as plain data: the four tables that describe it, checked against each other."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eilab.models.arrays import IntArray, Values
+from eilab.models.cells import Neuron
+from eilab.models.connections import Connections
+from eilab.models.distributions import Distribution, Varied, extremes
+from eilab.models.drives import Drive
+from eilab.models.populations import Population
+from eilab.models.seeds import derive_generator, derive_key
+from eilab.models.settings import SettingError, beyond, check_population_names
+from eilab.models.synapses import Synapses
+from eilab.models.units import whole_steps
+from eilab.models.wirings import Wiring, WiringSettings
+
+_MOST_NEURONS = 2**31 - 1
+_MOST_EVENTS_PER_STEP = 1e6
+
+
+@dataclass(frozen=True)
+class Pathway:
+    """The synapses from one population to another, with factors and scaling applied."""
+
+    source: Population
+    target: Population
+    weight: Varied
+    delay: Varied
+    expected_count: float
+
+    @property
+    def varied(self) -> bool:
+        return isinstance(self.weight, Distribution) or isinstance(self.delay, Distribution)
+
+
+@dataclass(frozen=True)
+class Inflow:
+    """What each neuron of a population gets from outside, with factors and scaling applied."""
+
+    rate: float
+    weight: float
+    poisson_stop: float | None
+    noise: float
+    noise_stop: float | None
+
+
+class Network:
+    """Raises SettingError where the tables do not fit together. Draws nothing until asked.
+
+    Delays, refractory times and stops are rounded to the time grid here, once for all backends.
+    """
+
+    def __init__(
+        self,
+        wiring: WiringSettings,
+        neuron: Neuron,
+        synapses: Synapses,
+        drive: Drive,
+        timestep: float,
+        seed: int,
+    ) -> None:
+        self.wiring_settings, self.neuron = wiring, neuron
+        self._synapses, self._drive = synapses, drive
+        self.timestep, self.seed = timestep, seed
+        self.populations = wiring.layout()
+        self.size = sum(population.size for population in self.populations)
+        self._roundings: dict[str, str] = {}
+        if self.size > _MOST_NEURONS:
+            raise SettingError("network", f"has {self.size:,} neurons, over {_MOST_NEURONS:,}")
+        self._check_population_names()
+        for population in self.populations:
+            self._check_cells(population)
+        self.inflows = {each.name: self._inflow(each) for each in self.populations}
+        self.pathways = [
+            self._pathway(source, target, count)
+            for source in self.populations
+            for target in self.populations
+            if (count := wiring.expected_links(source, target)) > 0
+        ]
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        return self.wiring_settings.realise(self.seed)
+
+    @property
+    def max_delay(self) -> float:
+        delays = [extremes(pathway.delay)[1] for pathway in self.pathways]
+        return float(self._on_grid(max([self.timestep, *delays])))
+
+    @property
+    def notes(self) -> list[str]:
+        """Where the network that runs is not quite the one described."""
+        return list(self._roundings.values())
+
+    def cell_parameters(self, population: Population) -> dict[str, Values]:
+        """PyNN's parameters; the drive's constant current is part of `i_offset`."""
+        cells = self.neuron.for_population(population.name)
+        values = {
+            key: self._draw(getattr(cells, key), population, "cells", key)
+            for key in self.neuron.cell.defaults
+        }
+        current = self._drive.for_population(population.name).current or 0.0
+        values["i_offset"] = values["i_offset"] + self._draw(current, population, "current")
+        values["tau_refrac"] = self._on_grid(values["tau_refrac"])
+        return values
+
+    def initial_voltages(self, population: Population) -> Values:
+        """`v_init`, or else each neuron's resting potential."""
+        cells = self.neuron.for_population(population.name)
+        if cells.v_init is None:
+            return self.cell_parameters(population)["v_rest"]
+        return self._draw(cells.v_init, population, "initial state")
+
+    def connections(self, pathway: Pathway, targets: IntArray) -> Connections:
+        """The synapses onto the chosen, ascending neurons of the pathway's target."""
+        from eilab.models.wirings.kernels import link_uniforms
+
+        source, target = pathway.source, pathway.target
+        links = self.wiring.links(source, target, targets.astype(np.int64))
+
+        def draw(value: Varied, purpose: str) -> Values:
+            if not isinstance(value, Distribution):
+                return value
+            key = derive_key(self.seed, "wiring", purpose, source.name, target.name)
+            return value.quantile(link_uniforms(*links, key))
+
+        weights, delays = draw(pathway.weight, "weights"), draw(pathway.delay, "delays")
+        return Connections(*links, weights, self._on_grid(delays), source.excitatory)
+
+    def _draw(self, value: Varied, population: Population, *purpose: str) -> Values:
+        if not isinstance(value, Distribution):
+            return value
+        generator = derive_generator(self.seed, *purpose, population.name)
+        return value.quantile(generator.random(population.size))
+
+    def _on_grid(self, times: Values) -> Values:
+        # Halves round up, also where the division falls just short of one.
+        rounded = np.floor(np.divide(times, self.timestep) + 0.5 + 1e-9) * self.timestep
+        return rounded if np.ndim(rounded) else round(float(rounded), 10)
+
+    def _note_rounding(self, key: str, time: Varied | None) -> None:
+        if isinstance(time, float) and whole_steps(time, self.timestep) is None:
+            self._roundings[key] = (
+                f"{key} of {time:g} ms is rounded to {self._on_grid(time):g} ms, a whole number "
+                "of time steps."
+            )
+
+    def _check_population_names(self) -> None:
+        names = [population.name for population in self.populations]
+        check_population_names("neuron.of", self.neuron.of, names)
+        check_population_names("drive.to", self._drive.to, names)
+        check_population_names("synapses.from", self._synapses.sources, names)
+        for name, outgoing in self._synapses.sources.items():
+            check_population_names(f"synapses.from.{name}.to", outgoing.to, names)
+
+    def _check_cells(self, population: Population) -> None:
+        cells = self.neuron.for_population(population.name)
+        assert cells.v_reset is not None and cells.v_thresh is not None
+        reset, threshold = extremes(cells.v_reset)[1], extremes(cells.v_thresh)[0]
+        if reset >= threshold:
+            raise SettingError(
+                "neuron.v_reset",
+                f"must lie under v_thresh, but in population {population.name} they reach "
+                f"{reset:.4g} and {threshold:.4g} mV; a distribution can be bounded by min or max",
+            )
+        self._note_rounding(f"tau_refrac in {population.name}", cells.tau_refrac)
+
+    def _indegree(self, table: Synapses | Drive, name: str) -> float:
+        """The K that the table follows, or 1 if it follows none."""
+        indegree = self.wiring_settings.scaling_indegree() if table.scale_with_indegree else 1
+        if indegree is None:
+            raise SettingError(
+                f"{name}.scale_with_indegree",
+                f"needs a network.indegree, which {self.wiring_settings.described_as} lacks",
+            )
+        return indegree
+
+    def _inflow(self, population: Population) -> Inflow:
+        drive = self._drive.for_population(population.name)
+        indegree = self._indegree(drive, "drive")
+        factor = 1 if drive.rate_factor is None else drive.rate_factor
+        rate = (drive.rate or 0.0) * factor * indegree
+        if rate > 0 and drive.weight is None:
+            raise SettingError("drive.weight", f"is missing: {population.name} has a drive rate")
+        if rate * self.timestep / 1000 > _MOST_EVENTS_PER_STEP:
+            raise SettingError("drive.rate", f"comes to {rate:g} Hz, over a million spikes a step")
+        stops = {}
+        for key in ("poisson_stop", "noise_stop"):
+            stop = getattr(drive, key)
+            self._note_rounding(f"drive.{key}", stop)
+            stops[key] = None if stop is None else float(self._on_grid(stop))
+        weight = (drive.weight or 0.0) / math.sqrt(indegree)
+        return Inflow(rate, weight, stops["poisson_stop"], drive.noise or 0.0, stops["noise_stop"])
+
+    def _pathway(self, source: Population, target: Population, count: float) -> Pathway:
+        key, weight = self._synapses.lookup("weight", source.name, target.name)
+        if weight is None:
+            raise SettingError(key, f"is missing: {source.name} has links to {target.name}")
+        self._check_sign(key, weight, source)
+        _, given = self._synapses.lookup("weight_factor", source.name, target.name)
+        factor = given if isinstance(given, float) else 1.0
+        factor /= math.sqrt(self._indegree(self._synapses, "synapses"))
+        if isinstance(weight, Distribution):
+            weight = weight.scaled(factor) if factor else 0.0
+        else:
+            weight *= factor
+
+        key, delay = self._synapses.lookup("delay", source.name, target.name)
+        assert delay is not None
+        shortest = extremes(delay)[0]
+        if shortest < self.timestep * (1 - 1e-9):
+            limit = f"the time step of {self.timestep:g} ms"
+            raise SettingError(key, f"must be at least {limit}, {beyond(delay, shortest, 'ms')}")
+        self._note_rounding(key, delay)
+        return Pathway(source, target, weight, delay, count)
+
+    def _check_sign(self, key: str, weight: Varied, source: Population) -> None:
+        cell = self.neuron.cell
+        least, greatest = extremes(weight)
+        if source.excitatory or cell.conductance_based:
+            reason = f"{source.name} is excitatory" if source.excitatory else "it is a conductance"
+            wrong, extreme, sign = least < 0, least, "positive"
+        else:
+            reason = f"{source.name} is inhibitory"
+            wrong, extreme, sign = greatest > 0, greatest, "negative"
+        if wrong:
+            ending = beyond(weight, extreme, cell.weight_unit)
+            raise SettingError(key, f"has the wrong sign: as {reason}, it must be {sign}, {ending}")

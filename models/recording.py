@@ -1,0 +1,101 @@
+"""What was recorded, as flat arrays, and the [record] table that asks for it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eilab.models.arrays import FloatArray, IntArray
+from eilab.models.populations import Population
+from eilab.models.settings import Count, PositiveCount, PositiveTime, Settings
+
+INPUT_KEYS = ("input_e_na", "input_i_na")
+"""The annotations that hold mean excitatory and inhibitory input; NaN where not measured."""
+
+
+class Record(Settings):
+    """What to record besides the spikes of all neurons."""
+
+    described_as = "the recording"
+
+    voltages: Count = 10
+    interval: PositiveTime = 1.0
+    mean_voltage: bool = False
+    inputs: bool = False
+    sample: PositiveCount = 50
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Voltages in mV: a row for each time, and a column for each label."""
+
+    labels: NDArray[Any]
+    t_start: float
+    interval: float
+    values: FloatArray
+
+    @property
+    def times(self) -> FloatArray:
+        return self.t_start + self.interval * np.arange(len(self.values))
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Spikes from `t_start` up to, but not at, `t_stop`. Times are in ms.
+
+    Neuron i fired at `spike_times[spike_offsets[i]:spike_offsets[i + 1]]`, in ascending order.
+    The labels of `voltages` are neuron ids; those of `mean_voltages` are the groups' names.
+    """
+
+    populations: tuple[Population, ...]
+    t_start: float
+    t_stop: float
+    spike_times: FloatArray
+    spike_offsets: IntArray
+    annotations: dict[str, NDArray[Any]] = field(default_factory=dict)
+    voltages: Traces | None = None
+    mean_voltages: Traces | None = None
+
+    @classmethod
+    def from_spikes(
+        cls,
+        populations: tuple[Population, ...],
+        t_start: float,
+        t_stop: float,
+        neurons: IntArray,
+        times: FloatArray,
+    ) -> "Recording":
+        """From spikes in any order."""
+        counts = np.bincount(neurons, minlength=sum(each.size for each in populations))
+        offsets = np.concatenate([[0], np.cumsum(counts)])
+        return cls(populations, t_start, t_stop, times[np.lexsort((times, neurons))], offsets)
+
+    @property
+    def size(self) -> int:
+        return len(self.spike_offsets) - 1
+
+    @property
+    def duration(self) -> float:
+        return self.t_stop - self.t_start
+
+    @property
+    def spike_counts(self) -> IntArray:
+        return np.diff(self.spike_offsets)
+
+    @property
+    def spike_neurons(self) -> IntArray:
+        """The neuron of each entry of `spike_times`."""
+        return np.repeat(np.arange(self.size, dtype=np.int32), self.spike_counts)
+
+    def train(self, neuron: int) -> FloatArray:
+        """One neuron's spike times."""
+        return self.spike_times[self.spike_offsets[neuron] : self.spike_offsets[neuron + 1]]
+
+    def population_of(self, neuron: int) -> Population:
+        return next(each for each in self.populations if neuron < each.first_id + each.size)
+
+
+def step_times(steps: IntArray | int, timestep: float) -> Any:
+    """Times in ms, as the decimals that they are: 3 steps of 0.1 ms give 0.3."""
+    return np.round(np.multiply(steps, timestep), 9)

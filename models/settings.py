@@ -1,0 +1,135 @@
+"""The base of every table in an experiment file, and the types of its values."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic_core import core_schema
+
+from eilab.models.distributions import Distribution, Varied, extremes
+from eilab.models.errors import suggest
+from eilab.models.units import to_unit, with_unit
+
+WEIGHT = "weight_unit"
+"""Stands for the unit of weights, which depends on the cell and comes in pydantic's context."""
+
+
+class SettingError(ValueError):
+    """A fault in one key, named from the table that is being checked."""
+
+    def __init__(self, key: str, problem: str, choices: Iterable[str] | None = None) -> None:
+        super().__init__(key, problem)
+        self._key, self._problem = key, problem
+        self._choices = None if choices is None else list(choices)
+
+    def describe(self, table: str = "") -> str:
+        """The message, with the key's full name."""
+        key = f"{table}.{self._key}" if table else self._key
+        if self._choices is None:
+            return f"{key} {self._problem}"
+        prefix, dot, name = key.rpartition(".")
+        return f"{key} {self._problem}. {suggest(name, self._choices, prefix + dot)}"
+
+    def __str__(self) -> str:
+        return self.describe()
+
+
+class Settings(BaseModel):
+    """A checked, unchangeable table."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    described_as: ClassVar[str]
+    """Completes "x is not a setting of ..."."""
+
+    @classmethod
+    def keys(cls) -> list[str]:
+        """The keys that the table may have."""
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        keys = cls.keys()
+        for key in table if isinstance(table, dict) else ():
+            if key not in keys:
+                raise SettingError(key, f"is not a setting of {cls.described_as}", keys)
+        return table
+
+    def overridden_by(self, other: "Settings | None") -> Self:
+        """This table, with the values that the other gives in place of its own."""
+        given = {name: value for name, value in other or () if value not in (None, {})}
+        return self.model_copy(update=given)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Marks a field as a quantity: converted when read, and written with its unit."""
+
+    unit: str
+    above: float | None = None
+    at_least: float | None = None
+    varied: bool = False
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.with_info_plain_validator_function(
+            self._read,
+            serialization=core_schema.plain_serializer_function_ser_schema(
+                self._write, info_arg=True
+            ),
+        )
+
+    def _unit(self, info: Any) -> str:
+        return str(info.context[WEIGHT]) if self.unit == WEIGHT else self.unit
+
+    def _read(self, given: object, info: Any) -> Varied:
+        unit = self._unit(info)
+        value: Varied
+        if self.varied and isinstance(given, dict):
+            value = Distribution.from_table(given, unit)
+        else:
+            value = to_unit(given, unit)
+        least = extremes(value)[0]
+        if self.above is not None and least <= self.above:
+            raise ValueError(f"must be above {self.above:g} {unit}, {beyond(value, least, unit)}")
+        if self.at_least is not None and least < self.at_least:
+            limit = f"{self.at_least:g} {unit}"
+            raise ValueError(f"must be at least {limit}, {beyond(value, least, unit)}")
+        return value
+
+    def _write(self, value: Varied, info: Any) -> object:
+        unit = self._unit(info)
+        return value.to_table(unit) if isinstance(value, Distribution) else with_unit(value, unit)
+
+
+def beyond(value: Varied, extreme: float, unit: str) -> str:
+    """The end of a message about a value that passes a limit."""
+    if isinstance(value, Distribution):
+        return f"but its distribution reaches {extreme:.3g} {unit}; bound it with min or max"
+    return f"not {extreme:g} {unit}"
+
+
+def check_population_names(key: str, table: Mapping[str, Any], names: Iterable[str]) -> None:
+    """Refuse a table of per-population settings that names a population the network lacks."""
+    for name in table:
+        if name not in names:
+            raise SettingError(f"{key}.{name}", "is not a population of this network", names)
+
+
+def _whole(value: object) -> object:
+    """Take 4e4 and NumPy's integers as the whole numbers that they are."""
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return int(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
+
+
+_WHOLE = BeforeValidator(_whole)
+Count = Annotated[int, Field(ge=0, lt=2**31), _WHOLE]
+PositiveCount = Annotated[int, Field(ge=1, lt=2**31), _WHOLE]
+Seed = Annotated[int, Field(ge=0, lt=2**63), _WHOLE]
+Share = Annotated[float, Field(ge=0, le=1)]
+Factor = Annotated[float, Field(ge=0)]
+Time = Annotated[float, Unit("ms", at_least=0)]
+PositiveTime = Annotated[float, Unit("ms", above=0)]
+Rate = Annotated[float, Unit("Hz", at_least=0)]

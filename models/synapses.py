@@ -1,0 +1,49 @@
+"""The [synapses] table: weights and delays, for all pathways or for some."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from eilab.models.distributions import Varied
+from eilab.models.settings import WEIGHT, Factor, Settings, Unit
+
+_Delay = Annotated[Varied, Unit("ms", varied=True)]
+
+
+class PathwaySynapses(Settings):
+    """Each value is a constant or a distribution over synapses."""
+
+    described_as = "a pathway's synapses"
+
+    weight: Annotated[Varied, Unit(WEIGHT, varied=True)] | None = None
+    weight_factor: Factor | None = None
+    delay: _Delay | None = None
+
+
+class SourceSynapses(PathwaySynapses):
+    described_as = "a population's outgoing synapses"
+
+    to: dict[str, PathwaySynapses] = Field(default_factory=dict)
+
+
+class Synapses(PathwaySynapses):
+    """The most specific table wins: `from.A.to.B`, then `from.A`, then this one."""
+
+    described_as = "the synapses"
+
+    delay: _Delay = 0.1
+    scale_with_indegree: bool = False
+    sources: dict[str, SourceSynapses] = Field(default_factory=dict, alias="from")
+
+    def lookup(self, key: str, source: str, target: str) -> tuple[str, Varied | None]:
+        """The full name of the setting that applies to a pathway, and its value."""
+        outgoing = self.sources.get(source)
+        tables = {
+            f"synapses.from.{source}.to.{target}": outgoing and outgoing.to.get(target),
+            f"synapses.from.{source}": outgoing,
+            "synapses": self,
+        }
+        for name, table in tables.items():
+            if getattr(table, key, None) is not None:
+                return f"{name}.{key}", getattr(table, key)
+        return f"synapses.from.{source}.{key}", None

@@ -1,0 +1,48 @@
+"""What every wiring provides."""
+
+from abc import ABC, abstractmethod
+
+from eilab.models.arrays import IntArray
+from eilab.models.populations import Population
+from eilab.models.settings import Settings
+
+
+class Wiring(ABC):
+    """One realisation. It makes its links on demand, and holds only what is per neuron."""
+
+    @abstractmethod
+    def links(
+        self, source: Population, target: Population, targets: IntArray
+    ) -> tuple[IntArray, IntArray]:
+        """The sources and targets of the links onto the chosen, ascending `targets`.
+
+        Indices count within each population, and links are sorted by source, then target. A
+        neuron's inputs do not depend on which other targets are chosen, so each MPI rank can make
+        its own part of one and the same network.
+        """
+
+    def annotations(self) -> dict[str, IntArray]:
+        """What the wiring knows of each neuron, such as its module."""
+        return {}
+
+
+class WiringSettings(Settings):
+    """The [network] table of one kind of wiring."""
+
+    kind: str
+
+    @abstractmethod
+    def layout(self) -> tuple[Population, ...]:
+        """The populations."""
+
+    @abstractmethod
+    def expected_links(self, source: Population, target: Population) -> float:
+        """The mean count of links in a pathway, without making them; 0 if there can be none."""
+
+    @abstractmethod
+    def realise(self, seed: int) -> Wiring:
+        """The wiring for a seed."""
+
+    def scaling_indegree(self) -> float | None:
+        """The K that weights and drive may follow, if the wiring has one."""
+        return None

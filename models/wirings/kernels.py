@@ -1,0 +1,180 @@
+"""Compiled loops that make links.
+
+Their random numbers are a hash of a key and a counter (SplitMix64; Steele, Lea and Flood 2014),
+so each neuron has its own stream, and any subset of neurons can be wired alone.
+"""
+
+import numpy as np
+
+from eilab.models.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.kernels import kernel
+
+_FEISTEL_ROUNDS = 6
+
+
+@kernel(inline="always")
+def _bits(key: np.uint64, counter: int) -> np.uint64:
+    mixed = key + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return mixed ^ (mixed >> np.uint64(31))
+
+
+@kernel(inline="always")
+def _uniform(key: np.uint64, counter: int) -> float:
+    """Strictly between 0 and 1."""
+    return (np.int64(_bits(key, counter) >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+@kernel()
+def permute(index: int, size: int, half_bits: int, key: np.uint64) -> int:
+    """One entry of a keyed permutation of range(size), where size <= 4**half_bits.
+
+    A Feistel network, applied again until its result is in range (Black and Rogaway 2002).
+    """
+    mask = (1 << half_bits) - 1
+    while True:
+        left, right = index >> half_bits, index & mask
+        for turn in range(_FEISTEL_ROUNDS):
+            scrambled = np.int64(_bits(key, right * _FEISTEL_ROUNDS + turn) >> np.uint64(1))
+            left, right = right, left ^ (int(scrambled) & mask)
+        index = (left << half_bits) | right
+        if index < size:
+            return index
+
+
+@kernel()
+def match_stubs(
+    first_stubs: IntArray, degrees: IntArray, out_ends: IntArray, half_bits: int, key: np.uint64
+) -> IntArray:
+    """The sources of each target in turn: the owners of the out-stubs that its in-stubs meet."""
+    total = out_ends[-1]
+    shift = 8  # one owner is noted for every 256 stubs, and the rest is a short search
+    owners = np.empty((total >> shift) + 1, np.int32)
+    owner = 0
+    for entry in range(len(owners)):
+        while owner < len(out_ends) - 1 and out_ends[owner] <= entry << shift:
+            owner += 1
+        owners[entry] = owner
+    sources = np.empty(degrees.sum(), np.int32)
+    link = 0
+    for row in range(len(degrees)):
+        for in_stub in range(first_stubs[row], first_stubs[row] + degrees[row]):
+            out_stub = permute(in_stub, total, half_bits, key)
+            owner = owners[out_stub >> shift]
+            while out_ends[owner] <= out_stub:
+                owner += 1
+            sources[link] = owner
+            link += 1
+    return sources
+
+
+@kernel()
+def choose_distinct(
+    targets: IntArray, degrees: IntArray, source_count: int, skip_self: bool, key: np.uint64
+) -> IntArray:
+    """The sources of each target in turn, drawn without replacement by Floyd's algorithm."""
+    candidates = source_count - 1 if skip_self else source_count
+    taken_by = np.full(source_count, -1, np.int64)
+    sources = np.empty(degrees.sum(), np.int32)
+    link = 0
+    for row in range(len(targets)):
+        stream = _bits(key, targets[row])
+        for last in range(candidates - degrees[row], candidates):
+            source = int(_uniform(stream, last) * (last + 1))
+            if taken_by[source] == row:
+                source = last
+            taken_by[source] = row
+            sources[link] = source + 1 if skip_self and source >= targets[row] else source
+            link += 1
+    return sources
+
+
+@kernel()
+def sort_by_source(
+    sources: IntArray, targets: IntArray, degrees: IntArray, source_count: int
+) -> tuple[IntArray, IntArray]:
+    """Links listed target by target, sorted by source and then target. Reuses `sources`."""
+    places = np.zeros(source_count + 1, np.int64)
+    for source in sources:
+        places[source + 1] += 1
+    for source in range(source_count):
+        places[source + 1] += places[source]
+    sorted_targets = np.empty(len(sources), np.int32)
+    link = 0
+    for row in range(len(targets)):
+        for _ in range(degrees[row]):
+            sorted_targets[places[sources[link]]] = targets[row]
+            places[sources[link]] += 1
+            link += 1
+    link = 0
+    for source in range(source_count):
+        while link < places[source]:
+            sources[link] = source
+            link += 1
+    return sources, sorted_targets
+
+
+@kernel()
+def link_uniforms(sources: IntArray, targets: IntArray, key: np.uint64) -> FloatArray:
+    """A uniform number for each sorted link, which depends on no other link."""
+    shares = np.empty(len(sources))
+    repeat = 0
+    for link in range(len(sources)):
+        same = link > 0 and sources[link] == sources[link - 1]
+        repeat = repeat + 1 if same and targets[link] == targets[link - 1] else 0
+        shares[link] = _uniform(_bits(_bits(key, sources[link]), targets[link]), repeat)
+    return shares
+
+
+@kernel()
+def modular_links(
+    sources: IntArray,
+    modules: IntArray,
+    members: IntArray,
+    wanted: BoolArray,
+    density: float,
+    rewiring: float,
+    key: np.uint64,
+    ends: IntArray,
+    targets: IntArray,
+) -> int:
+    """Count the links from `sources` onto the `wanted` neurons, and write as many as fit.
+
+    `modules` is each neuron's module, and a row of `members` holds a module's neurons. Source
+    number i's targets go to `targets`, unsorted, and end at `ends[i]`.
+    """
+    size = len(modules)
+    linked_by = np.full(size, -1, np.int64)
+    chosen = np.empty(size, np.int64)
+    count = 0
+    for row, source in enumerate(sources):
+        stream = _bits(key, source)
+        gaps, chances, picks = _bits(stream, 0), _bits(stream, 1), _bits(stream, 2)
+        home = members[modules[source]]
+        linked_by[source] = source
+        free, degree, place = len(home) - 1, 0, -1.0
+        while True:  # geometric gaps between links give independent trials, at a cost per link
+            place += 1 + np.floor(np.log(_uniform(gaps, degree)) / np.log1p(-density))
+            if place >= size - 1:
+                break
+            chosen[degree] = int(place) + (place >= source)
+            linked_by[chosen[degree]] = source
+            free -= modules[chosen[degree]] == modules[source]
+            degree += 1
+        attempt = 0
+        for link in range(degree):
+            target = chosen[link]
+            leaves = modules[target] != modules[source]
+            if leaves and free > 0 and _uniform(chances, link) < rewiring:
+                while linked_by[target] == source:
+                    target = home[int(_uniform(picks, attempt) * len(home))]
+                    attempt += 1
+                linked_by[target] = source
+                free -= 1
+            if wanted[target]:
+                if count < len(targets):
+                    targets[count] = target
+                count += 1
+        ends[row] = count
+    return count
