@@ -1,0 +1,50 @@
+"""Probes that gather flat arrays at the end of each step, and forget what they have given."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from eilab.models.arrays import FloatArray, IntArray
+
+
+class SpikeCollector:
+    """A `SpikeProbe`."""
+
+    def __init__(self, group: Any) -> None:
+        self._group = group
+        self._neurons: list[IntArray] = []
+        self._stamps: list[int] = []
+
+    def collect(self, step: int) -> None:
+        fired = self._group.spikes
+        if len(fired):
+            self._neurons.append(fired.copy())
+            self._stamps.append(step)
+
+    def __call__(self) -> tuple[IntArray, IntArray]:
+        neurons = np.concatenate([np.empty(0, np.int64), *self._neurons])
+        stamps = np.repeat(np.array(self._stamps, np.int64), [len(each) for each in self._neurons])
+        self._neurons, self._stamps = [], []
+        return neurons, stamps
+
+
+class Sampler:
+    """A `SampleProbe`. `read` makes a new row from the present state."""
+
+    def __init__(self, read: Callable[[], FloatArray], interval_steps: int) -> None:
+        self._read = read
+        self._interval_steps = interval_steps
+        self._rows = [read()]
+        self._width = len(self._rows[0])
+        self._last_row_is_now = True
+
+    def collect(self, step: int) -> None:
+        self._last_row_is_now = step % self._interval_steps == 0
+        if self._last_row_is_now:
+            self._rows.append(self._read())
+
+    def __call__(self) -> FloatArray:
+        due = len(self._rows) - self._last_row_is_now
+        rows, self._rows = self._rows[:due], self._rows[due:]
+        return np.array(rows).reshape(due, self._width)
