@@ -1,0 +1,128 @@
+"""eilab's backend interface on the native simulator."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+import eilab.backends.native as sim
+from eilab.backends.base import Backend, ChargeProbe, MemoryUse, Population, SampleProbe, SpikeProbe
+from eilab.backends.native.cells import require
+from eilab.backends.native.drives import PoissonDrive, white_noise
+from eilab.backends.native.probes import Sampler, SpikeLog
+from eilab.backends.native.simulator import state
+from eilab.backends.native.stages import NEVER
+from eilab.models.arrays import FloatArray, IntArray, Values
+from eilab.models.connections import Connections
+from eilab.models.errors import InputError, suggest
+
+
+class NativeBackend(Backend):
+    name = "native"
+    packages = ("numba", "llvmlite")
+    memory = MemoryUse(
+        fixed=4e8,
+        per_neuron=400,
+        per_synapse=8,
+        per_varied_synapse=40,
+        per_neuron_and_delay_step=16,
+    )
+    threaded = True
+    sim = sim
+
+    def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
+        sim.setup(timestep, max_delay=max_delay, rng_seed=seed, threads=threads)
+
+    def close(self) -> None:
+        sim.end()
+        state.start_anew()
+
+    def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
+        c = connections
+        connector = sim.FromArraysConnector(c.sources, c.targets, c.weights, c.delays)
+        return sim.Projection(pre, post, connector, receptor_type=c.receptor)
+
+    def add_poisson(
+        self, population: Population, rate: float, weight: float, stop: float | None = None
+    ) -> None:
+        require(0 <= weight < math.inf, "the weight of the drive", weight, "finite and at least 0")
+        cells = population.cells
+        cells.arrivals.append(PoissonDrive(cells, rate, weight, _steps_until(stop)))
+        cells.clock.plan_is_stale = True
+
+    def add_noise(self, population: Population, sigma: float, stop: float | None = None) -> None:
+        require(0 <= sigma < math.inf, "sigma", sigma, "finite and at least 0")
+        cells = population.cells
+        cells.currents.append(white_noise(cells, sigma, _steps_until(stop)))
+        cells.clock.plan_is_stale = True
+
+    def set_voltages(self, population: Population, indices: IntArray, values: Values) -> None:
+        for probe in population.cells.probes:
+            probe.begin()
+        population.cells.set_state("v", indices, values)
+
+    def run_until(self, time: float) -> None:
+        sim.run_until(time)
+
+    def probe_spikes(self, population: Population) -> SpikeProbe:
+        log = SpikeLog(population.cells)
+        log.wanted[:] = True
+        _attach(population, log)
+
+        def take() -> tuple[IntArray, IntArray]:
+            spikes = log.spikes()
+            log.restart()
+            return spikes
+
+        return take
+
+    def probe_state(
+        self, population: Population, variable: str, indices: IntArray, interval: float
+    ) -> SampleProbe:
+        inside = (indices >= 0) & (indices < population.size)
+        require(inside, "a sampled index", indices, f"from 0 to {population.size - 1}")
+        require(indices[1:] > indices[:-1], "sampled indices", indices[1:], "ascending")
+        return _sample(population, variable, indices, np.arange(len(indices)), interval)
+
+    def probe_mean_voltage(
+        self, population: Population, groups: IntArray, interval: float
+    ) -> SampleProbe:
+        if len(groups) != population.size or groups.min() < 0 or not np.bincount(groups).all():
+            raise InputError(
+                f"each of the {population.size} neurons needs a group, from 0 without gaps"
+            )
+        return _sample(population, "v", np.arange(population.size), groups, interval)
+
+    def probe_charge(self, population: Population) -> ChargeProbe:
+        sums = population.cells.sum_charge()
+        given = sums.copy()
+
+        def take() -> tuple[FloatArray, FloatArray]:
+            excitatory, inhibitory = sums - given
+            given[:] = sums
+            return excitatory, inhibitory
+
+        return take
+
+
+def _steps_until(stop: float | None) -> int:
+    """The count of whole steps that end at or before a time."""
+    return NEVER if stop is None else -int(state.network.clock.covering_steps(-stop))
+
+
+def _attach(population: Population, probe: SpikeLog | Sampler) -> None:
+    population.cells.probes.append(probe)
+    population.cells.clock.plan_is_stale = True
+
+
+def _sample(
+    population: Population, variable: str, indices: IntArray, groups: IntArray, interval: float
+) -> SampleProbe:
+    known = [name for name in population.celltype.recordable if name != "spikes"]
+    if variable not in known:
+        kind = type(population.celltype).__name__
+        raise InputError(f"{kind} has no {variable} to sample. {suggest(variable, known)}")
+    steps = population.cells.clock.whole_steps(interval, "the sampling interval", least=1)
+    sampler = Sampler(population.cells, variable, indices, groups, steps)
+    _attach(population, sampler)
+    return sampler.take_past

@@ -1,0 +1,165 @@
+"""The cells of one population as flat arrays: what every kind of cell has in common.
+
+A new kind is a subclass of `Cells` with one stage, named by a cell type in `standardmodels`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eilab.backends.native.clock import Clock
+from eilab.backends.native.machine import onward
+from eilab.backends.native.stages import CACHE_LINE, Call, aligned_zeros, helper
+from eilab.models.arrays import FloatArray, IntArray
+from eilab.models.errors import InputError
+
+GRAIN = 64
+"""Parts begin at multiples of this, and arrays are padded to one."""
+
+Parameters = Mapping[str, Any]
+"""For each name, one value for all cells or an array of one each."""
+
+
+class Attachment(Protocol):
+    """Something that acts on a population's cells in each step."""
+
+    def call(self, part: int) -> Call: ...
+
+
+class SpikeList(NamedTuple):
+    """Where a part lists its spikes: their count, then each one's cell and multiplicity.
+
+    Even and odd steps take turns, so one list is read while the other is written.
+    """
+
+    words: IntArray
+    to_odd_steps: int
+
+
+@helper
+def list_of_step(spikes: SpikeList, step: int) -> IntArray:
+    return onward(spikes.words, (step & 1) * spikes.to_odd_steps)
+
+
+@helper
+def list_spike(words: IntArray, count: int, cell: int, multiplicity: int) -> int:
+    """Add a spike to `count` others, and give the new count, which belongs in `words[0]`."""
+    words[2 * count + 1] = cell
+    words[2 * count + 2] = multiplicity
+    return count + 1
+
+
+class Cells(ABC):
+    """State, parameters and the latest spikes. In each step, the lists of attachments run thus:
+
+    `currents`, the cells' own stage, `arrivals`, `probes`.
+    """
+
+    variables: ClassVar[tuple[str, ...]] = ()
+    receptors: ClassVar[Mapping[str, str]] = {}
+    """For each receptor, the variable to which an arriving spike adds its weight."""
+    arrivals_come_first: ClassVar[bool] = False
+    """Whether what arrives at the end of a step acts within it, as a voltage jump does."""
+
+    def __init__(self, clock: Clock, size: int, parameters: Parameters) -> None:
+        self.clock = clock
+        self.size = size
+        self.padded_size = -(-size // GRAIN) * GRAIN
+        self.parameters: dict[str, Any] = {}
+        self.state: dict[str, FloatArray] = {
+            name: aligned_zeros(self.padded_size) for name in self.variables
+        }
+        self.currents: list[Any] = []
+        self.arrivals: list[Attachment] = []
+        self.probes: list[Any] = []
+        self._lay_out(parts=1)
+        self.set_parameters(parameters)
+
+    @abstractmethod
+    def check(self, parameters: Parameters) -> None:
+        """Raise InputError unless the cells can have these parameters."""
+
+    @abstractmethod
+    def call(self, part: int) -> Call:
+        """The stage that takes a part's cells through a step, and lists their spikes."""
+
+    def set_parameters(self, changes: Parameters) -> None:
+        parameters = self.parameters | dict(changes)
+        self.check(parameters)
+        self.parameters = parameters
+        self.clock.plan_is_stale = True
+
+    def set_state(self, variable: str, indices: IntArray | slice, values: Any) -> None:
+        require(np.isfinite(values), variable, values, "finite")
+        self.state[variable][: self.size][indices] = values
+
+    def reset(self) -> None:
+        """Forget all that has happened. Initial values are for the caller to set."""
+        for values in self.state.values():
+            values[:] = 0
+        self._words[:] = 0
+
+    def divide(self, parts: int) -> None:
+        """Share the cells among so many parts, and keep the spikes not yet delivered."""
+        if parts != len(self.bounds) - 1:
+            pending = self.latest_spikes()
+            self._lay_out(parts)
+            self.set_latest_spikes(pending)
+
+    def _lay_out(self, parts: int) -> None:
+        grains = self.padded_size // GRAIN
+        self.bounds: IntArray = -(-np.arange(parts + 1) * grains // parts) * GRAIN
+        self.list_starts: IntArray = 2 * self.bounds + np.arange(parts + 1) * (CACHE_LINE // 4)
+        self._words = aligned_zeros(2 * int(self.list_starts[-1]), np.int32).reshape(2, -1)
+
+    def span(self, part: int) -> tuple[int, int]:
+        """A part's first cell, and the one after its last. Padding is not included."""
+        first, last = self.bounds[part : part + 2].tolist()
+        return min(first, self.size), min(last, self.size)
+
+    def spike_list(self, part: int) -> SpikeList:
+        return SpikeList(self._words[0, self.list_starts[part] :], self._words.shape[1])
+
+    def _latest_lists(self) -> list[IntArray]:
+        return np.split(self._words[(self.clock.step - 1) & 1], self.list_starts[1:-1])
+
+    def latest_spikes(self) -> IntArray:
+        """A row of cell and multiplicity for each spike stamped with the present."""
+        lists = [words[1 : 1 + 2 * words[0]] for words in self._latest_lists()]
+        return np.concatenate(lists).reshape(-1, 2)
+
+    def set_latest_spikes(self, spikes: IntArray) -> None:
+        """The cells must ascend."""
+        by_part = np.split(spikes, np.searchsorted(spikes[:, 0], self.bounds[1:-1]))
+        for words, rows in zip(self._latest_lists(), by_part, strict=True):
+            words[0] = len(rows)
+            words[1 : 1 + rows.size] = rows.ravel()
+
+    def prepare(self) -> None:
+        """Called once before the calls of all parts are asked for."""
+        return
+
+    def for_stage(self, values: Any) -> Any:
+        """One number if all cells share it, or else a padded array."""
+        values = shared_or_each(values)
+        if not isinstance(values, np.ndarray):
+            return values
+        padded = aligned_zeros(self.padded_size, values.dtype)
+        padded[: self.size], padded[self.size :] = values, values[-1]
+        return padded
+
+
+def shared_or_each(values: Any) -> Any:
+    """A Python number in place of an array whose entries are all equal."""
+    array: NDArray[Any] = np.asarray(values)
+    return array.flat[0].item() if array.size and (array == array.flat[0]).all() else array
+
+
+def require(holds: Any, name: str, values: Any, demand: str) -> None:
+    """Raise InputError, with the first offending value, unless a condition holds throughout."""
+    if not np.all(holds):
+        offender = np.broadcast_to(values, np.shape(holds)).flat[np.argmin(holds)]
+        raise InputError(f"{name} must be {demand}, not {offender}")

@@ -1,0 +1,156 @@
+"""Input from outside the network: private Poisson trains, and injected currents."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eilab.backends.native.cells import Cells, shared_or_each
+from eilab.backends.native.draws import (
+    POISSON_BINS,
+    POISSON_BITS,
+    PoissonTable,
+    Ziggurat,
+    normal,
+    poisson_table,
+    poisson_within_bin,
+    random_bits,
+    uniform,
+    ziggurat,
+)
+from eilab.backends.native.machine import at
+from eilab.backends.native.neurons import Neurons
+from eilab.backends.native.spike_sources import require_rate
+from eilab.backends.native.stages import NEVER, Call
+from eilab.models.arrays import FloatArray, IntArray, Values
+
+_CELLS_PER_DRAW = 4
+
+
+class _Trains(NamedTuple):
+    first: int
+    last: int
+    padded_size: int
+    key: int
+    table: PoissonTable
+    weight: float
+    variable: FloatArray
+
+
+def _add_poisson_counts(arguments: Sequence[_Trains], step: int) -> None:
+    a = arguments[0]
+    for i in range(a.first, a.last, _CELLS_PER_DRAW):
+        drawn = random_bits(a.key, (step * a.padded_size + i) >> 2)
+        for k in range(_CELLS_PER_DRAW):
+            which = (drawn >> (k * POISSON_BITS)) & (POISSON_BINS - 1)
+            count = at(a.table.by_bin, which)
+            if count < 0:
+                count = poisson_within_bin(a.table, which, uniform(drawn, k + 1))
+            a.variable[i + k] += count * a.weight
+
+
+class PoissonDrive:
+    """An excitatory train for each cell, with no source cells and no synapses to store."""
+
+    def __init__(self, cells: Cells, rate: float, weight: float, stop: int) -> None:
+        require_rate(rate, cells.clock.dt)
+        self._cells, self._weight, self._stop = cells, float(weight), stop
+        self._table = poisson_table(rate * cells.clock.dt / 1000)
+        self._stream = cells.clock.new_stream()
+
+    def call(self, part: int) -> Call:
+        cells = self._cells
+        arguments = _Trains(
+            *cells.span(part),
+            padded_size=cells.padded_size,
+            key=cells.clock.key(self._stream),
+            table=self._table,
+            weight=self._weight,
+            variable=cells.state[cells.receptors["excitatory"]],
+        )
+        return Call(_add_poisson_counts, arguments, stop=self._stop)
+
+
+class Steps(NamedTuple):
+    """A current in nA that takes each amplitude from its step on, and is zero before the first."""
+
+    starts: IntArray
+    amplitudes: FloatArray
+
+
+class Noise(NamedTuple):
+    """A normal current in nA, independent for each cell, and drawn anew every `held` steps."""
+
+    mean: float
+    stdev: Values
+    start: int
+    stop: int
+    held: int
+
+
+class _Targets(NamedTuple):
+    length: int
+    cells: IntArray
+    injected: FloatArray
+
+
+def _inject_steps(arguments: Sequence[tuple[_Targets, Steps, int]], step: int) -> None:
+    targets, steps, high = arguments[0]
+    low = 0
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if steps.starts[middle] <= step:
+            low = middle
+        else:
+            high = middle
+    amplitude = steps.amplitudes[low]
+    for k in range(targets.length):
+        targets.injected[at(targets.cells, k)] += amplitude
+
+
+def _inject_noise(
+    arguments: Sequence[tuple[_Targets, Noise, Ziggurat, int, int]], step: int
+) -> None:
+    targets, noise, layers, key, size = arguments[0]
+    counter = (step - noise.start) // noise.held * size
+    for k in range(targets.length):
+        cell = at(targets.cells, k)
+        deviation = at(noise.stdev, cell) * normal(layers, key, counter + cell)
+        targets.injected[cell] += noise.mean + deviation
+
+
+class Injection:
+    """A current into some cells of a population. Its waveform may be replaced between runs."""
+
+    def __init__(self, cells: Neurons, indices: IntArray, waveform: Steps | Noise) -> None:
+        self.waveform = waveform
+        self._cells = cells
+        self._indices = np.sort(indices).astype(np.int32)
+        self._stream = cells.clock.new_stream()
+
+    @property
+    def stop(self) -> int:
+        """The step from which the current stays zero."""
+        if isinstance(self.waveform, Noise):
+            return self.waveform.stop
+        starts, amplitudes = self.waveform
+        if len(starts) == 0:
+            return 0
+        return NEVER if amplitudes[-1] else int(starts[-1])
+
+    def call(self, part: int) -> Call:
+        cells, waveform = self._cells, self.waveform
+        own = self._indices[slice(*np.searchsorted(self._indices, cells.span(part)))]
+        targets = _Targets(len(own), own, cells.injected)
+        if isinstance(waveform, Noise):
+            arguments = targets, waveform, ziggurat(), cells.clock.key(self._stream), cells.size
+            return Call(_inject_noise, arguments, waveform.start, self.stop)
+        start = int(waveform.starts.min(initial=NEVER))
+        return Call(_inject_steps, (targets, waveform, len(waveform.starts)), start, self.stop)
+
+
+def white_noise(cells: Neurons, sigma: float, stop: int) -> Injection:
+    """The current that moves each voltage by `sigma` mV per sqrt(ms)."""
+    stdev = shared_or_each(sigma * cells.parameters["cm"] / math.sqrt(cells.clock.dt))
+    return Injection(cells, np.arange(cells.size), Noise(0.0, stdev, 0, stop, 1))

@@ -1,0 +1,143 @@
+"""What kernels need from the processor and the C library, and Numba does not offer."""
+
+import platform
+import time
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_INT32, _INT64, _VOID = ir.IntType(32), ir.IntType(64), ir.VoidType()
+_BYTES = ir.IntType(8).as_pointer()
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+@intrinsic
+def at(typing: Any, values: Any, index: Any) -> Any:
+    """`values[index]`, widened to 64 bits. A number stands for an array of equal values."""
+    is_array = isinstance(values, types.CPointer)
+    element = values.dtype if is_array else values
+    wide = types.int64 if isinstance(element, types.Integer) else types.float64
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        value = builder.load(builder.gep(given[0], [given[1]])) if is_array else given[0]
+        return context.cast(builder, value, element, wide)
+
+    return wide(values, types.int64), emit
+
+
+@intrinsic
+def onward(typing: Any, array: Any, index: Any) -> Any:
+    """`array[index:]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.gep(given[0], [given[1]])
+
+    return array(array, types.int64), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to fetch `array[index]` into the cache. The index may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        address = builder.bitcast(builder.gep(given[0], [given[1]]), _BYTES)
+        for_reading, keep_close, is_data = _INT32(0), _INT32(3), _INT32(1)
+        _call(builder, "llvm.prefetch.p0", _VOID, address, for_reading, keep_close, is_data)
+
+    return types.void(array, types.int64), emit
+
+
+@intrinsic
+def lowest_bit(typing: Any, value: Any) -> Any:
+    """The place of the lowest bit that is set."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.cttz(given[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def atomic_read(typing: Any, array: Any, index: Any) -> Any:
+    """`array[index]`, and with it all that the thread which wrote it had written before."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        address = builder.gep(given[0], [given[1]])
+        return builder.load_atomic(address, "acquire", 8, typ=_INT64)
+
+    return types.int64(array, types.int64), emit
+
+
+@intrinsic
+def atomic_increment(typing: Any, array: Any, index: Any) -> Any:
+    """`array[index] += 1`."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        builder.atomic_rmw("add", builder.gep(given[0], [given[1]]), _INT64(1), "acq_rel")
+
+    return types.void(array, types.int64), emit
+
+
+@intrinsic
+def atomic_advance(typing: Any, array: Any, index: Any, expected: Any) -> Any:
+    """Add one to `array[index]` if it is as expected, and say whether it was."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        address, old = builder.gep(given[0], [given[1]]), given[2]
+        outcome = builder.cmpxchg(address, old, builder.add(old, _INT64(1)), "acq_rel", "acquire")
+        return builder.extract_value(outcome, 1)
+
+    return types.boolean(array, types.int64, types.int64), emit
+
+
+@intrinsic
+def call_stage(typing: Any, function: Any, arguments: Any, step: Any) -> Any:
+    """Call the compiled stage at one address with the arguments at another."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        kind = ir.FunctionType(_VOID, [_BYTES, _INT64]).as_pointer()
+        address = builder.inttoptr(given[1], _BYTES)
+        builder.call(builder.inttoptr(given[0], kind), [address, given[2]])
+
+    return types.void(types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def nanoseconds(typing: Any) -> Any:
+    """As `time.clock_gettime_ns(time.CLOCK_MONOTONIC)`."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        timespec = cgutils.alloca_once(builder, _INT64, size=2)
+        _call(builder, "clock_gettime", _INT32, _INT32(time.CLOCK_MONOTONIC), timespec)
+        seconds, rest = (builder.load(builder.gep(timespec, [_INT64(k)])) for k in range(2))
+        return builder.add(builder.mul(seconds, _INT64(10**9)), rest)
+
+    return types.int64(), emit
+
+
+@intrinsic
+def sleep(typing: Any, microseconds: Any) -> Any:
+    """Give up the core for a while."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        _call(builder, "usleep", _INT32, given[0])
+
+    return types.void(types.int32), emit
+
+
+@intrinsic
+def relax(typing: Any) -> Any:
+    """Tell the processor that this is a waiting loop, which spares a thread on the same core."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        if platform.machine() == "x86_64":
+            _call(builder, "llvm.x86.sse2.pause", _VOID)
+
+    return types.void(), emit

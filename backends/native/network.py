@@ -1,0 +1,99 @@
+"""One simulation: its cells and synapses, the plan of a step, and running it."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from eilab.backends.native.cells import Cells
+from eilab.backends.native.clock import Clock
+from eilab.backends.native.scheduler import Schedule, interrupt_deferred
+from eilab.backends.native.stages import Call
+from eilab.backends.native.synapses import DelayLine, Pathway
+
+_SYNAPSES_LIKE_ONE_CELL = 500
+"""At usual rates and time steps, so many synapses take about as long as updating a cell."""
+_LEAST_CELLS_PER_PART = 2000
+"""With fewer, threads lose more by meeting in each step than they gain."""
+_LEAST_UPDATES_TO_START_THREADS = 500_000
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Network:
+    """Whoever changes `groups`, `pathways` or an attachment sets `clock.plan_is_stale`."""
+
+    def __init__(self, dt: float, seed: int, threads: int) -> None:
+        self.clock = Clock(dt, seed)
+        self.groups: list[Cells] = []
+        self.pathways: list[Pathway] = []
+        self._threads = threads
+        self._lines: dict[Cells, dict[str, DelayLine]] = {}
+
+    def run_until(self, stop: int) -> None:
+        clock = self.clock
+        if clock.plan_is_stale:
+            self._plan()
+        for probe in self._probes():
+            probe.begin()
+        while clock.step < stop:
+            worth_threads = (stop - clock.step) * self._load >= _LEAST_UPDATES_TO_START_THREADS
+            with interrupt_deferred():
+                threads = self._threads if worth_threads else 1
+                clock.step = self._schedule.run(clock.step, stop, threads)
+                for probe in self._probes():
+                    probe.collect()
+
+    def reset(self) -> None:
+        """Go back to time 0, with nothing under way and nothing recorded."""
+        self.clock.step = 0
+        self.clock.trial += 1
+        self.clock.plan_is_stale = True
+        self._lines.clear()
+        for cells in self.groups:
+            cells.reset()
+        for probe in self._probes():
+            probe.restart()
+
+    def _probes(self) -> Iterator[Any]:
+        return (probe for cells in self.groups for probe in cells.probes)
+
+    def _plan(self) -> None:
+        synapses = sum(map(len, self.pathways))
+        self._load = sum(cells.size for cells in self.groups) + synapses // _SYNAPSES_LIKE_ONE_CELL
+        parts = max(1, min(self._threads, usable_cores(), self._load // _LEAST_CELLS_PER_PART))
+        incoming: dict[Cells, list[Pathway]] = {cells: [] for cells in self.groups}
+        for pathway in self.pathways:
+            incoming[pathway.post].append(pathway)
+        for cells in self.groups:
+            cells.divide(parts)
+            cells.prepare()
+            lines = self._lines.setdefault(cells, {})
+            for pathway in incoming[cells]:
+                if pathway.longest_delay > 1:
+                    line = lines.setdefault(pathway.receptor, DelayLine(cells, pathway.receptor))
+                    line.lengthen(pathway.longest_delay)
+        calls = [
+            [call for cells in self.groups for call in self._calls(cells, incoming[cells], part)]
+            for part in range(parts)
+        ]
+        self._schedule = Schedule(calls, self.clock.stop)
+        self.clock.plan_is_stale = False
+
+    def _calls(self, cells: Cells, incoming: list[Pathway], part: int) -> list[Call]:
+        first, last = cells.span(part)
+        if first == last:
+            return []
+        lines = self._lines[cells]
+        arrivals = [
+            pathway.call(part, lines[pathway.receptor] if pathway.longest_delay > 1 else None)
+            for pathway in incoming
+        ]
+        arrivals += [line.call(part) for line in lines.values()]
+        arrivals += [drive.call(part) for drive in cells.arrivals]
+        own = [*(current.call(part) for current in cells.currents), cells.call(part)]
+        calls = arrivals + own if cells.arrivals_come_first else own + arrivals
+        return calls + [probe.call(part) for probe in cells.probes]

@@ -1,0 +1,160 @@
+"""What integrate-and-fire cells share: threshold, reset, refractoriness and injected current."""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eilab.backends.native.cells import Cells, Parameters, SpikeList, list_spike, require
+from eilab.backends.native.clock import Clock
+from eilab.backends.native.lanes import bits, load, store, where
+from eilab.backends.native.machine import at, lowest_bit
+from eilab.backends.native.stages import Call, aligned_zeros, helper
+from eilab.models.arrays import FloatArray, IntArray, Values
+
+_LONGEST_REFRACTORY_STEPS = 2**31 - 1
+_FAR_BELOW_ANY_INPUT = 1e-60
+
+
+class Membranes(NamedTuple):
+    """The arguments that every neuron's stage takes."""
+
+    first: int
+    last: int
+    spikes: SpikeList
+    v: FloatArray
+    steps_held: IntArray
+    v_reset: Values
+    v_thresh: Values
+    refractory_steps: int | IntArray
+    injected: FloatArray
+    injection_stop: int
+    excitation: FloatArray
+    inhibition: FloatArray
+    sums_charge: bool
+    charge_exc: FloatArray
+    charge_inh: FloatArray
+
+
+@helper
+def take(values: FloatArray, i: int) -> Any:
+    """Load lanes, and leave zeros for the next step to add to."""
+    taken = load(values, i)
+    store(values, i, 0.0)
+    return taken
+
+
+@helper
+def add_to(values: FloatArray, i: int, amount: Any) -> None:
+    store(values, i, load(values, i) + amount)
+
+
+@helper
+def above_subnormal(decayed: Any) -> Any:
+    """Round, so that a long decay stops short of the subnormal numbers, which are slow."""
+    return (decayed + _FAR_BELOW_ANY_INPUT) - _FAR_BELOW_ANY_INPUT
+
+
+@helper
+def hold(m: Membranes, i: int, v: Any) -> Any:
+    """The voltages, with those of refractory cells at reset. Counts their time down."""
+    steps = load(m.steps_held, i)
+    held = steps > 0
+    store(m.steps_held, i, where(held, steps - 1, steps))
+    return where(held, load(m.v_reset, i), v)
+
+
+@helper
+def fire(m: Membranes, i: int, v: Any, words: IntArray, count: int) -> int:
+    """Store the voltages, reset and list the cells at threshold, and give the new count."""
+    store(m.v, i, v)
+    crossed = bits(v >= load(m.v_thresh, i))
+    while crossed:
+        cell = i + lowest_bit(crossed)
+        crossed &= crossed - 1
+        m.v[cell] = at(m.v_reset, cell)
+        m.steps_held[cell] = at(m.refractory_steps, cell)
+        if cell < m.last:
+            count = list_spike(words, count, cell, 1)
+    return count
+
+
+class Neurons(Cells):
+    """Leaky integrate-and-fire cells, with PyNN's parameters."""
+
+    def __init__(self, clock: Clock, size: int, parameters: Parameters) -> None:
+        super().__init__(clock, size, parameters)
+        self.injected = aligned_zeros(self.padded_size)
+        """The current in nA during the coming step, which `currents` add to."""
+        self._steps_held = aligned_zeros(self.padded_size, np.int32)
+        self._charges = aligned_zeros(2 * self.padded_size).reshape(2, -1)
+        self._sums_charge = False
+
+    @abstractmethod
+    def coefficients(self, parameters: Parameters, dt: float) -> Any:
+        """The stage's constants, as a NamedTuple of numbers, arrays and further such tuples."""
+
+    def check(self, parameters: Parameters) -> None:
+        for name, values in parameters.items():
+            if name != "v_thresh":  # an infinite threshold is the usual way to stop firing
+                require(np.isfinite(values), name, values, "finite")
+            if name in ("cm", "tau_m", "tau_syn_E", "tau_syn_I"):
+                require(values > 0, name, values, "positive")
+        refractory, longest = parameters["tau_refrac"], _LONGEST_REFRACTORY_STEPS * self.clock.dt
+        in_range = (refractory >= 0) & (refractory <= longest)
+        require(in_range, "tau_refrac", refractory, f"from 0 to {longest:.3g} ms")
+        threshold = parameters["v_thresh"]
+        require(threshold > parameters["v_reset"], "v_thresh", threshold, "above v_reset")
+
+    def reset(self) -> None:
+        super().reset()
+        self._steps_held[:] = 0
+        self._charges[:] = 0
+
+    def sum_charge(self) -> FloatArray:
+        """From now on, sum excitatory and inhibitory charge in nA ms in the rows of this array."""
+        self._sums_charge = self.clock.plan_is_stale = True
+        return self._charges[:, : self.size]
+
+    def prepare(self) -> None:
+        p = self.parameters
+        self._coefficients = self._all_for_stage(self.coefficients(p, self.clock.dt))
+        refractory_steps = self.clock.covering_steps(p["tau_refrac"])
+        self._firing = [self.for_stage(x) for x in (p["v_reset"], p["v_thresh"], refractory_steps)]
+
+    def _all_for_stage(self, values: Any) -> Any:
+        if isinstance(values, tuple):
+            return type(values)(*map(self._all_for_stage, values))
+        return self.for_stage(values)
+
+    def call(self, part: int) -> Call:
+        first, last = self.span(part)
+        v_reset, v_thresh, refractory_steps = self._firing
+        membranes = Membranes(
+            first=first,
+            last=last,
+            spikes=self.spike_list(part),
+            v=self.state["v"],
+            steps_held=self._steps_held,
+            v_reset=v_reset,
+            v_thresh=v_thresh,
+            refractory_steps=refractory_steps,
+            injected=self.injected,
+            injection_stop=max((current.stop for current in self.currents), default=0),
+            excitation=self.state[self.receptors["excitatory"]],
+            inhibition=self.state[self.receptors["inhibitory"]],
+            sums_charge=self._sums_charge,
+            charge_exc=self._charges[0],
+            charge_inh=self._charges[1],
+        )
+        return self.stage_call(membranes, self._coefficients)
+
+    @abstractmethod
+    def stage_call(self, membranes: Membranes, coefficients: Any) -> Call:
+        """The stage of this kind of neuron, with its arguments."""
+
+
+def resting_voltage(parameters: Parameters) -> Values:
+    """Where the voltage settles under `i_offset` alone."""
+    p = parameters
+    return p["v_rest"] + p["i_offset"] * p["tau_m"] / p["cm"]

@@ -1,0 +1,139 @@
+"""Running the stages of each step, on one thread or several.
+
+The cells are divided into parts. A part writes only to its own cells, and reads only the spikes
+that the others listed in the step before, so threads meet once a step. Each thread takes its own
+part first, then any that nobody has begun: one that the system has put aside between parts holds
+nobody up.
+"""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from eilab.backends.native.machine import (
+    atomic_advance,
+    atomic_increment,
+    atomic_read,
+    call_stage,
+    nanoseconds,
+    onward,
+    relax,
+    sleep,
+)
+from eilab.backends.native.stages import CACHE_LINE, Call, aligned_zeros
+from eilab.models.arrays import IntArray
+
+_NANOSECONDS_BETWEEN_RETURNS = 200_000_000
+"""Python sees Ctrl-C only when the compiled loop returns."""
+_LEAST_SPIN_NANOSECONDS = 50_000
+_NAP_MICROSECONDS = 50
+_APART = CACHE_LINE // 8
+_WORDS_PER_CALL = 4
+
+
+class _Work(NamedTuple):
+    parts: int
+    calls: IntArray
+    """Function, arguments, first step and end of each call, part after part."""
+    first_call: IntArray
+    unclaimed: IntArray
+    """For each part, `_APART` words apart, the first step that no thread has taken."""
+    finished: IntArray
+    """The count of parts done, over all steps."""
+    stop: IntArray
+    deadline: IntArray
+
+
+def _work(arguments: Sequence[_Work], thread: int) -> None:
+    a = arguments[0]
+    began = idle_since = nanoseconds()
+    patience = _LEAST_SPIN_NANOSECONDS
+    step = -1
+    while True:
+        finished = atomic_read(a.finished, 0)
+        if finished < (step + 1) * a.parts:
+            # A wait longer than a part takes means that its thread has no core. Offer this one.
+            if nanoseconds() - idle_since > patience:
+                sleep(_NAP_MICROSECONDS)
+            relax()
+            continue
+        step = finished // a.parts
+        if step >= atomic_read(a.stop, 0):
+            return
+        part = thread
+        for _ in range(a.parts):
+            place = part * _APART
+            if atomic_read(a.unclaimed, place) == step and atomic_advance(a.unclaimed, place, step):
+                began = nanoseconds() if a.parts > 1 else began
+                for index in range(a.first_call[part], a.first_call[part + 1]):
+                    call = onward(a.calls, index * _WORDS_PER_CALL)
+                    if call[2] <= step and step < call[3]:
+                        call_stage(call[0], call[1], step)
+                idle_since = nanoseconds()
+                patience = _LEAST_SPIN_NANOSECONDS + idle_since - began
+                if idle_since > a.deadline[0]:
+                    a.stop[0] = step + 1
+                atomic_increment(a.finished, 0)
+            part = part + 1 if part + 1 < a.parts else 0
+
+
+class Schedule:
+    """The calls of each part. A stage may end a run early by writing `step + 1` to `stop[0]`."""
+
+    def __init__(self, calls_by_part: Sequence[Sequence[Call]], stop: IntArray) -> None:
+        self._calls = [call for calls in calls_by_part for call in calls]
+        self.parts = len(calls_by_part)
+        rows = [(call.function, call.arguments, call.start, call.stop) for call in self._calls]
+        self._shared = _Work(
+            parts=self.parts,
+            calls=np.array(rows, np.int64),
+            first_call=np.cumsum([0, *map(len, calls_by_part)], dtype=np.int64),
+            unclaimed=aligned_zeros(self.parts * _APART, np.int64),
+            finished=aligned_zeros(1, np.int64),
+            stop=stop,
+            deadline=aligned_zeros(1, np.int64),
+        )
+        self._work = Call(_work, self._shared)
+
+    def run(self, start: int, stop: int, threads: int) -> int:
+        """Go from `start` towards `stop`, for a fraction of a second. Gives the step reached."""
+        shared = self._shared
+        shared.unclaimed[:] = start
+        shared.finished[0] = start * self.parts
+        shared.stop[0] = stop
+        now = time.clock_gettime_ns(time.CLOCK_MONOTONIC)
+        shared.deadline[0] = now + _NANOSECONDS_BETWEEN_RETURNS
+        started = []
+        try:
+            for thread in range(1, min(threads, self.parts)):
+                other = threading.Thread(target=self._work, args=(thread,))
+                other.start()
+                started.append(other)
+            self._work(0)
+        finally:
+            for other in started:
+                other.join()
+        return int(shared.finished[0]) // self.parts
+
+
+@contextmanager
+def interrupt_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back until the block is over, so that the run can be read and continued."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    handler = signal.getsignal(signal.SIGINT) if in_main_thread else None
+    if not callable(handler):
+        yield
+        return
+    frames = []
+    signal.signal(signal.SIGINT, lambda _, frame: frames.append(frame))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if frames:
+        handler(signal.SIGINT, frames[0])

@@ -1,0 +1,184 @@
+"""Static synapses, stored by source, and the delivery of spikes through them.
+
+A part adds to its own cells only, source after source in ascending order. So each cell's sum has
+the same order, and the same rounding, for any count of parts.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eilab.backends.native.cells import Cells, SpikeList, list_of_step, shared_or_each
+from eilab.backends.native.lanes import WIDTH
+from eilab.backends.native.machine import at, onward, prefetch
+from eilab.backends.native.neurons import add_to, take
+from eilab.backends.native.stages import Call, aligned_zeros
+from eilab.models.arrays import FloatArray, IntArray, Values
+
+_CHUNK = 1 << 18
+
+
+class _Drain(NamedTuple):
+    first: int
+    last: int
+    slots: FloatArray
+    slot_count: int
+    slot_size: int
+    variable: FloatArray
+
+
+def _drain(arguments: Sequence[_Drain], step: int) -> None:
+    a = arguments[0]
+    due = onward(a.slots, step % a.slot_count * a.slot_size)
+    for i in range(a.first, a.last, WIDTH):
+        add_to(a.variable, i, take(due, i))
+
+
+class DelayLine:
+    """Input on its way to one receptor of a population: a ring with a slot for each step ahead."""
+
+    def __init__(self, cells: Cells, receptor: str) -> None:
+        self._cells = cells
+        self._variable = cells.state[cells.receptors[receptor]]
+        self.slots: FloatArray = np.zeros((0, cells.padded_size))
+
+    def lengthen(self, count: int) -> None:
+        """Have at least so many slots, and keep what is under way."""
+        old = self.slots
+        if count > len(old):
+            self.slots = aligned_zeros(count * old.shape[1]).reshape(count, -1)
+            for step in range(self._cells.clock.step, self._cells.clock.step + len(old)):
+                self.slots[step % count] = old[step % len(old)]
+
+    def call(self, part: int) -> Call:
+        count, size = self.slots.shape
+        return Call(
+            _drain, _Drain(*self._cells.span(part), self.slots, count, size, self._variable)
+        )
+
+
+class _Delivery(NamedTuple):
+    spikes: SpikeList
+    list_starts: IntArray
+    parts: int
+    row_starts: IntArray
+    row_stops: IntArray
+    targets: IntArray
+    weights: Values
+    delays: int | IntArray
+    slots: FloatArray
+    slot_count: int
+    slot_size: int
+
+
+def _deliver(arguments: Sequence[_Delivery], step: int) -> None:
+    a = arguments[0]
+    lists = list_of_step(a.spikes, step - 1)
+    slot_before = step % a.slot_count - 1 if a.slot_count > 1 else -1
+    # The rows of spiking cells lie anywhere in memory: ask for all before waiting for any.
+    for part in range(a.parts):
+        words = onward(lists, a.list_starts[part])
+        for spike in range(words[0]):
+            source = at(words, 2 * spike + 1)
+            prefetch(a.targets, at(a.row_starts, source))
+            prefetch(a.targets, at(a.row_stops, source) - 1)
+    for part in range(a.parts):
+        words = onward(lists, a.list_starts[part])
+        for spike in range(words[0]):
+            source, multiplicity = at(words, 2 * spike + 1), float(words[2 * spike + 2])
+            if spike + 2 < words[0]:
+                ahead = at(words, 2 * spike + 5)
+                for synapse in range(at(a.row_starts, ahead), at(a.row_stops, ahead), 32):
+                    prefetch(a.targets, synapse)
+            for synapse in range(at(a.row_starts, source), at(a.row_stops, source)):
+                slot = slot_before + at(a.delays, synapse)
+                slot = slot - a.slot_count if slot >= a.slot_count else slot
+                sums = onward(a.slots, slot * a.slot_size)
+                sums[at(a.targets, synapse)] += multiplicity * at(a.weights, synapse)
+
+
+class Pathway:
+    """The synapses from one population to one receptor of another. Delays are in steps.
+
+    A weight or delay that all share is stored once. The indices must be in range.
+    """
+
+    def __init__(
+        self,
+        pre: Cells,
+        post: Cells,
+        receptor: str,
+        sources: IntArray,
+        targets: IntArray,
+        weights: Values,
+        delays: int | IntArray,
+    ) -> None:
+        self.pre, self.post, self.receptor = pre, post, receptor
+        weights, delays = shared_or_each(np.asarray(weights, float)), shared_or_each(delays)
+        order: Any = slice(None)
+        if not _is_sorted(sources, targets):
+            keys = sources.astype(np.int64) * post.size + targets.astype(np.int64)
+            order = np.argsort(keys, kind="stable")
+        self.targets = _narrowed(targets[order], post.size - 1)
+        self.longest_delay = int(np.max(delays))
+        self.weights: Values = np.array(weights[order]) if np.ndim(weights) else weights
+        self.delays = _narrowed(delays[order], self.longest_delay) if np.ndim(delays) else delays
+        sources = sources[order]
+        # With another type of needle, NumPy would convert the whole haystack.
+        present = np.arange(int(sources[-1]) + 1, dtype=sources.dtype)
+        self._rows = np.full(pre.size + 1, len(sources))
+        self._rows[: len(present)] = np.searchsorted(sources, present)
+        self._cuts: dict[int, IntArray] = {}
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    @property
+    def sources(self) -> IntArray:
+        return np.repeat(np.arange(self.pre.size), np.diff(self._rows))
+
+    def _cut(self, cell: int) -> IntArray:
+        """For each source, its first synapse to this cell or a later one."""
+        if cell == 0 or cell == self.post.size:
+            return self._rows[1:] if cell else self._rows[:-1]
+        if cell not in self._cuts:
+            low, high = self._rows[:-1], self._rows[1:]
+            while (searching := low < high).any():
+                middle = (low + high) // 2
+                below = searching & (self.targets.take(middle, mode="clip") < cell)
+                low, high = np.where(below, middle + 1, low), np.where(below, high, middle)
+            self._cuts[cell] = low
+        return self._cuts[cell]
+
+    def call(self, part: int, line: DelayLine | None) -> Call:
+        """With no line, the delay must be one step, and spikes go straight to the variable."""
+        variable = self.post.state[self.post.receptors[self.receptor]]
+        slots = variable[np.newaxis] if line is None else line.slots
+        first, last = self.post.span(part)
+        arguments = _Delivery(
+            spikes=self.pre.spike_list(0),
+            list_starts=self.pre.list_starts,
+            parts=len(self.pre.bounds) - 1,
+            row_starts=self._cut(first),
+            row_stops=self._cut(last),
+            targets=self.targets,
+            weights=self.weights,
+            delays=self.delays,
+            slots=slots,
+            slot_count=slots.shape[0],
+            slot_size=slots.shape[1],
+        )
+        return Call(_deliver, arguments)
+
+
+def _narrowed(values: IntArray, largest: int) -> IntArray:
+    return values.astype(np.uint16 if largest < 2**16 else np.uint32)
+
+
+def _is_sorted(sources: IntArray, targets: IntArray) -> bool:
+    for start in range(0, len(sources), _CHUNK):
+        s, t = sources[start : start + _CHUNK + 1], targets[start : start + _CHUNK + 1]
+        if ((s[1:] < s[:-1]) | ((s[1:] == s[:-1]) & (t[1:] < t[:-1]))).any():
+            return False
+    return True
