@@ -60,6 +60,7 @@ class Backend(ABC):
         "IF_cond_exp",
     )
     memory: ClassVar[MemoryUse] = MemoryUse(5e8, 5000, 100, 100, 32)
+    has_mpi: ClassVar[bool] = False
     threaded: ClassVar[bool] = False
     threads_change_spikes: ClassVar[bool] = False
     seconds_per_piece: ClassVar[float] = 0.4
@@ -75,6 +76,10 @@ class Backend(ABC):
                 f"the {self.name} backend has no MPI, so {ranks} ranks would each repeat the whole "
                 "run. Start it without mpirun or srun, or use --backend nest."
             )
+
+    def require_timestep(self, timestep: float) -> None:
+        """Raise InputError unless this simulator can use this time step."""
+        return None
 
     @abstractmethod
     def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:

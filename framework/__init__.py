@@ -1,1 +1,54 @@
-"""Experiments on excitatory-inhibitory neural networks."""
+"""Experiments on excitatory-inhibitory neural networks.
+
+The names in `__all__` are the public interface. Each is imported when first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eilab.diagnosis import Check, doctor
+    from eilab.experiments.presets import list_presets
+    from eilab.experiments.sources import show
+    from eilab.models.errors import EilabError, InputError, RunError
+    from eilab.runs.comparing import Comparison, compare
+    from eilab.runs.running import run
+    from eilab.store.stored_run import Run, load
+
+__all__ = [
+    "Check",
+    "Comparison",
+    "EilabError",
+    "InputError",
+    "Run",
+    "RunError",
+    "compare",
+    "doctor",
+    "list_presets",
+    "load",
+    "run",
+    "show",
+]
+
+_MODULES = {
+    "diagnosis": ("Check", "doctor"),
+    "experiments.presets": ("list_presets",),
+    "experiments.sources": ("show",),
+    "models.errors": ("EilabError", "InputError", "RunError"),
+    "runs.comparing": ("Comparison", "compare"),
+    "runs.running": ("run",),
+    "store.stored_run": ("Run", "load"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("eilab")
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"eilab.{module}"), name)
+    raise AttributeError(f"module 'eilab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

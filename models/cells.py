@@ -1,13 +1,13 @@
 """The [neuron] table: a kind of cell and its parameters, under PyNN's names."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
 from eilab.models.distributions import Varied
-from eilab.models.errors import suggest
-from eilab.models.settings import SettingError, Settings, Unit
+from eilab.models.settings import SettingError, Settings, Unit, choose_kind
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,8 @@ class CellKind:
 
     weight_unit: str
     defaults: dict[str, float]
+    pulse_area: float | None = None
+    """The area under a synaptic current or conductance, in weights times tau_syn."""
 
     @property
     def conductance_based(self) -> bool:
@@ -38,10 +40,10 @@ _LEAKY = {
 }
 CELL_KINDS = {
     "IF_curr_delta": CellKind("mV", _LEAKY),
-    "IF_curr_exp": CellKind("nA", _LEAKY | {"tau_syn_E": 5.0, "tau_syn_I": 5.0}),
-    "IF_curr_alpha": CellKind("nA", _LEAKY | {"tau_syn_E": 0.5, "tau_syn_I": 0.5}),
+    "IF_curr_exp": CellKind("nA", _LEAKY | {"tau_syn_E": 5.0, "tau_syn_I": 5.0}, 1),
+    "IF_curr_alpha": CellKind("nA", _LEAKY | {"tau_syn_E": 0.5, "tau_syn_I": 0.5}, math.e),
     "IF_cond_exp": CellKind(
-        "uS", _LEAKY | {"tau_syn_E": 5.0, "tau_syn_I": 5.0, "e_rev_E": 0.0, "e_rev_I": -70.0}
+        "uS", _LEAKY | {"tau_syn_E": 5.0, "tau_syn_I": 5.0, "e_rev_E": 0.0, "e_rev_I": -70.0}, 1
     ),
 }
 
@@ -79,13 +81,7 @@ class Neuron(CellParameters):
     @model_validator(mode="before")
     @classmethod
     def _add_defaults(cls, table: Any) -> Any:
-        if not isinstance(table, dict):
-            return table
-        kind = table.get("kind")
-        if not isinstance(kind, str) or kind not in CELL_KINDS:
-            problem = "is missing" if kind is None else f"cannot be {kind!r}"
-            raise SettingError("kind", f"{problem}. {suggest(str(kind), CELL_KINDS)}")
-        return CELL_KINDS[kind].defaults | table
+        return choose_kind(table, CELL_KINDS).defaults | table if isinstance(table, dict) else table
 
     @model_validator(mode="after")
     def _refuse_other_kinds_parameters(self) -> "Neuron":

@@ -62,10 +62,11 @@ class Network:
         drive: Drive,
         timestep: float,
         seed: int,
+        trial: int,
     ) -> None:
         self.wiring_settings, self.neuron = wiring, neuron
         self._synapses, self._drive = synapses, drive
-        self.timestep, self.seed = timestep, seed
+        self.timestep, self.seed, self.trial = timestep, seed, trial
         self.populations = wiring.layout()
         self.size = sum(population.size for population in self.populations)
         self._roundings: dict[str, str] = {}
@@ -113,7 +114,7 @@ class Network:
         cells = self.neuron.for_population(population.name)
         if cells.v_init is None:
             return self.cell_parameters(population)["v_rest"]
-        return self._draw(cells.v_init, population, "initial state")
+        return self._draw(cells.v_init, population, "initial state", self.trial)
 
     def connections(self, pathway: Pathway, targets: IntArray) -> Connections:
         """The synapses onto the chosen, ascending neurons of the pathway's target."""
@@ -131,7 +132,7 @@ class Network:
         weights, delays = draw(pathway.weight, "weights"), draw(pathway.delay, "delays")
         return Connections(*links, weights, self._on_grid(delays), source.excitatory)
 
-    def _draw(self, value: Varied, population: Population, *purpose: str) -> Values:
+    def _draw(self, value: Varied, population: Population, *purpose: str | int) -> Values:
         if not isinstance(value, Distribution):
             return value
         generator = derive_generator(self.seed, *purpose, population.name)

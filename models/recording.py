@@ -71,6 +71,26 @@ class Recording:
         offsets = np.concatenate([[0], np.cumsum(counts)])
         return cls(populations, t_start, t_stop, times[np.lexsort((times, neurons))], offsets)
 
+    @classmethod
+    def from_stamps(
+        cls,
+        populations: tuple[Population, ...],
+        timestep: float,
+        warmup: int,
+        reached: int,
+        neurons: IntArray,
+        stamps: IntArray,
+    ) -> "Recording":
+        """The spikes after the warm-up, or those of the warm-up if the run got no further.
+
+        `warmup`, `reached` and `stamps` count time steps.
+        """
+        start = warmup if reached > warmup else 0
+        kept = (stamps >= start) & (stamps < reached)
+        t_start, t_stop = step_times(np.array([start, reached]), timestep).tolist()
+        times = step_times(stamps[kept], timestep)
+        return cls.from_spikes(populations, t_start, t_stop, neurons[kept], times)
+
     @property
     def size(self) -> int:
         return len(self.spike_offsets) - 1
@@ -98,4 +118,4 @@ class Recording:
 
 def step_times(steps: IntArray | int, timestep: float) -> Any:
     """Times in ms, as the decimals that they are: 3 steps of 0.1 ms give 0.3."""
-    return np.round(np.multiply(steps, timestep), 9)
+    return np.round(np.multiply(steps, timestep), 7)

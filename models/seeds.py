@@ -17,9 +17,9 @@ def derive_generator(seed: int, *purpose: str | int) -> np.random.Generator:
     return np.random.default_rng(int(derive_key(seed, *purpose)))
 
 
-def simulator_seed(seed: int) -> int:
+def simulator_seed(seed: int, trial: int) -> int:
     """The seed of the drive and the noise, in the range that every simulator takes."""
-    return 1 + int(derive_key(seed, "drive")) % (2**31 - 1)
+    return 1 + int(derive_key(seed, "drive", trial)) % (2**31 - 1)
 
 
 def draw_sample(size: int, count: int, seed: int, *purpose: str | int) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import core_schema
@@ -11,6 +11,8 @@ from pydantic_core import core_schema
 from eilab.models.distributions import Distribution, Varied, extremes
 from eilab.models.errors import suggest
 from eilab.models.units import to_unit, with_unit
+
+T = TypeVar("T")
 
 WEIGHT = "weight_unit"
 """Stands for the unit of weights, which depends on the cell and comes in pydantic's context."""
@@ -108,6 +110,15 @@ def beyond(value: Varied, extreme: float, unit: str) -> str:
     if isinstance(value, Distribution):
         return f"but its distribution reaches {extreme:.3g} {unit}; bound it with min or max"
     return f"not {extreme:g} {unit}"
+
+
+def choose_kind(table: Mapping[str, Any], kinds: Mapping[str, T]) -> T:
+    """The entry that the table's `kind` names."""
+    kind = table.get("kind")
+    if not isinstance(kind, str) or kind not in kinds:
+        problem = "is missing" if kind is None else f"cannot be {kind!r}"
+        raise SettingError("kind", f"{problem}. {suggest(str(kind or ''), kinds)}")
+    return kinds[kind]
 
 
 def check_population_names(key: str, table: Mapping[str, Any], names: Iterable[str]) -> None:

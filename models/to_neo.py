@@ -1,4 +1,4 @@
-"""Neo objects from a recording. Each costs time, so they are made only for the neurons asked for."""
+"""Neo objects from a recording. Each costs time, so only those asked for are made."""
 
 from collections.abc import Iterable
 from typing import Any

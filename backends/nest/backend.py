@@ -34,6 +34,7 @@ class NestBackend(Backend):
         per_varied_synapse=52,
         per_neuron_and_delay_step=24,
     )
+    has_mpi = bool(nest.build_info["have_mpi"])
     threaded = True
     threads_change_spikes = True
     seconds_per_piece = 1.0
@@ -46,9 +47,11 @@ class NestBackend(Backend):
                 f"built without MPI, or with another one. {HOW_TO_GET_MPI}"
             )
 
-    def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
+    def require_timestep(self, timestep: float) -> None:
         if not math.isclose(timestep * 1000, round(timestep * 1000)):
             raise InputError(f"NEST needs a time step in whole microseconds, not {timestep} ms.")
+
+    def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
         # With the least delay at one step, whatever the network's, the drive starts at once and a
         # run can stop, or be changed, at any step without a change to its random numbers.
         sim.setup(

@@ -1,0 +1,221 @@
+"""The figures of one recording. A new one is one function and one entry in `FIGURES`."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from eilab.analysis.findings import Findings
+from eilab.analysis.plotting import (
+    INK,
+    SERIES_COLOURS,
+    add_legend,
+    draw_shares,
+    histogram_edges,
+    new_figure,
+    population_colours,
+    say_instead,
+)
+from eilab.models.arrays import FloatArray, IntArray
+from eilab.models.recording import INPUT_KEYS, Recording, Traces
+from eilab.models.seeds import draw_sample
+
+Drawn = tuple[Figure, str] | None
+"""A figure and its caption, or None where it does not apply."""
+
+_RASTER_NEURONS = 200
+_SHOWN_MS = 1000.0
+_MOST_TRACES = 4
+_MOST_DOTS = 4000
+_MOST_BINS = 2000
+
+
+def _raster_neurons(findings: Findings) -> tuple[IntArray, str]:
+    recording = findings.recording
+    pool, origin = np.arange(recording.size), ""
+    if "module" in recording.annotations:  # a sample of all modules would hide their bursts
+        pool, origin = np.flatnonzero(recording.annotations["module"] == 0), " of module 0"
+    neurons = pool[draw_sample(len(pool), _RASTER_NEURONS, findings.seed, "raster")]
+    amount = "all" if len(neurons) == len(pool) else "a random"
+    return neurons, f"{amount} {len(neurons)} neurons{origin}"
+
+
+def draw_activity(findings: Findings) -> Drawn:
+    recording, colours = findings.recording, population_colours(findings.recording.populations)
+    long = recording.duration > _SHOWN_MS
+    figure, (raster, rate) = new_figure(2, 1, 5.2, sharex=not long, height_ratios=[5, 2])
+    end = recording.t_start + min(recording.duration, _SHOWN_MS)
+    neurons, description = _raster_neurons(findings)
+    for row, neuron in enumerate(neurons):
+        times = recording.train(neuron)
+        times = times[times < end]
+        colour = colours[recording.population_of(neuron).name]
+        raster.plot(times, np.full(len(times), row), "|", color=colour, markersize=2.2, mew=0.8)
+    raster.set(xlim=(recording.t_start, end), ylim=(-1, len(neurons)), ylabel="Neuron in sample")
+    raster.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+
+    bins = findings.population_rates.shape[1]
+    merged = max(1, -(-bins // _MOST_BINS))
+    width = merged * findings.settings.bin
+    edges = recording.t_start + width * np.arange(bins // merged + 1)
+    for rates, colour in zip(findings.population_rates, colours.values(), strict=True):
+        means = rates[: bins // merged * merged].reshape(-1, merged).mean(axis=1)
+        rate.stairs(means, edges, color=colour, linewidth=0.7, baseline=None, alpha=0.85)
+    rate.set(xlim=(recording.t_start, recording.t_stop), xlabel="Time (ms)", ylabel="Rate (Hz)")
+    rate.set_ylim(bottom=0)
+    add_legend(figure, colours)
+    span = f", over the first {_SHOWN_MS:g} ms" if long else ""
+    return figure, (
+        f"Above, the spikes of {description}{span}. Below, each population's mean rate in bins "
+        f"of {width:g} ms."
+    )
+
+
+def _draw_by_population(
+    axes: Axes,
+    recording: Recording,
+    neurons: IntArray,
+    values: FloatArray,
+    label: str,
+    grain: float | None = None,
+) -> None:
+    axes.set(xlabel=label, ylabel="Neurons (%)")
+    if len(values) == 0:
+        return say_instead(axes, "too few spikes")
+    edges, colours = histogram_edges([values], grain), population_colours(recording.populations)
+    for population in recording.populations:
+        inside = (neurons >= population.ids.start) & (neurons < population.ids.stop)
+        draw_shares(axes, values[inside], edges, colours[population.name], linewidth=1.3)
+
+
+def draw_distributions(findings: Findings) -> Drawn:
+    recording, settings = findings.recording, findings.settings
+    figure, (rates, cvs, fanos) = new_figure(1, 3, 3.1)
+    active = np.flatnonzero(findings.rates)
+    one_spike = 1000 / recording.duration
+    _draw_by_population(rates, recording, active, findings.rates[active], "Rate (Hz)", one_spike)
+    _draw_by_population(cvs, recording, *findings.cvs, "CV of intervals")
+    _draw_by_population(fanos, recording, *findings.fano_factors, "Fano factor")
+    add_legend(figure, population_colours(recording.populations))
+    return figure, (
+        f"Rates of the {len(active):,} neurons that fired ({recording.size - len(active):,} did "
+        f"not); CV of the {len(findings.cvs[0]):,} with at least {settings.min_spikes} spikes; "
+        f"Fano factor of counts in windows of {settings.count_window:g} ms."
+    )
+
+
+def draw_correlations(findings: Findings) -> Drawn:
+    figure, (spectrum, histogram, correlogram) = new_figure(1, 3, 2.9)
+    spectrum.set(xlabel="Frequency (Hz)", ylabel="Power (Hz\N{SUPERSCRIPT TWO}/Hz)")
+    histogram.set(xlabel="Correlation coefficient", ylabel="Pairs (%)")
+    correlogram.set(xlabel="Lag (ms)", ylabel="Coincidences / chance")
+    if len(findings.spectrum[0]):
+        spectrum.semilogy(*findings.spectrum, color=INK, linewidth=1)
+    if len(findings.correlations):
+        edges = histogram_edges([findings.correlations])
+        draw_shares(histogram, findings.correlations, edges, INK, linewidth=1.3)
+    if len(findings.correlogram[0]):
+        correlogram.axhline(1, color="#bbbbbb", linewidth=0.8)
+        correlogram.plot(*findings.correlogram, color=INK, linewidth=1)
+    for axes in (spectrum, histogram, correlogram):
+        if not axes.has_data():
+            say_instead(axes, "too few spikes")
+    sample = len(findings.pair_sample)
+    return figure, (
+        f"Spectrum of the whole network's rate; correlation of counts in bins of "
+        f"{findings.settings.correlation_bin:g} ms between {sample} random neurons that fired; "
+        f"cross-correlogram pooled over {sample // 2} pairs of them."
+    )
+
+
+def _draw_traces(traces: Traces, colours: dict[int, tuple[str, str]], label: str) -> Figure:
+    figure, (axes,) = new_figure(1, 1, 2.9)
+    shown = traces.times < traces.t_start + _SHOWN_MS
+    for column, (_, colour) in colours.items():
+        axes.plot(traces.times[shown], traces.values[shown, column], color=colour, linewidth=0.7)
+    axes.set(xlabel="Time (ms)", ylabel=label)
+    axes.margins(x=0)
+    add_legend(figure, dict(colours.values()))
+    return figure
+
+
+def _spread_columns(traces: Traces) -> list[int]:
+    count = len(traces.labels)
+    return np.linspace(0, count - 1, min(count, _MOST_TRACES)).round().astype(int).tolist()
+
+
+def draw_voltages(findings: Findings) -> Drawn:
+    recording, traces = findings.recording, findings.recording.voltages
+    if traces is None:
+        return None
+    names = [f"{recording.population_of(neuron).name} {neuron}" for neuron in traces.labels]
+    colours = {c: (names[c], SERIES_COLOURS[n]) for n, c in enumerate(_spread_columns(traces))}
+    return _draw_traces(traces, colours, "Voltage (mV)"), (
+        f"{len(colours)} of the {len(names)} recorded neurons, sampled every {traces.interval:g} ms."
+    )
+
+
+def draw_mean_voltages(findings: Findings) -> Drawn:
+    traces = findings.recording.mean_voltages
+    if traces is None:
+        return None
+    names = traces.labels.tolist()
+    colours = {c: (names[c], SERIES_COLOURS[n]) for n, c in enumerate(_spread_columns(traces))}
+    return _draw_traces(traces, colours, "Mean voltage (mV)"), (
+        f"{len(colours)} of {len(names)} groups, sampled every {traces.interval:g} ms."
+    )
+
+
+def _scatter(axes: Axes, findings: Findings, x: FloatArray, y: FloatArray) -> int:
+    """A dot for each neuron of a sample of those with finite values; gives their count."""
+    populations = findings.recording.populations
+    colours = list(population_colours(populations).values())
+    neurons = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    neurons = neurons[draw_sample(len(neurons), _MOST_DOTS, findings.seed, "dots")]
+    by_neuron = np.repeat(colours, [population.size for population in populations])
+    axes.scatter(x[neurons], y[neurons], s=5, c=by_neuron[neurons], linewidths=0, alpha=0.6)
+    return len(neurons)
+
+
+def draw_degrees(findings: Findings) -> Drawn:
+    recording = findings.recording
+    degrees = recording.annotations.get("indegree")
+    if degrees is None or all(np.ptp(degrees[each.ids]) == 0 for each in recording.populations):
+        return None
+    figure, (histogram, rates) = new_figure(1, 2, 3.1)
+    edges = histogram_edges([degrees], grain=1)
+    draw_shares(histogram, degrees, edges, INK, linewidth=1.3)
+    histogram.set(xlabel="In-degree", ylabel="Neurons (%)", yscale="log")
+    dots = _scatter(rates, findings, degrees, findings.rates)
+    rates.set(xlabel="In-degree", ylabel="Rate (Hz)")
+    add_legend(figure, population_colours(recording.populations))
+    return figure, f"In-degrees of all neurons, and rate against in-degree for {dots:,} of them."
+
+
+def draw_inputs(findings: Findings) -> Drawn:
+    recording = findings.recording
+    if INPUT_KEYS[0] not in recording.annotations:
+        return None
+    excitation, inhibition = (recording.annotations[key] for key in INPUT_KEYS)
+    figure, (balance, rates) = new_figure(1, 2, 3.1)
+    dots = _scatter(balance, findings, excitation, inhibition)
+    balance.set(xlabel="Excitatory input (nA)", ylabel="Inhibitory input (nA)")
+    _scatter(rates, findings, excitation + inhibition, findings.rates)
+    rates.set(xlabel="Net input (nA)", ylabel="Rate (Hz)")
+    add_legend(figure, population_colours(recording.populations))
+    return (
+        figure,
+        f"Mean synaptic input of {dots:,} neurons; excitation includes the Poisson drive.",
+    )
+
+
+FIGURES: dict[str, Callable[[Findings], Drawn]] = {
+    "Activity": draw_activity,
+    "Distributions": draw_distributions,
+    "Oscillation and correlation": draw_correlations,
+    "Voltages": draw_voltages,
+    "Mean voltages": draw_mean_voltages,
+    "Degrees": draw_degrees,
+    "Inputs": draw_inputs,
+}

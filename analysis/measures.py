@@ -1,0 +1,78 @@
+"""The numbers of a summary. A new measure is one function and one entry in `MEASURES`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eilab.analysis import statistics
+from eilab.analysis.findings import Findings
+from eilab.models.arrays import FloatArray
+from eilab.models.recording import INPUT_KEYS
+
+
+@dataclass(frozen=True)
+class Measure:
+    """`compute` gives a number, None if it is undefined, or a table of those by population.
+
+    An empty table means that the measure does not apply.
+    """
+
+    key: str
+    label: str
+    unit: str
+    compute: Callable[[Findings], Any]
+
+
+def _mean(values: FloatArray) -> float | None:
+    return float(np.mean(values)) if len(values) else None
+
+
+def _by_population(
+    findings: Findings, values: FloatArray | None, statistic: Callable[[FloatArray], Any]
+) -> dict[str, float]:
+    if values is None:
+        return {}
+    return {
+        each.name: float(statistic(values[each.ids])) for each in findings.recording.populations
+    }
+
+
+def _peak_frequency(findings: Findings) -> float | None:
+    frequencies, power = findings.spectrum
+    return float(frequencies[np.argmax(power)]) if len(power) else None
+
+
+def _mean_input(key: str) -> Callable[[Findings], dict[str, float]]:
+    return lambda found: _by_population(found, found.recording.annotations.get(key), np.nanmean)
+
+
+def _mean_voltage(findings: Findings) -> dict[str, float]:
+    traces = findings.recording.mean_voltages
+    if traces is None:
+        return {}
+    return {"mean": float(traces.values.mean()), "sd": float(traces.values.std(axis=0).mean())}
+
+
+MEASURES = (
+    Measure("rate_hz", "Mean rate", "Hz", lambda f: _by_population(f, f.rates, np.mean)),
+    Measure("rate_sd_hz", "S.d. of rates", "Hz", lambda f: _by_population(f, f.rates, np.std)),
+    Measure("active_fraction", "Share that fired", "", lambda f: float(np.mean(f.rates > 0))),
+    Measure("cv_isi", "CV of intervals", "", lambda f: _mean(f.cvs[1])),
+    Measure("fano_factor", "Fano factor", "", lambda f: _mean(f.fano_factors[1])),
+    Measure("correlation", "Pairwise correlation", "", lambda f: _mean(f.correlations)),
+    Measure(
+        "synchrony", "Synchrony", "", lambda f: statistics.synchrony(f.recording, f.settings.bin)
+    ),
+    Measure("peak_frequency_hz", "Strongest frequency", "Hz", _peak_frequency),
+    Measure("group_voltage_mv", "Voltage of groups", "mV", _mean_voltage),
+    Measure(INPUT_KEYS[0], "Excitatory input", "nA", _mean_input(INPUT_KEYS[0])),
+    Measure(INPUT_KEYS[1], "Inhibitory input", "nA", _mean_input(INPUT_KEYS[1])),
+)
+
+
+def measure_all(findings: Findings) -> dict[str, Any]:
+    """Every measure that applies, by its key."""
+    values = {measure.key: measure.compute(findings) for measure in MEASURES}
+    return {key: value for key, value in values.items() if value != {}}

@@ -1,0 +1,79 @@
+"""Correlations between neurons, by Elephant on a seeded sample."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from eilab.analysis.statistics import count_bins, count_moments
+from eilab.models.arrays import FloatArray, IntArray
+from eilab.models.recording import Recording
+from eilab.models.seeds import derive_generator
+
+
+def sample_varying(recording: Recording, width: float, count: int, seed: int) -> IntArray:
+    """Up to `count` neurons in random order, of those whose counts vary, as a correlation needs."""
+    order = derive_generator(seed, "sampling", "pairs").permutation(recording.size)
+    _, variances = count_moments(recording, width)
+    return order[variances[order] > 0][:count]
+
+
+@contextmanager
+def _quiet_binning() -> Iterator[None]:
+    """Elephant reports each spike on a bin's edge, where a time grid puts many."""
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Binning discarded")
+            yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _binned(recording: Recording, neurons: IntArray, width: float) -> Any:
+    import quantities as pq
+    from elephant.conversion import BinnedSpikeTrain
+
+    from eilab.models.to_neo import spike_trains
+
+    with _quiet_binning():
+        return BinnedSpikeTrain(spike_trains(recording, neurons), bin_size=width * pq.ms)
+
+
+def pair_correlations(recording: Recording, neurons: IntArray, width: float) -> FloatArray:
+    """Pearson's coefficient of the binned counts, for each pair of the neurons."""
+    if len(neurons) < 2:
+        return np.empty(0)
+    from elephant.spike_train_correlation import correlation_coefficient
+
+    matrix = correlation_coefficient(_binned(recording, neurons, width), fast=False)
+    return matrix[np.triu_indices(len(neurons), 1)]
+
+
+def mean_correlogram(
+    recording: Recording, neurons: IntArray, width: float, max_lag: float
+) -> tuple[FloatArray, FloatArray]:
+    """Lags in ms, and coincidences over those of independent trains, in disjoint pairs."""
+    bins = count_bins(recording, width)
+    reach = min(int(max_lag / width + 1e-8), bins // 2)
+    if len(neurons) < 2 or reach < 1:
+        return np.empty(0), np.empty(0)
+    from elephant.spike_train_correlation import cross_correlation_histogram
+
+    binned = _binned(recording, neurons, width)
+    spikes = binned.get_num_of_spikes(axis=1)
+    lags = np.arange(-reach, reach + 1)
+    found, by_chance = np.zeros(len(lags)), 0.0
+    for first in range(0, len(neurons) - 1, 2):
+        # The window stays symmetric: Elephant mislabels any other.
+        histogram, _ = cross_correlation_histogram(
+            binned[first], binned[first + 1], window=[-reach, reach]
+        )
+        found += np.rint(histogram.magnitude.ravel())
+        by_chance += float(spikes[first]) * float(spikes[first + 1]) / bins**2
+    if by_chance == 0:
+        return np.empty(0), np.empty(0)
+    return lags * width, found / (by_chance * (bins - np.abs(lags)))

@@ -1,0 +1,78 @@
+"""The look that all figures share. Nothing here touches pyplot or global settings."""
+
+from collections.abc import Iterable, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from eilab.models.arrays import FloatArray
+from eilab.models.populations import Population
+
+INK = "#333333"
+SERIES_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")
+_WARM = ("#c8372d", "#e69f00", "#a3478f", "#8c5a2b", "#f08080")
+_COOL = ("#1f62b0", "#009e73", "#56b4e9", "#3b3b98", "#6b8e23")
+
+
+def new_figure(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
+    """A page-wide figure and its axes, row by row."""
+    figure = Figure(figsize=(10, height), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def population_colours(populations: Iterable[Population]) -> dict[str, str]:
+    """Warm for the excitatory, cool for the inhibitory."""
+    warm, cool = cycle(_WARM), cycle(_COOL)
+    return {each.name: next(warm if each.excitatory else cool) for each in populations}
+
+
+def literal(text: object) -> str:
+    """A user's text, kept from Matplotlib's reading of $...$ as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def add_legend(figure: Figure, colours: dict[str, str]) -> None:
+    """One row of colours above the figure."""
+    legend = figure.legend(
+        [Patch(color=colour) for colour in colours.values()],
+        ["name"] * len(colours),  # Matplotlib would drop a name that starts with an underscore
+        loc="outside upper right",
+        ncols=min(len(colours), 8),
+        frameon=False,
+    )
+    for text, name in zip(legend.get_texts(), colours, strict=True):
+        text.set_text(literal(name))
+
+
+def say_instead(axes: Axes, text: str) -> None:
+    """Fill axes that have nothing to show."""
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="#777777")
+    axes.set(xticks=[], yticks=[])
+
+
+def histogram_edges(samples: Sequence[FloatArray], grain: float | None = None) -> FloatArray:
+    """About 40 bins over the samples. Values in multiples of `grain` get bins of whole grains."""
+    low = min(float(sample.min()) for sample in samples if len(sample))
+    high = max(float(sample.max()) for sample in samples if len(sample))
+    if grain is None:
+        margin = 0.05 if high - low < 1e-6 else 0
+        return np.linspace(low - margin, high + margin, 41)
+    width = grain * max(1, np.ceil((high - low) / grain / 40))
+    return np.arange(low - grain / 2, high + width, width)
+
+
+def draw_shares(
+    axes: Axes, values: FloatArray, edges: FloatArray, colour: str, **style: Any
+) -> None:
+    """A histogram in per cent of the values."""
+    if len(values):
+        axes.stairs(
+            100 * np.histogram(values, edges)[0] / len(values), edges, color=colour, **style
+        )

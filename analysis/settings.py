@@ -1,0 +1,20 @@
+"""The [analysis] table."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from eilab.models.settings import PositiveCount, PositiveTime, Settings
+
+
+class Analysis(Settings):
+    """Bin widths and sample sizes; docs/measures.md says how each is used."""
+
+    described_as = "the analysis"
+
+    bin: PositiveTime = 1.0
+    count_window: PositiveTime = 100.0
+    correlation_bin: PositiveTime = 5.0
+    max_lag: PositiveTime = 50.0
+    sample: Annotated[PositiveCount, Field(ge=2, le=5000)] = 200
+    min_spikes: Annotated[PositiveCount, Field(ge=3)] = 5

@@ -1,0 +1,37 @@
+"""Whether the network kept firing."""
+
+import numpy as np
+
+from eilab.models.recording import Recording
+
+_SHORTEST_SILENCE_MS = 20.0
+_TIMES_THE_LONGEST_PAUSE = 3
+_FEWEST_MISSING_SPIKES = 20
+
+
+def last_spike(recording: Recording, last_warmup_spike: float | None) -> float | None:
+    """The time of the network's last spike, if it had one."""
+    times = recording.spike_times
+    return float(times.max()) if len(times) else last_warmup_spike
+
+
+def activity_state(recording: Recording, last_warmup_spike: float | None) -> str:
+    """One of "active", "fell silent" and "silent".
+
+    A final silence counts if it is long, far longer than any pause before it, and far too long
+    for the rate before it. Sparse firing and the pauses between bursts are thus still "active".
+    """
+    last = last_spike(recording, last_warmup_spike)
+    if last is None:
+        return "silent"
+    if len(recording.spike_times) == 0:
+        return "fell silent"
+    silence = recording.t_stop - last
+    longest_pause = np.diff(np.unique(recording.spike_times), prepend=recording.t_start).max()
+    missing_spikes = len(recording.spike_times) * silence / max(last - recording.t_start, 1e-9)
+    dead = (
+        silence >= _SHORTEST_SILENCE_MS
+        and silence > _TIMES_THE_LONGEST_PAUSE * longest_pause
+        and missing_spikes > _FEWEST_MISSING_SPIKES
+    )
+    return "fell silent" if dead else "active"

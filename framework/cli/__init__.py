@@ -1,0 +1,23 @@
+"""The command line. Results go to standard output, progress and errors to standard error."""
+
+import sys
+import time
+
+from eilab.models.errors import EilabError
+
+_SECONDS_FOR_THE_ROOT_TO_SPEAK = 3
+
+
+def main() -> None:
+    from eilab.cli.commands import app
+
+    try:
+        app(prog_name="eilab")
+    except EilabError as error:
+        from eilab.backends.ranks import launched_as
+
+        if launched_as()[0] == 0:
+            print(f"error: {error}", file=sys.stderr, flush=True)
+        else:  # the first rank to exit makes the launcher end the others
+            time.sleep(_SECONDS_FOR_THE_ROOT_TO_SPEAK)
+        sys.exit(error.exit_status)

@@ -1,0 +1,142 @@
+"""The commands, each a thin layer over its Python call."""
+
+import tomllib
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from typer import Exit, Option, Typer
+
+import eilab
+from eilab.cli import options
+from eilab.cli.output import print_ending, print_json, print_table
+from eilab.models.errors import InputError
+
+app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"eilab {eilab.__version__}")
+        raise Exit
+
+
+@app.callback()
+def _eilab(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Experiments on excitatory-inhibitory neural networks. Try: eilab run active-core-small"""
+
+
+@app.command()
+def run(
+    experiment: options.Experiment,
+    backend: options.Backend = None,
+    threads: options.Threads = None,
+    seed: options.Seed = None,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Simulate an experiment, and write its spikes, statistics and report."""
+    from eilab.backends.ranks import launched_as
+    from eilab.reports.tables import summary_rows
+
+    result = eilab.run(
+        experiment,
+        backend=backend,
+        threads=threads,
+        seed=seed,
+        overrides=options.overrides_from(assignments),
+        out=out,
+        overwrite=overwrite,
+        progress=not quiet,
+    )
+    if launched_as()[0] > 0:
+        return
+    if json:
+        print_json(result.summary | {"folder": str(result.path)})
+    else:
+        print_table(summary_rows(result.summary))
+        print_ending(result.summary["notes"], result.report)
+
+
+@app.command()
+def compare(
+    experiment: options.Experiment,
+    backends: Annotated[
+        str, Option(metavar="A,B", help="The simulators; the first is the reference.")
+    ] = "nest,brian2",
+    trials: Annotated[int, Option(metavar="N", help="Runs on each backend.")] = 3,
+    threads: options.Threads = None,
+    seed: options.Seed = None,
+    assignments: options.Set = None,
+    set_on: Annotated[
+        list[str] | None,
+        Option(metavar="BACKEND:KEY=VALUE", help="Change a setting on one backend alone."),
+    ] = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Run one wiring on several simulators. Exits with 1 if their statistics differ."""
+    from eilab.reports.tables import COMPARISON_HEADINGS, comparison_rows
+
+    overrides_on: dict[str, dict[str, Any]] = {}
+    for text in set_on or []:
+        name, colon, assignment = text.partition(":")
+        if not colon or "=" not in assignment:
+            raise InputError(f"--set-on takes BACKEND:KEY=VALUE, not {text!r}.")
+        overrides_on.setdefault(name, {}).update(options.overrides_from([assignment]))
+    result = eilab.compare(
+        experiment,
+        backends=backends.split(","),
+        trials=trials,
+        threads=threads,
+        seed=seed,
+        overrides=options.overrides_from(assignments),
+        overrides_on=overrides_on,
+        out=out,
+        overwrite=overwrite,
+        progress=not quiet,
+    )
+    if json:
+        print_json(result.summary | {"folder": str(result.path)})
+    else:
+        print_table(comparison_rows(result.summary), COMPARISON_HEADINGS)
+        print_ending(result.summary["notes"], result.report)
+    raise Exit(0 if result.agree else 1)
+
+
+@app.command("list")
+def list_presets(json: options.Json = False) -> None:
+    """List the presets."""
+    presets = eilab.list_presets()
+    print_json(presets) if json else print_table(presets.items())
+
+
+@app.command()
+def show(
+    experiment: options.Experiment,
+    seed: options.Seed = None,
+    assignments: options.Set = None,
+    json: options.Json = False,
+) -> None:
+    """Check an experiment, and print it as TOML with every default filled in."""
+    text = eilab.show(experiment, seed=seed, overrides=options.overrides_from(assignments))
+    print_json(tomllib.loads(text)) if json else print(text, end="")
+
+
+@app.command()
+def doctor(json: options.Json = False) -> None:
+    """Check the installation, and try each simulator."""
+    checks = eilab.doctor()
+    if json:
+        print_json([asdict(check) for check in checks])
+    else:
+        print_table((check.name, check.status, check.detail) for check in checks)
+    raise Exit(1 if any(check.status == "broken" for check in checks) else 0)

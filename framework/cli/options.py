@@ -1,0 +1,36 @@
+"""The arguments and options that commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Experiment = Annotated[
+    str, Argument(metavar="EXPERIMENT", help="A TOML file, a preset's name, or a run folder.")
+]
+Backend = Annotated[
+    str | None, Option(metavar="NAME", help="The simulator: nest (the default), brian2 or native.")
+]
+Threads = Annotated[
+    int | None,
+    Option(metavar="N", help="Threads per process. Default: the cores, up to 8; 1 under mpirun."),
+]
+Seed = Annotated[int | None, Option(metavar="N", help="In place of the experiment's seed.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a setting, as in protocol.duration=2s."),
+]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The folder for the results. Default: under runs/.")
+]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace the results in --out, once the new are complete.")
+]
+Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
+Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+
+
+def overrides_from(assignments: list[str] | None) -> dict[str, Any]:
+    from eilab.experiments.layers import parse_assignments
+
+    return parse_assignments(assignments or [])

@@ -1,0 +1,1 @@
+"""Experiment files: reading, layering and checking them."""

@@ -1,0 +1,117 @@
+"""An experiment, checked and with every default filled in."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import tomli_w
+from pydantic import Field, SerializeAsAny, ValidationError, ValidationInfo, field_validator
+
+from eilab.analysis.settings import Analysis
+from eilab.models.cells import CELL_KINDS, Neuron
+from eilab.models.drives import Drive
+from eilab.models.errors import InputError
+from eilab.models.network import Network
+from eilab.models.recording import Record
+from eilab.models.settings import WEIGHT, Count, Seed, SettingError, Settings, choose_kind
+from eilab.models.synapses import Synapses
+from eilab.models.wirings import WIRINGS, WiringSettings
+from eilab.protocols import PROTOCOLS, Protocol
+from eilab.protocols.spontaneous import Spontaneous
+
+_MOST_BINS = 1e8
+
+
+class Experiment(Settings):
+    """The tables of an experiment file. Make one with `check_experiment`."""
+
+    described_as = "an experiment"
+
+    description: str = ""
+    seed: Seed = 1
+    trial: Count = 0
+    network: SerializeAsAny[WiringSettings]
+    neuron: Neuron
+    synapses: Synapses = Field(default_factory=Synapses)
+    drive: Drive = Field(default_factory=Drive)
+    protocol: SerializeAsAny[Protocol] = Spontaneous(kind="spontaneous")
+    record: Record = Field(default_factory=Record)
+    analysis: Analysis = Field(default_factory=Analysis)
+
+    @field_validator("network", "protocol", mode="before")
+    @classmethod
+    def _read_by_kind(cls, table: Any, info: ValidationInfo) -> Any:
+        if not isinstance(table, dict):
+            return table
+        kinds: Mapping[str, type[Settings]] = WIRINGS
+        if info.field_name == "protocol":
+            kinds, table = PROTOCOLS, {"kind": "spontaneous"} | table
+        return choose_kind(table, kinds).model_validate(table, context=info.context)
+
+    @cached_property
+    def model(self) -> Network:
+        """The network as plain data."""
+        tables = (self.network, self.neuron, self.synapses, self.drive)
+        return Network(*tables, self.protocol.timestep, self.seed, self.trial)
+
+    def to_tables(self) -> dict[str, Any]:
+        """What `check_experiment` reads back as the same experiment."""
+        context = {WEIGHT: self.neuron.cell.weight_unit}
+        tables = self.model_dump(by_alias=True, exclude_none=True, context=context)
+        return _without_empty_tables(tables)
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.to_tables())
+
+
+def _without_empty_tables(table: dict[str, Any]) -> dict[str, Any]:
+    pruned = {k: _without_empty_tables(v) if isinstance(v, dict) else v for k, v in table.items()}
+    kind_first = sorted(pruned, key=lambda key: key != "kind")
+    return {key: pruned[key] for key in kind_first if pruned[key] != {}}
+
+
+def check_experiment(tables: dict[str, Any], origin: str) -> Experiment:
+    """Raises InputError for the first fault, naming its origin and key."""
+    neuron = tables.get("neuron")
+    cell = CELL_KINDS.get(str(neuron.get("kind"))) if isinstance(neuron, dict) else None
+    # Without a kind of cell there is no unit of weight, and that is the first fault reported.
+    context = {WEIGHT: cell.weight_unit if cell else "mV"}
+    try:
+        experiment = Experiment.model_validate(tables, context=context)
+        _check_across_tables(experiment)
+    except ValidationError as error:
+        message = _describe(error.errors()[0])
+    except SettingError as error:
+        message = error.describe()
+    else:
+        return experiment
+    raise InputError(f"{origin}: {message}" + ("" if message[-1] in ".?" else "."))
+
+
+def _check_across_tables(experiment: Experiment) -> None:
+    record, protocol = experiment.record, experiment.protocol
+    _ = experiment.model
+    if record.voltages or record.mean_voltage:
+        protocol.steps(record.interval, "record.interval")
+    for key in ("bin", "count_window", "correlation_bin"):
+        width = getattr(experiment.analysis, key)
+        if protocol.duration / width > _MOST_BINS:
+            raise SettingError(f"analysis.{key}", f"of {width:g} ms gives over 10^8 bins")
+
+
+def _describe(error: Any) -> str:
+    key = ".".join(str(part) for part in error["loc"])
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, SettingError):
+        return cause.describe(key)
+    if cause is not None:
+        return f"{key} {cause}"
+    if error["type"] == "missing":
+        return f"{key} is missing"
+    if error["type"] in ("model_type", "dict_type"):
+        return f"{key} must be a table, not {error['input']!r}"
+    if error["type"] == "too_short":
+        return f"{key} must not be empty"
+    demand = error["msg"].removeprefix("Input should ").replace("a valid ", "a ")
+    demand = demand.replace("a integer", "a whole number").replace("a boolean", "true or false")
+    return f"{key} must {demand}, not {error['input']!r}"

@@ -1,0 +1,91 @@
+"""Laying one experiment's tables over another's, for `extends` and `--set`."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from eilab.models.cells import CELL_KINDS, CellParameters
+from eilab.models.errors import InputError
+from eilab.models.wirings import WIRINGS
+from eilab.protocols import PROTOCOLS
+
+Table = dict[str, Any]
+
+_RIVAL_KEYS = {"probability": "indegree", "indegree": "probability"}
+
+
+def overlay(base: Table, layer: Table) -> Table:
+    """The layer's values win. Where it changes a `kind`, the base's keys that the new kind lacks
+    are dropped, since the layer has no way to remove them."""
+    base = dict(base)
+    for name, table in layer.items():
+        inherited = base.get(name)
+        if isinstance(table, dict) and isinstance(inherited, dict):
+            kind = table.get("kind")
+            if isinstance(kind, str) and kind != inherited.get("kind"):
+                base[name] = _kept_by_kind(name, kind, inherited)
+    return _merge(base, layer)
+
+
+def _kept_by_kind(name: str, kind: str, table: Table) -> Table:
+    if name == "neuron" and kind in CELL_KINDS:
+        return _without(table, set(CellParameters.keys()) - set(CELL_KINDS[kind].keys))
+    kinds: Mapping[str, Any] = WIRINGS if name == "network" else PROTOCOLS
+    if name in ("network", "protocol") and kind in kinds:
+        return {key: value for key, value in table.items() if key in kinds[kind].keys()}  # noqa: SIM118
+    return table
+
+
+def _without(table: Table, keys: set[str]) -> Table:
+    return {
+        key: _without(value, keys) if isinstance(value, dict) else value
+        for key, value in table.items()
+        if key not in keys
+    }
+
+
+def _merge(base: Table, layer: Table) -> Table:
+    if layer.get("distribution", base.get("distribution")) != base.get("distribution"):
+        return layer
+    merged = {key: value for key, value in base.items() if _RIVAL_KEYS.get(key) not in layer}
+    for key, value in layer.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merge(base[key], value) if both_tables else value
+    return merged
+
+
+def nest_keys(overrides: Mapping[str, Any]) -> Table:
+    """Tables from dotted keys: {"a.b": 1} gives {"a": {"b": 1}}."""
+    tables: Table = {}
+    for key, value in overrides.items():
+        for part in reversed(key.split(".")):
+            if not part.strip():
+                raise InputError(f"{key!r} is not a key: write names joined by single dots.")
+            value = {part.strip(): value}
+        tables = _merge(tables, value)
+    return tables
+
+
+def parse_value(text: str) -> Any:
+    """A value as in a TOML file, but text needs no quotes."""
+    try:
+        parsed = tomllib.loads(f"value = {text}")
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)  # such as .5
+        except ValueError:
+            return text.strip()
+    return parsed["value"] if len(parsed) == 1 else text
+
+
+def split_assignment(text: str, flag: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip() or not value.strip():
+        raise InputError(f"{flag} takes KEY=VALUE, as in drive.rate=20, not {text!r}.")
+    return key.strip(), value
+
+
+def parse_assignments(texts: Iterable[str], flag: str = "--set") -> dict[str, Any]:
+    """Overrides from the command line's KEY=VALUE."""
+    pairs = (split_assignment(text, flag) for text in texts)
+    return {key: parse_value(value) for key, value in pairs}

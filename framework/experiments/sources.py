@@ -1,0 +1,94 @@
+"""From what a user names (a file, a preset, a run folder, or tables) to an experiment."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from eilab.experiments.experiment import Experiment, check_experiment
+from eilab.experiments.layers import Table, nest_keys, overlay
+from eilab.experiments.presets import preset_files
+from eilab.experiments.text_files import read_toml
+from eilab.models.errors import InputError, suggest
+from eilab.store.files import EXPERIMENT
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+"""A preset's name, the path of a TOML file or of a run folder, or the tables of such a file."""
+
+
+@dataclass(frozen=True)
+class Draft:
+    """An experiment's tables with `extends` resolved, not yet checked."""
+
+    tables: Table
+    name: str
+    origin: str
+    """How errors refer to it."""
+    run_folder: Path | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def check(
+        self, overrides: Mapping[str, Any] | None = None, seed: int | None = None
+    ) -> Experiment:
+        """The experiment, with values set by dotted key."""
+        changes = dict(overrides or {}) | ({} if seed is None else {"seed": seed})
+        return check_experiment(overlay(self.tables, nest_keys(changes)), self.origin)
+
+
+def read_draft(source: Source) -> Draft:
+    if isinstance(source, Mapping):
+        return Draft(_extended(nest_keys(source), Path(), "experiment", ()), "run", "experiment")
+    file = _find(source, Path())
+    tables = _extended(read_toml(file), file.parent, os.fspath(source), (file.resolve(),))
+    if Path(source).is_dir() and file.parent == Path(source):
+        return Draft(tables, file.resolve().parent.name, str(file), run_folder=file.parent)
+    notes = []
+    if file != Path(source) and (Path(source).is_file() or Path(source, EXPERIMENT).exists()):
+        notes.append(f"{source} is taken as the preset; write ./{source} for the one on disk.")
+    return Draft(tables, file.stem, os.fspath(source), notes=notes)
+
+
+def _find(source: str | os.PathLike[str], folder: Path) -> Path:
+    presets = preset_files()
+    if isinstance(source, str) and source in presets:
+        return presets[source]
+    path = folder / Path(source).expanduser()
+    try:
+        if path.is_dir():
+            if not (path / EXPERIMENT).is_file():
+                raise InputError(f"{path} is not a run folder: it has no {EXPERIMENT}.")
+            return path / EXPERIMENT
+        if path.exists():
+            return path
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    if path.suffix or len(Path(source).parts) > 1:
+        raise InputError(f"there is no file or folder {path}.")
+    raise InputError(f"there is no preset or file {source!r}. {suggest(str(source), presets)}")
+
+
+def _extended(tables: Table, folder: Path, origin: str, chain: tuple[Path, ...]) -> Table:
+    """The tables laid over those that they extend. `chain` holds the files on the way here."""
+    tables = dict(tables)
+    parent = tables.pop("extends", None)
+    if parent is None:
+        return tables
+    if not isinstance(parent, str | os.PathLike):
+        raise InputError(f"{origin}: extends must name one preset or file, not {parent!r}.")
+    try:
+        file = _find(parent, folder)
+    except InputError as error:
+        raise InputError(f"{origin}: extends: {error}") from None
+    if file.resolve() in chain:
+        raise InputError(f"{origin}: extends goes round in a circle through {parent}.")
+    base = _extended(read_toml(file), file.parent, str(file), (*chain, file.resolve()))
+    base.pop("description", None)  # it may no longer be true
+    return overlay(base, tables)
+
+
+def show(
+    experiment: Source, *, seed: int | None = None, overrides: Mapping[str, Any] | None = None
+) -> str:
+    """An experiment as the text of a TOML file, checked and with every default filled in."""
+    return read_draft(experiment).check(overrides, seed).to_toml()

@@ -1,0 +1,50 @@
+"""Filling the HTML templates. All text is escaped, and figures are embedded."""
+
+import base64
+import io
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("eilab.reports"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    caption: str
+    png_base64: str
+
+
+def to_png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=150)
+    return image.getvalue()
+
+
+def draw_pictures(
+    drawers: Mapping[str, Callable[..., tuple[Figure, str] | None]], *arguments: Any
+) -> tuple[list[Picture], list[str]]:
+    """The figures that apply, and a note for each that failed: a plot must not cost a result."""
+    pictures, failures = [], []
+    for title, draw in drawers.items():
+        try:
+            if drawn := draw(*arguments):
+                figure, caption = drawn
+                pictures.append(Picture(title, caption, base64.b64encode(to_png(figure)).decode()))
+        except Exception as error:
+            failures.append(f'The figure "{title}" failed: {type(error).__name__}: {error}')
+    return pictures, failures
+
+
+def render(template: str, **content: Any) -> str:
+    return _TEMPLATES.get_template(template).render(**content)

@@ -1,0 +1,51 @@
+"""A summary as rows of text, for reports and the terminal alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from eilab.analysis.measures import MEASURES
+
+
+def format_number(value: float | None, unit: str = "") -> str:
+    """Three significant digits, and every digit of a larger number."""
+    if value is None:
+        return "undefined"
+    digits = f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}" if value else "0"
+    return f"{digits} {unit}".rstrip()
+
+
+def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Labels and values."""
+    rows = [
+        ("Neurons", f"{summary['neurons']:,}"),
+        ("Synapses", f"{summary['synapses']:,}"),
+        ("Spikes", f"{summary['spikes']:,} in {summary['duration_ms']:,.10g} ms"),
+        ("State", summary["state"]),
+    ]
+    for measure in MEASURES:
+        if measure.key not in summary:
+            continue
+        value = summary[measure.key]
+        parts = value if isinstance(value, dict) else {"": value}
+        for part, number in parts.items():
+            label = f"{measure.label}, {part}" if part else measure.label
+            rows.append((label, format_number(number, measure.unit)))
+    return rows
+
+
+COMPARISON_HEADINGS = ("Measure", "Backends", "Means", "Distance", "Between trials", "Verdict")
+
+
+def comparison_rows(comparison: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    """A row under `COMPARISON_HEADINGS` for each measure and backend."""
+    return [
+        (
+            entry["measure"],
+            f"{comparison['reference']}, {entry['backend']}",
+            f"{format_number(entry['reference_mean'])}, {format_number(entry['mean'])}",
+            format_number(entry["distance"]),
+            format_number(entry["yardstick"]),
+            entry["verdict"],
+        )
+        for entry in comparison["verdicts"]
+    ]

@@ -1,0 +1,167 @@
+"""`eilab.compare`: one experiment on several backends."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from eilab.analysis.agreement import COMPARED, TOLERANCE, Trials, draw_overlay, judge
+from eilab.analysis.findings import Findings
+from eilab.analysis.plotting import SERIES_COLOURS
+from eilab.backends.ranks import Ranks, launched_as
+from eilab.experiments.sources import Source, read_draft
+from eilab.models.errors import InputError, RunError, suggest
+from eilab.reports.pages import draw_pictures, render
+from eilab.reports.tables import COMPARISON_HEADINGS, comparison_rows
+from eilab.runs.planning import Plan, check_count, make_plan
+from eilab.runs.progress import ProgressDisplay
+from eilab.runs.running import carry_out, open_session
+from eilab.store import files
+from eilab.store.folders import ResultFolder
+from eilab.store.nwb import read_nwb
+
+_RESULT = "comparison.json"
+_MOST_TRIALS = 100
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`summary` holds the contents of comparison.json."""
+
+    path: Path
+    summary: dict[str, Any]
+
+    @property
+    def agree(self) -> bool:
+        """Whether no measure differs on any backend."""
+        return bool(self.summary["agree"])
+
+    @property
+    def report(self) -> Path:
+        return self.path / files.REPORT
+
+
+def compare(
+    experiment: Source,
+    *,
+    backends: Sequence[str] = ("nest", "brian2"),
+    trials: int = 3,
+    threads: int | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    overrides_on: Mapping[str, Mapping[str, Any]] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Comparison:
+    """Run `trials` trials of one wiring on each backend, and judge each against the first.
+
+    `overrides_on[backend]` changes values on one backend alone, to see what a comparison detects.
+    """
+    names = backends.split(",") if isinstance(backends, str) else list(backends)
+    names, overrides_on = [name.strip() for name in names], overrides_on or {}
+    _check_request(names, trials, overrides_on)
+    draft, ranks = read_draft(experiment), Ranks()
+    common = draft.check(overrides, seed)
+    plans: dict[str, list[Plan]] = {}
+    for name in names:
+        changes = {**(overrides or {}), **overrides_on.get(name, {})}
+        numbers = range(common.trial, common.trial + trials)
+        experiments = [draft.check(changes | {"trial": number}, seed) for number in numbers]
+        plans[name] = [make_plan(draft, each, name, threads, ranks) for each in experiments]
+        open_session(plans[name][0], ranks)
+
+    destination = None if out is None else Path(out).expanduser()
+    folder = ResultFolder(destination, f"{draft.name}-compare", overwrite, sign=_RESULT)
+    try:
+        samples = _run_all(plans, folder.path, progress)
+    except RunError as error:
+        folder.explain(str(error))
+        raise
+
+    notes = [
+        f"On {name} alone, {key} is {value}."
+        for name, changes in overrides_on.items()
+        for key, value in changes.items()
+    ]
+    summary = _judge_all(samples, names, trials, notes)
+    overlay = {"Distributions": draw_overlay}
+    pictures, failures = draw_pictures(overlay, samples, 1000 / common.protocol.duration)
+    summary["notes"] += failures
+    page = render(
+        "comparison.html",
+        title=f"{draft.name} on {', '.join(names)}",
+        description=common.description,
+        notes=summary["notes"],
+        headings=COMPARISON_HEADINGS,
+        rows=comparison_rows(summary),
+        trials=trials,
+        tolerance=f"{TOLERANCE:g}",
+        pictures=pictures,
+        settings=common.to_toml(),
+    )
+    files.write_whole(folder.path / files.REPORT, page)
+    files.write_whole(folder.path / _RESULT, files.to_json(summary))
+    return Comparison(folder.complete().absolute(), summary)
+
+
+def _check_request(names: list[str], trials: int, overrides_on: Mapping[str, Any]) -> None:
+    if launched_as()[1] > 1:
+        raise InputError(
+            "compare uses backends that have no MPI, so each rank would repeat it. Start it "
+            "without mpirun or srun."
+        )
+    if not 2 <= len(set(names)) == len(names) <= len(SERIES_COLOURS):
+        raise InputError(f"compare needs two or more different backends, not {','.join(names)}.")
+    check_count(trials, "trials", _MOST_TRIALS)
+    if trials < 2:
+        raise InputError("compare needs at least 2 trials, since their distance is its yardstick.")
+    for name in overrides_on:
+        if name not in names:
+            raise InputError(f"{name!r} is not among the backends compared. {suggest(name, names)}")
+
+
+def _run_all(
+    plans: Mapping[str, list[Plan]], folder: Path, progress: bool
+) -> dict[str, dict[str, Trials]]:
+    samples: dict[str, dict[str, Any]] = {key: {name: [] for name in plans} for key in COMPARED}
+    with ProgressDisplay(progress) as display:
+        for name, trials in plans.items():
+            for number, plan in enumerate(trials, 1):
+                display.say(f"{name}, trial {number} of {len(trials)}")
+                label = f"{name}-{plan.experiment.trial}"
+                named = replace(plan, name=f"{plan.name}, {label}")
+                stored = carry_out(named, Ranks(), folder / label, False, display)
+                recording = read_nwb(stored.path / files.DATA)
+                findings = Findings(recording, plan.experiment.analysis, plan.experiment.seed)
+                for key, compared in COMPARED.items():
+                    samples[key][name].append(compared.values(findings))
+    return samples
+
+
+def _judge_all(
+    samples: Mapping[str, Mapping[str, Trials]], names: list[str], trials: int, notes: list[str]
+) -> dict[str, Any]:
+    reference = names[0]
+    verdicts = [
+        {"measure": key, "backend": name, **asdict(judge(values[reference], values[name]))}
+        for name in names[1:]
+        for key, values in samples.items()
+    ]
+    if not any(rates.any() for runs in samples["rate_hz"].values() for rates in runs):
+        notes.append("No neuron fired on any backend, so this comparison shows little.")
+    elif any(entry["yardstick"] == 0 and entry["verdict"] == "differ" for entry in verdicts):
+        notes.append(
+            "The trials on a backend are identical, so any difference counts. A random drive or "
+            "neuron.v_init gives a yardstick."
+        )
+    return {
+        "format": files.FORMAT,
+        "reference": reference,
+        "trials": trials,
+        "tolerance": TOLERANCE,
+        "agree": all(entry["verdict"] != "differ" for entry in verdicts),
+        "verdicts": verdicts,
+        "notes": notes,
+    }

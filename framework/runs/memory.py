@@ -1,0 +1,87 @@
+"""Whether a network fits in memory, estimated before anything is built."""
+
+import platform
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from eilab.backends.base import Backend
+from eilab.backends.ranks import Ranks
+from eilab.experiments.experiment import Experiment
+from eilab.models.errors import InputError
+
+_ARRAY_BYTES_PER_SYNAPSE = {False: 12, True: 48}
+"""Of the one pathway that is on its way to the simulator, by whether its synapses vary."""
+_BYTES_PER_SAMPLE = 32
+_LEAST_SPARE_BYTES = 5e7
+
+
+def estimate_bytes(experiment: Experiment, backend: Backend, ranks: int = 1) -> float:
+    """The peak memory of one rank, without the spikes."""
+    network, use, record = experiment.model, backend.memory, experiment.record
+    synapses = sum(
+        pathway.expected_count * (use.per_varied_synapse if pathway.varied else use.per_synapse)
+        for pathway in network.pathways
+    )
+    arrays = max(
+        (p.expected_count * _ARRAY_BYTES_PER_SYNAPSE[p.varied] for p in network.pathways), default=0
+    )
+    delay_steps = network.max_delay / network.timestep
+    buffers = network.size * delay_steps * use.per_neuron_and_delay_step
+    traces = sum(min(record.voltages, population.size) for population in network.populations)
+    samples = traces * experiment.protocol.duration / record.interval * _BYTES_PER_SAMPLE
+    on_every_rank = use.fixed + network.size * use.per_neuron + samples
+    return on_every_rank + (synapses + arrays + buffers) / ranks
+
+
+def available_bytes() -> float:
+    """What this machine, and any container or batch job around this process, has left."""
+    return min([psutil.virtual_memory().available, *_control_group_room()])
+
+
+def _control_group_room() -> list[int]:
+    room = []
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers == "":
+                root, limit_file, used_key = "", "memory.max", "anon"
+            elif "memory" in controllers.split(","):
+                root, limit_file, used_key = "memory", "memory.limit_in_bytes", "total_rss"
+            else:
+                continue
+            for level in (Path(group), *Path(group).parents):
+                folder = Path("/sys/fs/cgroup", root, *level.parts[1:])
+                with suppress(OSError, ValueError, KeyError):  # no limit at this level
+                    words = (folder / "memory.stat").read_text().split()
+                    used = dict(zip(words[::2], words[1::2], strict=True))[used_key]
+                    room.append(int((folder / limit_file).read_text()) - int(used))
+    return room
+
+
+def spare_bytes(experiment: Experiment, backend: Backend, ranks: Ranks, sharers: int = 1) -> float:
+    """The memory left for spikes. Raises InputError if the network itself does not fit.
+
+    All ranks call this. `sharers` is the count of such runs that go on at once.
+    """
+    process = psutil.Process().memory_info()
+    neighbours = sharers * ranks.collect(platform.node()).count(platform.node())
+    need = estimate_bytes(experiment, backend, ranks.size)
+    # What the process holds already is part of the estimate, up to the fixed share.
+    have = available_bytes() / neighbours + min(process.rss, backend.memory.fixed)
+    address_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if address_limit != resource.RLIM_INFINITY:
+        have = min(have, address_limit - process.vms + process.rss)
+    if need + _LEAST_SPARE_BYTES > have:
+        network = experiment.model
+        synapses = sum(pathway.expected_count for pathway in network.pathways)
+        each = " for each process" if neighbours > 1 or ranks.size > 1 else ""
+        raise InputError(
+            f"not enough memory: {network.size:,} neurons, {synapses:,.0f} synapses and their "
+            f"recording need about {need / 1e9:,.1f} GB{each} on {backend.name}, and "
+            f"{have / 1e9:,.1f} GB is free. Make the network smaller, or spread it over more "
+            "machines with mpirun."
+        )
+    return (have - need) * neighbours / sharers

@@ -1,0 +1,93 @@
+"""Everything that is settled and checked before a run starts."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from eilab.backends import Backend, load_backend
+from eilab.backends.ranks import Ranks
+from eilab.experiments.experiment import Experiment
+from eilab.experiments.sources import Draft
+from eilab.models.errors import InputError
+from eilab.runs.provenance import package_versions
+from eilab.store.files import PROVENANCE, read_json
+
+DEFAULT_BACKEND = "nest"
+_MOST_DEFAULT_THREADS = 8
+_MOST_THREADS = 512
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    experiment: Experiment
+    backend: Backend
+    threads: int
+    notes: list[str]
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def check_count(value: object, name: str, most: int) -> None:
+    """For arguments that count something."""
+    if isinstance(value, bool) or not isinstance(value, int) or not 1 <= value <= most:
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}.")
+
+
+def make_plan(
+    draft: Draft,
+    experiment: Experiment,
+    backend_name: str | None,
+    threads: int | None,
+    ranks: Ranks,
+) -> Plan:
+    """A repeated run takes its backend and its threads from the first, unless told otherwise."""
+    if threads is not None:
+        check_count(threads, "threads", _MOST_THREADS)
+    earlier: Mapping[str, Any] = {}
+    if draft.run_folder and (draft.run_folder / PROVENANCE).exists():
+        earlier = read_json(draft.run_folder / PROVENANCE)
+    backend = load_backend(backend_name or earlier.get("backend", DEFAULT_BACKEND))
+    backend.require_ranks(ranks.size)
+    backend.require_timestep(experiment.protocol.timestep)
+    if experiment.neuron.kind not in backend.cell_kinds:
+        raise InputError(
+            f"the {backend.name} backend has no {experiment.neuron.kind} cells; nest, brian2 and "
+            "native have."
+        )
+
+    notes = [*draft.notes, *experiment.model.notes]
+    if not backend.threaded:
+        if threads not in (None, 1):
+            notes.append(f"The {backend.name} backend runs on one thread, not {threads}.")
+        threads = 1
+    repeating = earlier.get("backend") == backend.name
+    streams = earlier["threads"] * earlier["ranks"] if repeating else 0
+    if threads is None:
+        threads = 1 if ranks.size > 1 else min(usable_cores(), _MOST_DEFAULT_THREADS)
+        if repeating and backend.threads_change_spikes:
+            threads = max(1, streams // ranks.size)
+    if repeating and backend.threads_change_spikes and threads * ranks.size != streams:
+        notes.append(
+            f"The first run had {streams} threads over all ranks and this one has "
+            f"{threads * ranks.size}, so the spikes will differ; the statistics should not."
+        )
+    if repeating:
+        notes += _version_notes(earlier.get("versions", {}), package_versions(backend))
+    return Plan(draft.name, experiment, backend, threads, notes)
+
+
+def _version_notes(earlier: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
+    changed = [
+        f"{name} {earlier[name]}"
+        for name, version in now.items()
+        if earlier.get(name, version) != version
+    ]
+    if not changed:
+        return []
+    return [f"The first run had {', '.join(changed)}; with other versions the spikes may differ."]

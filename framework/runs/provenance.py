@@ -1,0 +1,39 @@
+"""What it takes to get a run's spikes again."""
+
+import platform
+from datetime import datetime
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from eilab.backends.base import Backend
+from eilab.experiments.experiment import Experiment
+from eilab.models.seeds import simulator_seed
+from eilab.store.files import FORMAT
+
+CORE_PACKAGES = ("eilab", "PyNN", "numpy", "scipy", "numba", "neo", "elephant", "pynwb")
+
+_installed_version = cache(version)
+
+
+def package_versions(backend: Backend) -> dict[str, str]:
+    return {name: _installed_version(name) for name in (*CORE_PACKAGES, *backend.packages)}
+
+
+def describe_run(
+    experiment: Experiment, backend: Backend, threads: int, ranks: int, started: datetime
+) -> dict[str, Any]:
+    """The contents of provenance.json."""
+    return {
+        "format": FORMAT,
+        "backend": backend.name,
+        "threads": threads,
+        "ranks": ranks,
+        "seed": experiment.seed,
+        "trial": experiment.trial,
+        "simulator_seed": simulator_seed(experiment.seed, experiment.trial),
+        "started": started.isoformat(timespec="seconds"),
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+        "versions": package_versions(backend),
+    }

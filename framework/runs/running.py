@@ -1,0 +1,175 @@
+"""`eilab.run`: from an experiment to a run folder."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from eilab.analysis.findings import Findings
+from eilab.backends.ranks import Ranks, join_ranks
+from eilab.experiments.sources import Source, read_draft
+from eilab.models.errors import EilabError, RunError
+from eilab.protocols.base import Observer, Outcome, Session
+from eilab.runs.memory import spare_bytes
+from eilab.runs.planning import Plan, make_plan
+from eilab.runs.progress import ProgressDisplay
+from eilab.runs.provenance import describe_run
+from eilab.runs.summary import summarise, timings
+from eilab.runs.watching import Watcher
+from eilab.store import files
+from eilab.store.folders import ResultFolder
+from eilab.store.journal import start_journal
+from eilab.store.stored_run import Run
+
+
+def run(
+    experiment: Source,
+    *,
+    backend: str | None = None,
+    threads: int | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Run:
+    """Simulate and analyse an experiment, and write its run folder (by default under runs/).
+
+    `overrides` sets values by dotted key, as in {"drive.rate": "20 Hz"}. Raises InputError before
+    anything is simulated, or RunError if the run does not finish. Under mpirun, every rank calls
+    this and gets the same Run.
+    """
+    ranks = join_ranks()
+    with ranks.ending_all_on_failure():
+        with ranks.together():
+            draft = read_draft(experiment)
+            plan = make_plan(draft, draft.check(overrides, seed), backend, threads, ranks)
+        with ProgressDisplay(progress and ranks.is_root) as display:
+            folder = None if out is None else Path(out).expanduser()
+            return carry_out(plan, ranks, folder, overwrite, display)
+
+
+def open_session(plan: Plan, ranks: Ranks, sharers: int = 1) -> Session:
+    """Raises InputError if the network does not fit in memory."""
+    with ranks.together():
+        spare = spare_bytes(plan.experiment, plan.backend, ranks, sharers)
+    return Session(plan.backend, plan.threads, spare, ranks)
+
+
+def simulate(plan: Plan, session: Session, observer: Observer) -> Outcome:
+    """Carry out the protocol, then free the simulator's memory for the analysis."""
+    experiment = plan.experiment
+    session.observer = observer
+    outcome = experiment.protocol.run(experiment.model, experiment.record, session)
+    plan.backend.close()
+    return outcome
+
+
+def analyse(plan: Plan, session: Session, outcome: Outcome) -> tuple[Findings, dict[str, Any]]:
+    """The statistics and the summary, on the root rank."""
+    assert outcome.recording is not None
+    with session.timed("analyse"):
+        findings = Findings(outcome.recording, plan.experiment.analysis, plan.experiment.seed)
+        return findings, summarise(plan, outcome, findings)
+
+
+def carry_out(
+    plan: Plan, ranks: Ranks, out: Path | None, overwrite: bool, display: ProgressDisplay
+) -> Run:
+    """All ranks simulate; the root alone writes."""
+    session = open_session(plan, ranks)
+    writer = None
+    with ranks.together():
+        if ranks.is_root:
+            folder = ResultFolder(out, plan.name, overwrite, sign=files.PROVENANCE)
+            writer = _Writer(plan, session, folder, datetime.now().astimezone())
+            writer.start()
+    watcher = Watcher(display, writer.folder.path / files.JOURNAL if writer else None)
+    path = ranks.from_root(writer.folder.path if writer else Path())
+
+    with _explaining_failure(writer, path, ranks):
+        with watcher.deferring_signals():
+            outcome = simulate(plan, session, watcher)
+            with ranks.together():
+                if writer:
+                    display.begin("Saving", 1)
+                    writer.save_recording(outcome, watcher)
+        with ranks.together():
+            if writer:
+                display.begin("Analysing", 1)
+                path = writer.finish(outcome)
+    return Run(ranks.from_root(path))
+
+
+@contextmanager
+def _explaining_failure(writer: "_Writer | None", path: Path, ranks: Ranks) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        reason = str(error)
+        if not isinstance(error, EilabError):
+            interrupted = isinstance(error, KeyboardInterrupt)
+            reason = "interrupted by Ctrl-C." if interrupted else f"{type(error).__name__}: {error}"
+        if writer:
+            writer.folder.explain(reason)
+        if ranks.size > 1 and not isinstance(error, EilabError):
+            raise  # only this rank knows, so it must end the others
+        raise RunError(f"{reason} What there is of the run is in {path}") from error
+
+
+@dataclass
+class _Writer:
+    """Writes a run's files in the order that loses least: the summary comes last."""
+
+    plan: Plan
+    session: Session
+    folder: ResultFolder
+    started: datetime
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        plan, ranks = self.plan, self.session.ranks.size
+        return describe_run(plan.experiment, plan.backend, plan.threads, ranks, self.started)
+
+    def start(self) -> None:
+        experiment, path = self.plan.experiment, self.folder.path
+        files.write_whole(path / files.EXPERIMENT, experiment.to_toml())
+        files.write_whole(path / files.PROVENANCE, files.to_json(self.provenance))
+        protocol = experiment.protocol
+        warmup = protocol.steps(protocol.warmup)
+        start_journal(path / files.JOURNAL, experiment.model.populations, protocol.timestep, warmup)
+
+    def save_recording(self, outcome: Outcome, watcher: Watcher) -> None:
+        """Raises RunError, once the recording is safe, if the run was stopped."""
+        from eilab.store.nwb import write_nwb
+
+        assert outcome.recording is not None
+        description = self.plan.experiment.description or f"eilab run of {self.plan.name}"
+        if outcome.stopped:
+            description = f"INCOMPLETE ({outcome.stopped}): {description}"
+        with self.session.timed("write"):
+            write_nwb(self.folder.path / files.DATA, outcome.recording, description, self.started)
+        (self.folder.path / files.JOURNAL).unlink(missing_ok=True)
+        if stopped := outcome.stopped or watcher.stop_request():
+            recording = outcome.recording
+            raise RunError(
+                f"{stopped}. The spikes from {recording.t_start:g} to {recording.t_stop:g} ms "
+                "are saved."
+            )
+
+    def finish(self, outcome: Outcome) -> Path:
+        from eilab.reports.run_report import render_run_report
+
+        findings, summary = analyse(self.plan, self.session, outcome)
+        with self.session.timed("write"):
+            page, failures = render_run_report(
+                self.plan.name, self.plan.experiment, findings, summary, self.provenance
+            )
+            files.write_whole(self.folder.path / files.REPORT, page)
+        summary["notes"] += failures
+        summary["timing_s"] = timings(self.session.seconds)
+        files.write_whole(self.folder.path / files.SUMMARY, files.to_json(summary))
+        return self.folder.complete()

@@ -1,0 +1,84 @@
+"""Claiming a folder for results, and marking them complete."""
+
+import shutil
+import tempfile
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from eilab.models.errors import InputError
+from eilab.store.files import INCOMPLETE, JOURNAL, naming_write_errors, write_whole
+
+_UNFINISHED = "This is still running, or was cut off.\n"
+
+
+def fresh_folder(name: str) -> Path:
+    """Make runs/NAME-DATE-TIME, numbered if that is taken."""
+    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    for number in count(1):
+        path = Path("runs", stem if number == 1 else f"{stem}-{number}")
+        if not path.exists():
+            with suppress(FileExistsError):
+                path.mkdir(parents=True)
+                return path
+    raise AssertionError
+
+
+class ResultFolder:
+    """Holds INCOMPLETE.txt from the moment it is claimed until `complete`.
+
+    Results that replace earlier ones grow in a folder beside them, and move in only when
+    complete. `sign` is a file that only such results have.
+    """
+
+    def __init__(self, out: Path | None, name: str, overwrite: bool, sign: str) -> None:
+        try:
+            self.destination = fresh_folder(name) if out is None else out
+            self.destination.mkdir(parents=True, exist_ok=True)
+            self.path = self._place_to_write(overwrite, sign)
+            # Exclusive creation settles a race between two runs for one empty folder.
+            with (self.path / INCOMPLETE).open("x") as marker:
+                marker.write(_UNFINISHED)
+        except FileExistsError:
+            raise InputError(f"{out} exists, and is a file or in use by another run.") from None
+        except OSError as error:
+            raise InputError(f"cannot write to {out or 'runs'}: {error.strerror}.") from None
+
+    def _place_to_write(self, overwrite: bool, sign: str) -> Path:
+        folder = self.destination
+        names = {entry.name for entry in folder.iterdir()}
+        if not names:
+            return folder
+        if not names & {sign, INCOMPLETE}:
+            raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
+        if not overwrite:
+            raise InputError(f"{folder} already holds results. Give another --out, or --overwrite.")
+        whole = folder.resolve()
+        return Path(tempfile.mkdtemp(prefix=f"{whole.name}-new-", dir=whole.parent))
+
+    def explain(self, reason: str) -> None:
+        """Say in the folder why it is incomplete, if the disk allows."""
+        with suppress(Exception):
+            write_whole(self.path / INCOMPLETE, reason + "\n")
+
+    def complete(self) -> Path:
+        """Lift the mark, and give the folder that now holds the results."""
+        with naming_write_errors(self.destination):
+            if self.path != self.destination:
+                entries = sorted(self.path.iterdir(), key=lambda entry: entry.name != INCOMPLETE)
+                _move_over(entries, self.destination)
+                self.path.rmdir()
+                self.path = self.destination
+            (self.path / JOURNAL).unlink(missing_ok=True)
+            (self.path / INCOMPLETE).unlink()
+        return self.path
+
+
+def _move_over(entries: Iterable[Path], folder: Path) -> None:
+    for entry in entries:
+        target = folder / entry.name
+        if entry.is_dir() and target.is_dir():
+            shutil.rmtree(target)
+        entry.replace(target)

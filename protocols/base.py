@@ -1,0 +1,102 @@
+"""What a protocol is given, and what it gives back."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Annotated
+
+from pydantic import model_validator
+
+from eilab.backends.base import Backend
+from eilab.backends.ranks import Ranks
+from eilab.models.arrays import IntArray
+from eilab.models.network import Network
+from eilab.models.recording import Record, Recording
+from eilab.models.settings import PositiveTime, SettingError, Settings, Time, Unit
+from eilab.models.units import whole_steps
+
+_MOST_STEPS = 2**40
+
+
+class Observer:
+    """The world outside a protocol. This one does nothing."""
+
+    def begin(self, stage: str, total: float) -> None:
+        """A stage starts, with this much to do."""
+
+    def reach(self, done: float) -> None:
+        """So much of the stage is done."""
+
+    def keep(self, neurons: IntArray, stamps: IntArray, reached: int) -> None:
+        """The spikes of the latest piece of the run, on the root rank. Times are in steps."""
+
+    def stop_request(self) -> str | None:
+        """Why the run should stop now, if it should."""
+        return None
+
+
+@dataclass
+class Session:
+    """The means to run a protocol."""
+
+    backend: Backend
+    threads: int
+    spare_bytes: float
+    """The memory that recorded spikes may take."""
+    ranks: Ranks = field(default_factory=Ranks)
+    observer: Observer = field(default_factory=Observer)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        """Add the wall time of the block to a stage's."""
+        start = perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[stage] = self.seconds.get(stage, 0.0) + perf_counter() - start
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The recording is on the root rank alone."""
+
+    recording: Recording | None
+    synapses: int
+    last_warmup_spike: float | None
+    stopped: str | None
+    """Why the run ended early, if it did."""
+    notes: list[str]
+
+
+class Protocol(Settings):
+    """The [protocol] table of one kind of protocol, and what that protocol does."""
+
+    kind: str
+    timestep: PositiveTime = 0.1
+    warmup: Time = 200.0
+    duration: PositiveTime = 1000.0
+    max_rate: Annotated[float, Unit("Hz", above=0)] = 1000.0
+
+    @model_validator(mode="after")
+    def _check_grid(self) -> "Protocol":
+        for key in ("warmup", "duration"):
+            self.steps(getattr(self, key), key)
+        return self
+
+    def steps(self, time: float, key: str = "") -> int:
+        """A time in steps; `key` names its setting if it does not fit the grid."""
+        if time / self.timestep > _MOST_STEPS:
+            raise SettingError(key, f"of {time:g} ms is over {_MOST_STEPS:.0e} time steps")
+        steps = whole_steps(time, self.timestep)
+        if steps is None or (steps == 0 and time > 0):
+            raise SettingError(
+                key, f"of {time:g} ms is not a whole number of time steps of {self.timestep:g} ms"
+            )
+        return steps
+
+    @abstractmethod
+    def run(self, network: Network, record: Record, session: Session) -> Outcome:
+        """Build the network and carry out the protocol. All ranks call this."""

@@ -1,0 +1,65 @@
+"""All that the [record] table asks for, put together into a recording."""
+
+from dataclasses import replace
+
+from eilab.models.arrays import IntArray
+from eilab.models.network import Network
+from eilab.models.recording import Record, Recording
+from eilab.protocols.base import Session
+from eilab.protocols.building import BuiltNetwork
+from eilab.protocols.input_log import InputLog
+from eilab.protocols.spike_log import SpikeLog
+from eilab.protocols.voltage_log import MeanVoltageLog, VoltageLog
+
+_MOST_SAMPLES_PER_PIECE = 2e6
+
+
+class Recorder:
+    """Empties the simulator's probes after every piece of a run. Times are in steps."""
+
+    def __init__(
+        self, network: Network, built: BuiltNetwork, session: Session, record: Record, warmup: int
+    ) -> None:
+        self._network, self._ranks, self._warmup = network, session.ranks, warmup
+        setup = (network, built, session, record, warmup)
+        self.spikes = SpikeLog(network, built, session, warmup)
+        self._voltages = VoltageLog(*setup) if record.voltages else None
+        self._mean_voltages = MeanVoltageLog(*setup) if record.mean_voltage else None
+        self._inputs = InputLog(*setup) if record.inputs else None
+
+    @property
+    def longest_piece(self) -> int:
+        """The most steps whose samples the simulator should hold."""
+        logs = (self._voltages, self._mean_voltages, self._inputs)
+        per_step = sum(log.values_per_step for log in logs if log)
+        return max(1, int(_MOST_SAMPLES_PER_PIECE / max(per_step, 1e-3)))
+
+    @property
+    def notes(self) -> list[str]:
+        if self._mean_voltages and self._mean_voltages.from_sample:
+            return [
+                "Mean voltages are estimated from a sample (record.sample), whose noise adds to "
+                "their fluctuations."
+            ]
+        return []
+
+    def take(self, reached: int) -> tuple[IntArray, IntArray]:
+        """The neurons and stamps of the latest piece's spikes, on the root rank."""
+        for log in (self._voltages, self._mean_voltages):
+            if log:
+                log.take()
+        if self._inputs:
+            self._inputs.take(reached)
+        return self.spikes.take(reached)
+
+    def recording(self, reached: int) -> Recording | None:
+        """On the root rank. All ranks must call this."""
+        recording = self.spikes.recording(reached) if self._ranks.is_root else None
+        voltages = self._voltages.traces() if self._voltages else None
+        means = self._mean_voltages.traces() if self._mean_voltages else None
+        measured = reached > self._warmup
+        inputs = self._inputs.annotations(recording) if self._inputs and measured else {}
+        if recording is None:
+            return None
+        annotations = {**self._network.wiring.annotations(), **inputs}
+        return replace(recording, annotations=annotations, voltages=voltages, mean_voltages=means)
