@@ -22,7 +22,7 @@ class Brian2Backend(Backend):
     name = "brian2"
     packages = ("brian2",)
     memory = MemoryUse(
-        fixed=4e8,
+        fixed=3e8,
         per_neuron=1500,
         per_synapse=36,
         per_varied_synapse=52,

@@ -172,7 +172,17 @@ def interrupted(simulation, cells):
             voltages[kind] = backend.probe_state(population, "v", np.arange(3), 0.1)
             spikes[kind] = backend.probe_spikes(population)
         conductance = backend.probe_state(populations["IF_cond_exp"], "gsyn_exc", np.arange(3), 0.1)
-        for time, neurons, values in ((3.7, [0, 2], np.array([-75.0, -50.0])), (6.0, [2], -20.0)):
+        # Both fire at once: the first from its initial voltage, the second because it is set.
+        early = {
+            kind: cells.add(backend, kind, 2, np.array([0.0, -60.0])) for kind in Backend.cell_kinds
+        }
+        for kind, population in early.items():
+            voltages[kind, "early"] = backend.probe_state(population, "v", np.arange(2), 0.1)
+            backend.set_voltages(population, np.array([1]), 0.0)
+        backend.run_until(1.0)
+        for population in early.values():
+            backend.set_voltages(population, np.array([0]), -50.0)
+        for time, neurons, values in ((3.7, [2, 0], np.array([-50.0, -75.0])), (6.0, [2], -20.0)):
             backend.run_until(time)
             for population in populations.values():
                 backend.set_voltages(population, np.array(neurons), values)
@@ -217,3 +227,14 @@ def test_setting_voltages_keeps_conductances(interrupted):
 def test_a_voltage_set_above_threshold_fires_in_the_next_step(interrupted, kind):
     neurons, stamps = interrupted.spikes[kind]
     assert (list(neurons), list(stamps)) == ([2], [61])
+
+
+@every_kind
+def test_a_voltage_set_at_time_zero_acts_but_leaves_the_first_sample(interrupted, kind):
+    assert interrupted.voltages[kind, "early"][:2, 1] == pytest.approx([-60.0, -70.0])
+
+
+@every_kind
+def test_a_refractory_neuron_stays_at_reset_when_its_voltage_is_set(interrupted, kind):
+    was_set, left_alone = interrupted.voltages[kind, "early"][1:].T
+    assert was_set == pytest.approx(left_alone, abs=1e-9)

@@ -1,0 +1,211 @@
+"""The fallback for third-party simulators, with pyNN.nest and pyNN.brian2 standing in for them.
+
+Each runs in a process of its own, because plain PyNN leaves settings behind in both.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from eilab.backends import backend_names, load_backend
+from eilab.models.errors import InputError
+
+ENTRY_POINTS = """
+[eilab.backends]
+plain-nest = pyNN.nest
+partial = partial_simulator
+nonsense = json
+"""
+# pyNN.brian2 without two of its cell types, and with a fault in a third.
+PARTIAL_SIMULATOR = """
+import brian2
+from pyNN.brian2 import *
+from pyNN.standardmodels import ModelNotAvailable
+
+brian2.prefs.codegen.target = "numpy"
+del IF_curr_exp
+
+class IF_curr_alpha(ModelNotAvailable):
+    pass
+
+class IF_cond_exp(IF_cond_exp):
+    post_synaptic_variables = {"excitatory": "ge", "inhibitory": "ge"}
+"""
+PRELUDE = """
+import pickle, sys
+import numpy as np
+from eilab.backends import load_backend
+from eilab.models.connections import Connections
+from eilab.models.errors import InputError
+
+def refusal(call, *arguments):
+    try:
+        call(*arguments)
+    except InputError as error:
+        return str(error)
+
+name, kinds, weights = pickle.load(sys.stdin.buffer)
+backend = load_backend(name)
+backend.setup(0.1, max_delay=5.0, seed=1, threads=1)
+found = {"name": backend.name, "kinds": backend.cell_kinds, "packages": backend.packages}
+probes = {}
+for kind, cell in kinds.items():
+    # Cell 0 fires under its offset current. It excites cell 1 twice and inhibits cell 2.
+    own = cell | {"i_offset": np.array([0.5, 0, 0, 0])}
+    cells = backend.population(kind, 4, own, np.array([-45.0, -60, -60, -55]), kind)
+    up, down = weights[kind]
+    zeros, delays = np.zeros(2, int), np.array([1.0, 3.0])
+    backend.connect(cells, cells, Connections(zeros, zeros + 1, up * np.arange(1, 3), delays, True))
+    backend.connect(cells, cells, Connections(zeros[:1], zeros[:1] + 2, down, 1.0, False))
+    backend.connect(cells, cells, Connections(zeros[:0], zeros[:0], up, 1.0, True))
+    probes[kind, "spikes"] = backend.probe_spikes(cells)
+    probes[kind, "coarse"] = backend.probe_state(cells, "v", np.array([3]), 0.7)
+    probes[kind, "v"] = backend.probe_state(cells, "v", np.array([1, 2, 3]), 0.1)
+found["noise"] = refusal(backend.add_noise, cells, 1.0)
+found["set"] = refusal(backend.set_voltages, cells, np.array([0]), -50.0)
+"""
+NEST_SCRIPT = """
+found["delta"] = refusal(backend.population, "IF_curr_delta", 1, {}, -60.0, "delta")
+driven = backend.population("IF_cond_exp", 100, cell | {"v_thresh": 100.0}, -60.0, "driven")
+backend.add_poisson(driven, 20000.0, 1e-4, stop=20.0)
+probes["drive"] = backend.probe_state(driven, "gsyn_exc", np.arange(100), 0.1)
+"""
+PARTIAL_SCRIPT = """
+found["conductance"] = refusal(backend.population, "IF_cond_exp", 1, {}, -60.0, "faulty")
+found["drive"] = refusal(backend.add_poisson, cells, 10.0, 1.0)
+found["dense"] = refusal(backend.add_poisson, cells, 5000.0, 1.0)
+"""
+FINALE = """
+for time in (5.5, 5.6, 25.0):
+    backend.run_until(time)
+    for key, probe in probes.items():
+        found.setdefault(key, []).append(probe())
+backend.close()
+with open(sys.argv[1], "wb") as file:
+    pickle.dump(found, file)
+"""
+NEST_KINDS = ("IF_curr_exp", "IF_curr_alpha", "IF_cond_exp")
+# The offset current takes cell 0 from -45 mV towards -28 mV, and so past -40 mV in this step.
+FIRING_STEP = int(np.ceil(16.0 * np.log(17 / 12) / 0.1))
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """A folder in which a package with three entry points is installed."""
+    site = tmp_path_factory.mktemp("site")
+    (site / "partial_simulator.py").write_text(PARTIAL_SIMULATOR)
+    info = site / "third_party-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: third-party\nVersion: 1.0\n")
+    (info / "top_level.txt").write_text("partial_simulator\n")
+    (info / "entry_points.txt").write_text(ENTRY_POINTS)
+    return site
+
+
+def python(site, *arguments, stdin=b""):
+    # With nest-config on the PATH, pyNN.nest would run cmake.
+    environment = os.environ | {"PYTHONPATH": str(site), "PATH": ""}
+    return subprocess.run(
+        [sys.executable, *arguments], input=stdin, env=environment, capture_output=True, check=False
+    )
+
+
+def simulate(site, cells, name, kinds, script):
+    parameters = {kind: cells.parameters(kind) for kind in kinds}
+    weights = {kind: (cells.weight(kind, True), cells.weight(kind, False)) for kind in kinds}
+    result = site / f"{name}.pickle"
+    request = pickle.dumps((name, parameters, weights))
+    done = python(site, "-c", PRELUDE + script + FINALE, result, stdin=request)
+    assert done.returncode == 0, done.stderr.decode()
+    return pickle.loads(result.read_bytes())
+
+
+@pytest.fixture(scope="module")
+def on_nest(site, cells):
+    return simulate(site, cells, "plain-nest", NEST_KINDS, NEST_SCRIPT)
+
+
+@pytest.fixture(scope="module")
+def on_partial(site, cells):
+    return simulate(site, cells, "partial", ["IF_curr_delta"], PARTIAL_SCRIPT)
+
+
+def expected_voltages(cells, kind, spike_time):
+    times, up = np.arange(250) * 0.1, cells.weight(kind, True)
+    excitation = [(spike_time + 1.0, up, True), (spike_time + 3.0, 2 * up, True)]
+    inhibition = [(spike_time + 1.0, cells.weight(kind, False), False)]
+    return np.column_stack(
+        [
+            cells.voltage(kind, times, excitation),
+            cells.voltage(kind, times, inhibition),
+            cells.voltage(kind, times, v_init=-55.0),
+        ]
+    )
+
+
+@pytest.mark.parametrize("kind", NEST_KINDS)
+def test_potentials_on_plain_nest_are_exact(on_nest, cells, kind):
+    # Left to itself, pyNN.nest takes this cell off the grid.
+    off_grid = kind == "IF_curr_exp"
+    spike_time = 16.0 * np.log(17 / 12) if off_grid else FIRING_STEP * 0.1
+    expected = expected_voltages(cells, kind, spike_time)
+    assert np.vstack(on_nest[kind, "v"]) == pytest.approx(expected, abs=cells.tolerance(kind))
+
+
+def test_potentials_on_plain_brian2_are_exact_also_through_repeated_synapses(on_partial, cells):
+    expected = expected_voltages(cells, "IF_curr_delta", FIRING_STEP * 0.1)
+    assert np.vstack(on_partial["IF_curr_delta", "v"]) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", NEST_KINDS)
+def test_probes_give_each_spike_and_sample_once_and_when_it_is_due(on_nest, kind):
+    pieces = [(list(neurons), list(stamps)) for neurons, stamps in on_nest[kind, "spikes"]]
+    assert pieces == [([], []), ([0], [FIRING_STEP]), ([], [])]
+    assert [len(piece) for piece in on_nest[kind, "v"]] == [55, 1, 194]
+    every_step = np.vstack(on_nest[kind, "v"])
+    np.testing.assert_array_equal(np.vstack(on_nest[kind, "coarse"]), every_step[::7, 2:])
+
+
+def test_the_simulator_keeps_its_own_stamps(on_partial):
+    stamps = np.concatenate([stamps for _, stamps in on_partial["IF_curr_delta", "spikes"]])
+    assert list(stamps) == [FIRING_STEP - 1]
+
+
+def test_each_neuron_gets_its_own_poisson_drive_until_about_its_stop(on_nest):
+    conductances = np.vstack(on_nest["drive"])
+    counts = np.rint((conductances[1:] - np.exp(-0.1 / 2.0) * conductances[:-1]) / 1e-4)
+    steady = counts[20:200]
+    assert steady.mean() == pytest.approx(2, abs=5 * np.sqrt(2 / steady.size))
+    assert steady.var() == pytest.approx(2, abs=5 * np.sqrt(10 / steady.size))
+    assert steady.sum(axis=1).var() / 200 == pytest.approx(1, abs=5 * np.sqrt(2 / len(steady)))
+    assert not counts[220:].any()
+
+
+def test_the_backend_describes_its_module(on_partial):
+    assert on_partial["name"] == "partial"
+    assert on_partial["kinds"] == ("IF_curr_delta", "IF_cond_exp")
+    assert on_partial["packages"] == ("third-party",)
+
+
+def test_what_plain_pynn_cannot_do_is_refused(on_nest):
+    assert "plain-nest backend cannot give voltage noise" in on_nest["noise"]
+    assert "cannot give a change of voltages in mid-run" in on_nest["set"]
+
+
+def test_what_fails_its_trial_is_refused(on_nest, on_partial):
+    assert "cannot give IF_curr_delta through plain PyNN: a trial raised" in on_nest["delta"]
+    assert "an inhibitory spike left" in on_partial["conductance"]
+    assert "do not follow the rng_seed" in on_partial["drive"]
+    assert "several times in a step, as they must over 200 Hz" in on_partial["dense"]
+
+
+def test_a_module_that_is_no_simulator_is_refused(site, monkeypatch):
+    monkeypatch.syspath_prepend(site)
+    assert backend_names()[:3] == ["nest", "brian2", "native"]
+    assert "plain-nest" in backend_names()
+    with pytest.raises(InputError, match="neither a Backend class nor a PyNN simulator module"):
+        load_backend("nonsense")
