@@ -152,7 +152,7 @@ def draw_voltages(findings: Findings) -> Drawn:
     names = [f"{recording.population_of(neuron).name} {neuron}" for neuron in traces.labels]
     colours = {c: (names[c], SERIES_COLOURS[n]) for n, c in enumerate(_spread_columns(traces))}
     return _draw_traces(traces, colours, "Voltage (mV)"), (
-        f"{len(colours)} of the {len(names)} recorded neurons, sampled every {traces.interval:g} ms."
+        f"{len(colours)} of {len(names)} recorded neurons, sampled every {traces.interval:g} ms."
     )
 
 

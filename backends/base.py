@@ -45,6 +45,8 @@ class MemoryUse:
     per_varied_synapse: float
     """In place of `per_synapse`, where each synapse has its own weight or delay."""
     per_neuron_and_delay_step: float
+    per_local_neuron: float = 0
+    """Besides `per_neuron`, which every MPI rank pays, on the one rank that has the neuron."""
 
 
 class Backend(ABC):

@@ -7,12 +7,15 @@ import numpy as np
 
 from eilab.backends.base import Backend, MemoryUse, Population, SampleProbe, SpikeProbe
 from eilab.backends.nest.connector import ArrayConnector, nest_weights
+from eilab.backends.nest.huge_pages import use_huge_pages
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.probes import SpikeRecorder, StateRecorder
 from eilab.backends.ranks import HOW_TO_GET_MPI
 from eilab.models.arrays import IntArray, Values
 from eilab.models.connections import Connections
 from eilab.models.errors import InputError
+
+_FEWEST_NEURONS_FOR_HUGE_PAGES = 5000
 
 
 class IF_curr_delta(sim.IF_curr_delta):
@@ -29,9 +32,10 @@ class NestBackend(Backend):
     packages = ("nest-simulator",)
     memory = MemoryUse(
         fixed=4.5e8,
-        per_neuron=7000,
-        per_synapse=36,
-        per_varied_synapse=52,
+        per_neuron=3000,
+        per_local_neuron=28000,
+        per_synapse=44,
+        per_varied_synapse=44,
         per_neuron_and_delay_step=24,
     )
     has_mpi = bool(nest.build_info["have_mpi"])
@@ -121,6 +125,8 @@ class NestBackend(Backend):
         if step <= self._step:
             return
         if self._step == 0:
+            if nest.network_size / nest.NumProcesses() >= _FEWEST_NEURONS_FOR_HUGE_PAGES:
+                use_huge_pages()
             for recorder in self._state_recorders:
                 recorder.read_initial_state()
         # PyNN adds a step to the first run unless it believes itself running already.

@@ -11,7 +11,6 @@ from eilab.models.connections import Connections
 
 _SYNAPSES_PER_CALL = 1 << 19
 _MOST_SYNAPSE_MODELS = 500  # NEST numbers them in 9 bits
-_MOST_COMPACT_TARGETS = 65_000  # an "hpc" synapse numbers its thread's nodes in 16 bits
 _UNLABELLED = -1
 
 
@@ -62,20 +61,17 @@ class ArrayConnector(Connector):
 
 
 def _choose_model(projection: Any, values: dict[str, Any]) -> dict[str, Any]:
-    """Give the projection the smallest synapse model that fits; return what it does not hold.
+    """Give the projection a synapse model of its own; return the values that it does not hold.
 
-    A model of its own marks the projection's synapses as PyNN's label would, at no cost per
-    synapse, and can hold a common weight once.
+    That marks the projection's synapses as PyNN's label would, at no cost per synapse, and keeps
+    them in a table of their own, which stays sorted. NEST's "hpc" models are smaller but slower.
     """
     if len(nest.synapse_models) >= _MOST_SYNAPSE_MODELS:
         return values | {"synapse_label": projection.nest_synapse_label}
     common = {name: float(value) for name, value in values.items() if np.ndim(value) == 0}
-    model = "static_synapse_hom_w" if "weight" in common else "static_synapse"
-    if projection.post.last_id / nest.total_num_virtual_procs < _MOST_COMPACT_TARGETS:
-        model += "_hpc"
     projection.nest_synapse_model = f"eilab_projection_{projection.nest_synapse_label}"
     projection.nest_synapse_label = _UNLABELLED
-    nest.CopyModel(model, projection.nest_synapse_model, common)
+    nest.CopyModel("static_synapse", projection.nest_synapse_model, common)
     return {name: value for name, value in values.items() if name not in common}
 
 

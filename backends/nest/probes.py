@@ -11,6 +11,8 @@ import numpy as np
 from eilab.backends.nest.loading import nest
 from eilab.models.arrays import FloatArray, IntArray
 
+_MOST_NODES_FOR_HPC = 60_000  # such a synapse numbers its thread's nodes in 16 bits
+
 
 def _drain(device: Any) -> dict[str, Any]:
     events = device.get("events")
@@ -28,7 +30,11 @@ class SpikeRecorder:
     def __init__(self, population: Any, timestep: float) -> None:
         self._first_id = int(population.first_id)
         self._device = nest.Create("spike_recorder", params={"time_in_steps": True})
-        nest.Connect(population.node_collection, self._device, syn_spec={"delay": timestep})
+        # NEST reserves 1,024 synapses for each neuron's link to a device, so their size matters.
+        few = nest.network_size / nest.total_num_virtual_procs < _MOST_NODES_FOR_HPC
+        model = "static_synapse_hom_w_hpc" if few else "static_synapse_hom_w"
+        synapse = {"synapse_model": model, "delay": timestep}
+        nest.Connect(population.node_collection, self._device, syn_spec=synapse)
 
     def __call__(self) -> tuple[IntArray, IntArray]:
         events = _drain(self._device)

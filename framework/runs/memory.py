@@ -29,11 +29,11 @@ def estimate_bytes(experiment: Experiment, backend: Backend, ranks: int = 1) -> 
         (p.expected_count * _ARRAY_BYTES_PER_SYNAPSE[p.varied] for p in network.pathways), default=0
     )
     delay_steps = network.max_delay / network.timestep
-    buffers = network.size * delay_steps * use.per_neuron_and_delay_step
+    neurons = network.size * (use.per_local_neuron + delay_steps * use.per_neuron_and_delay_step)
     traces = sum(min(record.voltages, population.size) for population in network.populations)
     samples = traces * experiment.protocol.duration / record.interval * _BYTES_PER_SAMPLE
     on_every_rank = use.fixed + network.size * use.per_neuron + samples
-    return on_every_rank + (synapses + arrays + buffers) / ranks
+    return on_every_rank + (synapses + arrays + neurons) / ranks
 
 
 def available_bytes() -> float:
