@@ -3,8 +3,10 @@
 Each runs in a process of its own, because plain PyNN leaves settings behind in both.
 """
 
+import json
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 
@@ -108,7 +110,8 @@ def site(tmp_path_factory):
 
 def python(site, *arguments, stdin=b""):
     # With nest-config on the PATH, pyNN.nest would run cmake.
-    environment = os.environ | {"PYTHONPATH": str(site), "PATH": ""}
+    path = [folder for folder in os.get_exec_path() if not shutil.which("nest-config", path=folder)]
+    environment = os.environ | {"PYTHONPATH": str(site), "PATH": os.pathsep.join(path)}
     return subprocess.run(
         [sys.executable, *arguments], input=stdin, env=environment, capture_output=True, check=False
     )
@@ -209,3 +212,51 @@ def test_a_module_that_is_no_simulator_is_refused(site, monkeypatch):
     assert "plain-nest" in backend_names()
     with pytest.raises(InputError, match="neither a Backend class nor a PyNN simulator module"):
         load_backend("nonsense")
+
+
+# Without input from each other, all cells fire every 16 ln(3) + 2 ms, or 19.6 ms on the grid.
+EXPERIMENT = """
+seed = 1
+drive.current = "0.46875 nA"
+protocol = { kind = "spontaneous", warmup = "20 ms", duration = "196 ms" }
+record.voltages = 2
+
+[network]
+kind = "blocks"
+populations = { E.size = 8, I.size = 2 }
+from = { E.indegree = 2, I.indegree = 1 }
+
+[neuron]
+kind = "IF_curr_alpha"
+cm = 0.25
+tau_m = 16
+tau_refrac = 2
+v_rest = -60
+v_reset = -60
+v_thresh = -40
+
+[synapses]
+delay = "1.5 ms"
+from = { E.weight = "1e-9 nA", I.weight = "-1e-9 nA" }
+"""
+
+
+def run_command(site, folder, *options):
+    experiment = folder / "experiment.toml"
+    experiment.write_text(EXPERIMENT)
+    command = ("run", experiment, "--backend", "plain-nest", "--out", folder / "run", *options)
+    return python(site, "-m", "eilab", *command)
+
+
+def test_the_command_line_runs_an_experiment_on_a_plugged_in_simulator(site, tmp_path):
+    done = run_command(site, tmp_path)
+    assert done.returncode == 0, done.stderr.decode()
+    summary = json.loads((tmp_path / "run" / "summary.json").read_text())
+    assert (summary["backend"], summary["synapses"]) == ("plain-nest", 30)
+    assert summary["rate_hz"] == pytest.approx({"E": 1000 / 19.6, "I": 1000 / 19.6})
+
+
+def test_the_command_line_reports_a_refusal_as_bad_input(site, tmp_path):
+    done = run_command(site, tmp_path, "--set", "drive.noise=1")
+    assert done.returncode == 2
+    assert "cannot give voltage noise" in " ".join(done.stderr.decode().split())
