@@ -83,8 +83,8 @@ class Cells(ABC):
         """Raise InputError unless the cells can have these parameters."""
 
     @abstractmethod
-    def call(self, part: int) -> Call:
-        """The stage that takes a part's cells through a step, and lists their spikes."""
+    def calls(self, part: int) -> list[Call]:
+        """What takes a part's cells through a step, and lists their spikes."""
 
     def set_parameters(self, changes: Parameters) -> None:
         parameters = self.parameters | dict(changes)

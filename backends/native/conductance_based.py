@@ -1,98 +1,140 @@
-"""Neurons with exponentially decaying conductances, integrated to second order.
+"""Neurons with exponentially decaying conductances, integrated to fourth order.
 
-The conductances decay exactly. For the voltage, each is replaced by its exact mean over the step,
-which leaves a linear equation with constant coefficients. The voltage therefore moves towards a
-weighted mean of the reversal potentials and never past it, however large the conductances are.
+The conductances decay exactly, which leaves dv/dt = b(t) - a(t) v. A step is the Magnus expansion
+of that equation: the solution for the means of a and b over the step, with a correction to b for
+the way their ratio drifts. The voltage moves towards a weighted mean of the resting and reversal
+potentials and never past it, however large the conductances are.
 """
 
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import exprel
+from scipy.special import exprel, hyp1f1
 
 from eilab.backends.native.cells import Parameters, list_of_step
-from eilab.backends.native.lanes import WIDTH, load, store
+from eilab.backends.native.lanes import WIDTH, bits, load, store, where
+from eilab.backends.native.machine import rarely
 from eilab.backends.native.neurons import (
     Membranes,
     Neurons,
-    above_subnormal,
     add_to,
     fire,
     hold,
+    keep_normal,
     resting_voltage,
     take,
 )
-from eilab.backends.native.stages import Call, helper
-from eilab.models.arrays import FloatArray, Values
+from eilab.backends.native.stages import helper
+from eilab.models.arrays import Values
+
+_GENTLE_RATE = 0.25
+"""Up to this rate a polynomial gives the step to 4e-5 of its size, and needs no division."""
 
 
 class _Channel(NamedTuple):
+    """All but `decay` are factors of the conductance at the start of a step."""
+
     decay: Values
-    rate_per_us: Values
-    """Times the conductance at the start of a step: its integral over the step, divided by cm."""
-    reversal: Values
+    rate: Values
+    """Gives its share in the integral of a over the step."""
+    pull: Values
+    """The same for b."""
+    corrected_pull: Values
+    """With the drift against the leak."""
+    drift_against_current: Values
 
 
 class _Coefficients(NamedTuple):
     leak_rate: Values
-    v_resting: Values
-    mv_per_na: Values
+    leak_pull: Values
+    pull_of_current: Values
     cm: Values
     exc: _Channel
     inh: _Channel
+    drift_between_channels: Values
 
 
 @helper
-def _decay(channel: _Channel, conductances: FloatArray, i: int) -> Any:
-    """Take conductances through the step, and give the rate at which they move the voltage."""
-    conductance = load(conductances, i)
-    store(conductances, i, above_subnormal(conductance * load(channel.decay, i)))
-    return conductance * load(channel.rate_per_us, i)
+def _steep_change(euler: Any, drift: Any, rate: Any) -> Any:
+    """With exp(rate) as 1 + rate * series, which is stable for any rate."""
+    series = (24.0 + rate * (12.0 + rate * (4.0 + rate))) * (1 / 24)
+    remaining = 1.0 / (1.0 + rate * series)
+    # This is 0 to second order, and takes the correction back where it would overshoot.
+    doubt = 1.0 - (1.0 + rate) * remaining
+    return (euler - doubt * drift) * (series * remaining)
 
 
 def _advance(arguments: Sequence[tuple[Membranes, _Coefficients]], step: int) -> None:
     m, c = arguments[0]
+    keep_normal(m, m.excitation, step)
+    keep_normal(m, m.inhibition, step)
     words, count = list_of_step(m.spikes, step), 0
     for i in range(m.first, m.last, WIDTH):
-        before, leak = load(m.v, i), load(c.leak_rate, i)
-        exc, inh = _decay(c.exc, m.excitation, i), _decay(c.inh, m.inhibition, i)
-        e_exc, e_inh = load(c.exc.reversal, i), load(c.inh.reversal, i)
-        euler = leak * (load(c.v_resting, i) - before)
-        euler = euler + exc * (e_exc - before) + inh * (e_inh - before)
-        if step < m.injection_stop:
-            euler = euler + take(m.injected, i) * load(c.mv_per_na, i)
-        # The exact step is Euler's times (1 - exp(-rate)) / rate. With exp(rate) written as
-        # 1 + rate * series, that is one division, and stable for any rate.
-        rate = leak + exc + inh
-        series = 1.0 + rate * (1 / 2 + rate * (1 / 6 + rate * (1 / 24)))
-        after = hold(m, i, before + euler * (series / (1.0 + rate * series)))
+        v, exc, inh = load(m.v, i), load(m.excitation, i), load(m.inhibition, i)
+        store(m.excitation, i, exc * load(c.exc.decay, i))
+        store(m.inhibition, i, inh * load(c.inh.decay, i))
+        rate = load(c.leak_rate, i) + exc * load(c.exc.rate, i) + inh * load(c.inh.rate, i)
+        of_exc = load(c.exc.corrected_pull, i) + inh * load(c.drift_between_channels, i)
+        corrected = load(c.leak_pull, i) + inh * load(c.inh.corrected_pull, i) + exc * of_exc
+        current = load(0.0, i)
+        if m.has_injection:
+            current = take(m.injected, i)
+            drift = exc * load(c.exc.drift_against_current, i)
+            drift = drift + inh * load(c.inh.drift_against_current, i)
+            corrected = corrected + current * (load(c.pull_of_current, i) + drift)
+        # Euler's step, times (1 - exp(-rate)) / rate.
+        shrinkage = 1.0 + rate * (-1 / 2 + rate * (1 / 6 + rate * (-1 / 24)))
+        euler = corrected - rate * v
+        after = v + euler * shrinkage
+        steep = rate > _GENTLE_RATE
+        if rarely(bits(steep) != 0):
+            pull = load(c.leak_pull, i) + exc * load(c.exc.pull, i) + inh * load(c.inh.pull, i)
+            if m.has_injection:
+                pull = pull + current * load(c.pull_of_current, i)
+            after = where(steep, v + _steep_change(euler, corrected - pull, rate), after)
+        after = hold(m, i, after)
         if m.sums_charge:
-            midway, cm = 0.5 * (before + after), load(c.cm, i)
-            add_to(m.charge_exc, i, cm * exc * (e_exc - midway))
-            add_to(m.charge_inh, i, cm * inh * (e_inh - midway))
+            midway, cm = 0.5 * (v + after), load(c.cm, i)
+            add_to(m.charge_exc, i, cm * exc * (load(c.exc.pull, i) - load(c.exc.rate, i) * midway))
+            add_to(m.charge_inh, i, cm * inh * (load(c.inh.pull, i) - load(c.inh.rate, i) * midway))
         count = fire(m, i, after, words, count)
     words[0] = count
 
 
+def _lead(fall: Values) -> Values:
+    """By how much the centre of mass of exp(-fall u), for u from 0 to 1, precedes the middle."""
+    return (1 - hyp1f1(2.0, 3.0, -fall) / exprel(-fall)) / 2
+
+
 class ConductanceNeurons(Neurons):
+    stage = staticmethod(_advance)
     variables = ("v", "gsyn_exc", "gsyn_inh")
     receptors: ClassVar[Mapping[str, str]] = {"excitatory": "gsyn_exc", "inhibitory": "gsyn_inh"}
 
     def coefficients(self, parameters: Parameters, dt: float) -> _Coefficients:
         p = parameters
+        leak_rate, v_resting, per_cm = dt / p["tau_m"], resting_voltage(p), dt / p["cm"]
 
-        def channel(tau_syn: Values, reversal: Values) -> _Channel:
-            return _Channel(np.exp(-dt / tau_syn), exprel(-dt / tau_syn) * dt / p["cm"], reversal)
+        def channel(fall: Values, reversal: Values) -> _Channel:
+            rate = exprel(-fall) * per_cm
+            return _Channel(
+                decay=np.exp(-fall),
+                rate=rate,
+                pull=rate * reversal,
+                corrected_pull=rate * (reversal + _lead(fall) * leak_rate * (v_resting - reversal)),
+                drift_against_current=_lead(fall) * rate * per_cm,
+            )
 
+        fall_exc, fall_inh = dt / p["tau_syn_E"], dt / p["tau_syn_I"]
+        exc, inh = channel(fall_exc, p["e_rev_E"]), channel(fall_inh, p["e_rev_I"])
+        apart = (_lead(fall_exc) - _lead(fall_inh)) * (p["e_rev_I"] - p["e_rev_E"])
         return _Coefficients(
-            leak_rate=dt / p["tau_m"],
-            v_resting=resting_voltage(p),
-            mv_per_na=dt / p["cm"],
+            leak_rate=leak_rate,
+            leak_pull=leak_rate * v_resting,
+            pull_of_current=per_cm,
             cm=p["cm"],
-            exc=channel(p["tau_syn_E"], p["e_rev_E"]),
-            inh=channel(p["tau_syn_I"], p["e_rev_I"]),
+            exc=exc,
+            inh=inh,
+            drift_between_channels=apart * exc.rate * inh.rate,
         )
-
-    def stage_call(self, membranes: Membranes, coefficients: _Coefficients) -> Call:
-        return Call(_advance, (membranes, coefficients))

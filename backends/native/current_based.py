@@ -15,14 +15,14 @@ from eilab.backends.native.lanes import WIDTH, load, store
 from eilab.backends.native.neurons import (
     Membranes,
     Neurons,
-    above_subnormal,
     add_to,
     fire,
     hold,
+    keep_normal,
     resting_voltage,
     take,
 )
-from eilab.backends.native.stages import Call, helper
+from eilab.backends.native.stages import helper
 from eilab.models.arrays import FloatArray, Values
 
 
@@ -39,10 +39,10 @@ def _leak(p: Parameters, dt: float) -> _Leak:
 
 
 @helper
-def _without_synapses(m: Membranes, leak: _Leak, i: int, step: int) -> Any:
+def _without_synapses(m: Membranes, leak: _Leak, i: int) -> Any:
     v = load(m.v, i)
     v = v + (load(leak.v_resting, i) - v) * load(leak.share, i)
-    if step < m.injection_stop:
+    if m.has_injection:
         v = v + take(m.injected, i) * load(leak.mv_per_na, i)
     return v
 
@@ -60,21 +60,19 @@ def _advance_delta(arguments: Sequence[tuple[Membranes, _Delta]], step: int) -> 
         if m.sums_charge:
             add_to(m.charge_exc, i, up * load(c.cm, i))
             add_to(m.charge_inh, i, down * load(c.cm, i))
-        v = _without_synapses(m, c.leak, i, step) + (up + down)
+        v = _without_synapses(m, c.leak, i) + (up + down)
         count = fire(m, i, hold(m, i, v), words, count)
     words[0] = count
 
 
 class DeltaNeurons(Neurons):
+    stage = staticmethod(_advance_delta)
     variables = ("v", "jump_exc", "jump_inh")
     receptors: ClassVar[Mapping[str, str]] = {"excitatory": "jump_exc", "inhibitory": "jump_inh"}
     arrivals_come_first = True
 
     def coefficients(self, parameters: Parameters, dt: float) -> _Delta:
         return _Delta(_leak(parameters, dt), parameters["cm"])
-
-    def stage_call(self, membranes: Membranes, coefficients: _Delta) -> Call:
-        return Call(_advance_delta, (membranes, coefficients))
 
 
 class _Response(NamedTuple):
@@ -112,21 +110,24 @@ class _Exponential(NamedTuple):
 
 def _advance_exponential(arguments: Sequence[tuple[Membranes, _Exponential]], step: int) -> None:
     m, c = arguments[0]
+    keep_normal(m, m.excitation, step)
+    keep_normal(m, m.inhibition, step)
     words, count = list_of_step(m.spikes, step), 0
     for i in range(m.first, m.last, WIDTH):
         exc, inh = load(m.excitation, i), load(m.inhibition, i)
-        store(m.excitation, i, above_subnormal(exc * load(c.exc.current, i)))
-        store(m.inhibition, i, above_subnormal(inh * load(c.inh.current, i)))
+        store(m.excitation, i, exc * load(c.exc.current, i))
+        store(m.inhibition, i, inh * load(c.inh.current, i))
         if m.sums_charge:
             add_to(m.charge_exc, i, exc * load(c.exc.charge, i))
             add_to(m.charge_inh, i, inh * load(c.inh.charge, i))
-        v = _without_synapses(m, c.leak, i, step)
+        v = _without_synapses(m, c.leak, i)
         v = v + exc * load(c.exc.voltage, i) + inh * load(c.inh.voltage, i)
         count = fire(m, i, hold(m, i, v), words, count)
     words[0] = count
 
 
 class ExponentialNeurons(Neurons):
+    stage = staticmethod(_advance_exponential)
     variables = ("v", "isyn_exc", "isyn_inh")
     receptors: ClassVar[Mapping[str, str]] = {"excitatory": "isyn_exc", "inhibitory": "isyn_inh"}
 
@@ -136,9 +137,6 @@ class ExponentialNeurons(Neurons):
             _response_to_current(parameters, parameters["tau_syn_E"], dt),
             _response_to_current(parameters, parameters["tau_syn_I"], dt),
         )
-
-    def stage_call(self, membranes: Membranes, coefficients: _Exponential) -> Call:
-        return Call(_advance_exponential, (membranes, coefficients))
 
 
 class _AlphaSynapse(NamedTuple):
@@ -159,8 +157,8 @@ def _advance_alpha_synapse(
     """Gives the voltage and the charge that it adds."""
     rise, current = load(rises, i), load(currents, i)
     decay = load(c.of_current.current, i)
-    store(rises, i, above_subnormal(rise * decay))
-    store(currents, i, above_subnormal(current * decay + rise * load(c.of_rise.current, i)))
+    store(rises, i, rise * decay)
+    store(currents, i, current * decay + rise * load(c.of_rise.current, i))
     return (
         current * load(c.of_current.voltage, i) + rise * load(c.of_rise.voltage, i),
         current * load(c.of_current.charge, i) + rise * load(c.of_rise.charge, i),
@@ -171,6 +169,8 @@ def _advance_alpha(
     arguments: Sequence[tuple[Membranes, _Alpha, FloatArray, FloatArray]], step: int
 ) -> None:
     m, c, isyn_exc, isyn_inh = arguments[0]
+    for decaying in (m.excitation, m.inhibition, isyn_exc, isyn_inh):
+        keep_normal(m, decaying, step)
     words, count = list_of_step(m.spikes, step), 0
     for i in range(m.first, m.last, WIDTH):
         up, charge_exc = _advance_alpha_synapse(c.exc, m.excitation, isyn_exc, i)
@@ -178,12 +178,13 @@ def _advance_alpha(
         if m.sums_charge:
             add_to(m.charge_exc, i, charge_exc)
             add_to(m.charge_inh, i, charge_inh)
-        v = _without_synapses(m, c.leak, i, step) + (up + down)
+        v = _without_synapses(m, c.leak, i) + (up + down)
         count = fire(m, i, hold(m, i, v), words, count)
     words[0] = count
 
 
 class AlphaNeurons(Neurons):
+    stage = staticmethod(_advance_alpha)
     variables = ("v", "isyn_exc", "isyn_inh", "rise_exc", "rise_inh")
     receptors: ClassVar[Mapping[str, str]] = {"excitatory": "rise_exc", "inhibitory": "rise_inh"}
 
@@ -197,6 +198,5 @@ class AlphaNeurons(Neurons):
         )
         return _Alpha(_leak(parameters, dt), exc, inh)
 
-    def stage_call(self, membranes: Membranes, coefficients: _Alpha) -> Call:
-        currents = self.state["isyn_exc"], self.state["isyn_inh"]
-        return Call(_advance_alpha, (membranes, coefficients, *currents))
+    def arguments(self, membranes: Membranes) -> tuple[Any, ...]:
+        return *super().arguments(membranes), self.state["isyn_exc"], self.state["isyn_inh"]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import pdtrc
 
+from eilab.backends.native.machine import rarely
 from eilab.backends.native.stages import helper
 from eilab.models.arrays import FloatArray, IntArray
 
@@ -89,7 +90,7 @@ def normal(layers: Ziggurat, key: int, counter: int) -> float:
     while True:
         layer = drawn & (_LAYERS - 1)
         x = (drawn >> 11) * 2.0**-52 * layers.widths[layer]
-        if abs(x) < layers.widths[layer + 1]:
+        if not rarely(abs(x) >= layers.widths[layer + 1]):
             return x
         if layer == 0:
             attempt = 1

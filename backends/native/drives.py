@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,10 +19,11 @@ from eilab.backends.native.draws import (
     uniform,
     ziggurat,
 )
-from eilab.backends.native.machine import at
-from eilab.backends.native.neurons import Neurons
+from eilab.backends.native.lanes import WIDTH, as_floats, bits, side_by_side, where
+from eilab.backends.native.machine import at, lowest_bit, rarely
+from eilab.backends.native.neurons import Neurons, add_to
 from eilab.backends.native.spike_sources import require_rate
-from eilab.backends.native.stages import NEVER, Call
+from eilab.backends.native.stages import NEVER, Call, helper
 from eilab.models.arrays import FloatArray, IntArray, Values
 
 _CELLS_PER_DRAW = 4
@@ -38,16 +39,32 @@ class _Trains(NamedTuple):
     variable: FloatArray
 
 
+@helper
+def _bin(drawn: int, k: int) -> int:
+    return (drawn >> (k * POISSON_BITS)) & (POISSON_BINS - 1)
+
+
+@helper
+def _look_up(table: PoissonTable, drawn: int) -> tuple[Any, ...]:
+    counts = table.by_bin
+    first, second = counts[_bin(drawn, 0)], counts[_bin(drawn, 1)]
+    return first, second, counts[_bin(drawn, 2)], counts[_bin(drawn, 3)]
+
+
 def _add_poisson_counts(arguments: Sequence[_Trains], step: int) -> None:
     a = arguments[0]
-    for i in range(a.first, a.last, _CELLS_PER_DRAW):
-        drawn = random_bits(a.key, (step * a.padded_size + i) >> 2)
-        for k in range(_CELLS_PER_DRAW):
-            which = (drawn >> (k * POISSON_BITS)) & (POISSON_BINS - 1)
-            count = at(a.table.by_bin, which)
-            if count < 0:
-                count = poisson_within_bin(a.table, which, uniform(drawn, k + 1))
-            a.variable[i + k] += count * a.weight
+    for i in range(a.first, a.last, WIDTH):
+        counter = (step * a.padded_size + i) >> 2
+        low, high = random_bits(a.key, counter), random_bits(a.key, counter + 1)
+        counts = side_by_side(_look_up(a.table, low) + _look_up(a.table, high))
+        add_to(a.variable, i, as_floats(where(counts > 0, counts, 0)) * a.weight)
+        undecided = bits(counts < 0)
+        while rarely(undecided != 0):
+            lane = lowest_bit(undecided)
+            undecided &= undecided - 1
+            drawn, k = low if lane < _CELLS_PER_DRAW else high, lane % _CELLS_PER_DRAW
+            count = poisson_within_bin(a.table, _bin(drawn, k), uniform(drawn, k + 1))
+            a.variable[i + lane] += count * a.weight
 
 
 class PoissonDrive:

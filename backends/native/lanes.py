@@ -88,6 +88,7 @@ _define_arithmetic(operator.add, "fadd", "add")
 _define_arithmetic(operator.sub, "fsub", "sub")
 _define_arithmetic(operator.mul, "fmul", "mul")
 _define_arithmetic(operator.truediv, "fdiv", "sdiv")
+_define_comparison(operator.lt, "<")
 _define_comparison(operator.gt, ">")
 _define_comparison(operator.ge, ">=")
 
@@ -123,6 +124,32 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(_as_lanes(context, builder, given[2], value, lanes), address, align=1)
 
     return types.void(array, types.int64, value), emit
+
+
+@intrinsic
+def side_by_side(typing: Any, values: Any) -> Any:
+    """Lanes from a tuple of `WIDTH` numbers."""
+    lanes = Lanes(values.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        vector = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+        for k in range(WIDTH):
+            value = builder.extract_value(given[0], k)
+            vector = builder.insert_element(vector, value, ir.IntType(32)(k))
+        return vector
+
+    return (lanes(values), emit) if len(values) == WIDTH else None
+
+
+@intrinsic
+def as_floats(typing: Any, integers: Any) -> Any:
+    """Lanes of floats from lanes of integers."""
+    lanes = Lanes(types.float64)
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.sitofp(given[0], context.get_value_type(lanes))
+
+    return lanes(integers), emit
 
 
 @intrinsic

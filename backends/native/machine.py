@@ -55,6 +55,16 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def rarely(typing: Any, condition: Any) -> Any:
+    """The condition, with a hint to keep the registers for the code that runs if it is false."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return _call(builder, "llvm.expect.i1", ir.IntType(1), given[0], ir.IntType(1)(0))
+
+    return types.boolean(types.boolean), emit
+
+
+@intrinsic
 def lowest_bit(typing: Any, value: Any) -> Any:
     """The place of the lowest bit that is set."""
 
@@ -76,13 +86,13 @@ def atomic_read(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def atomic_increment(typing: Any, array: Any, index: Any) -> Any:
-    """`array[index] += 1`."""
+def atomic_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
+    """`array[index] += amount`."""
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        builder.atomic_rmw("add", builder.gep(given[0], [given[1]]), _INT64(1), "acq_rel")
+        builder.atomic_rmw("add", builder.gep(given[0], [given[1]]), given[2], "acq_rel")
 
-    return types.void(array, types.int64), emit
+    return types.void(array, types.int64, types.int64), emit
 
 
 @intrinsic

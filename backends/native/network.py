@@ -40,10 +40,9 @@ class Network:
         for probe in self._probes():
             probe.begin()
         while clock.step < stop:
-            worth_threads = (stop - clock.step) * self._load >= _LEAST_UPDATES_TO_START_THREADS
+            threaded = (stop - clock.step) * self._load >= _LEAST_UPDATES_TO_START_THREADS
             with interrupt_deferred():
-                threads = self._threads if worth_threads else 1
-                clock.step = self._schedule.run(clock.step, stop, threads)
+                clock.step = self._schedule.run(clock.step, stop, threaded)
                 for probe in self._probes():
                     probe.collect()
 
@@ -94,6 +93,6 @@ class Network:
         ]
         arrivals += [line.call(part) for line in lines.values()]
         arrivals += [drive.call(part) for drive in cells.arrivals]
-        own = [*(current.call(part) for current in cells.currents), cells.call(part)]
+        own = [current.call(part) for current in cells.currents] + cells.calls(part)
         calls = arrivals + own if cells.arrivals_come_first else own + arrivals
         return calls + [probe.call(part) for probe in cells.probes]

@@ -1,19 +1,20 @@
 """What integrate-and-fire cells share: threshold, reset, refractoriness and injected current."""
 
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from eilab.backends.native.cells import Cells, Parameters, SpikeList, list_spike, require
 from eilab.backends.native.clock import Clock
-from eilab.backends.native.lanes import bits, load, store, where
-from eilab.backends.native.machine import at, lowest_bit
-from eilab.backends.native.stages import Call, aligned_zeros, helper
+from eilab.backends.native.lanes import WIDTH, bits, load, store, where
+from eilab.backends.native.machine import at, lowest_bit, rarely
+from eilab.backends.native.stages import NEVER, Call, aligned_zeros, helper
 from eilab.models.arrays import FloatArray, IntArray, Values
 
 _LONGEST_REFRACTORY_STEPS = 2**31 - 1
 _FAR_BELOW_ANY_INPUT = 1e-60
+_STEPS_BETWEEN_ROUNDINGS = 128
 
 
 class Membranes(NamedTuple):
@@ -28,7 +29,7 @@ class Membranes(NamedTuple):
     v_thresh: Values
     refractory_steps: int | IntArray
     injected: FloatArray
-    injection_stop: int
+    has_injection: bool
     excitation: FloatArray
     inhibition: FloatArray
     sums_charge: bool
@@ -50,9 +51,11 @@ def add_to(values: FloatArray, i: int, amount: Any) -> None:
 
 
 @helper
-def above_subnormal(decayed: Any) -> Any:
-    """Round, so that a long decay stops short of the subnormal numbers, which are slow."""
-    return (decayed + _FAR_BELOW_ANY_INPUT) - _FAR_BELOW_ANY_INPUT
+def keep_normal(m: Membranes, decaying: FloatArray, step: int) -> None:
+    """Round now and then, so that a long decay stops short of the slow subnormal numbers."""
+    if rarely(step % _STEPS_BETWEEN_ROUNDINGS == 0):
+        for i in range(m.first, m.last, WIDTH):
+            store(decaying, i, (load(decaying, i) + _FAR_BELOW_ANY_INPUT) - _FAR_BELOW_ANY_INPUT)
 
 
 @helper
@@ -69,7 +72,7 @@ def fire(m: Membranes, i: int, v: Any, words: IntArray, count: int) -> int:
     """Store the voltages, reset and list the cells at threshold, and give the new count."""
     store(m.v, i, v)
     crossed = bits(v >= load(m.v_thresh, i))
-    while crossed:
+    while rarely(crossed != 0):
         cell = i + lowest_bit(crossed)
         crossed &= crossed - 1
         m.v[cell] = at(m.v_reset, cell)
@@ -81,6 +84,8 @@ def fire(m: Membranes, i: int, v: Any, words: IntArray, count: int) -> int:
 
 class Neurons(Cells):
     """Leaky integrate-and-fire cells, with PyNN's parameters."""
+
+    stage: ClassVar[Any]
 
     def __init__(self, clock: Clock, size: int, parameters: Parameters) -> None:
         super().__init__(clock, size, parameters)
@@ -127,7 +132,7 @@ class Neurons(Cells):
             return type(values)(*map(self._all_for_stage, values))
         return self.for_stage(values)
 
-    def call(self, part: int) -> Call:
+    def calls(self, part: int) -> list[Call]:
         first, last = self.span(part)
         v_reset, v_thresh, refractory_steps = self._firing
         membranes = Membranes(
@@ -140,18 +145,24 @@ class Neurons(Cells):
             v_thresh=v_thresh,
             refractory_steps=refractory_steps,
             injected=self.injected,
-            injection_stop=max((current.stop for current in self.currents), default=0),
+            has_injection=False,
             excitation=self.state[self.receptors["excitatory"]],
             inhibition=self.state[self.receptors["inhibitory"]],
             sums_charge=self._sums_charge,
             charge_exc=self._charges[0],
             charge_inh=self._charges[1],
         )
-        return self.stage_call(membranes, self._coefficients)
+        change = max((current.stop for current in self.currents), default=0)
+        calls = []
+        if change > self.clock.step:
+            arguments = self.arguments(membranes._replace(has_injection=True))
+            calls.append(Call(self.stage, arguments, stop=change))
+        if change < NEVER:
+            calls.append(Call(self.stage, self.arguments(membranes), start=change))
+        return calls
 
-    @abstractmethod
-    def stage_call(self, membranes: Membranes, coefficients: Any) -> Call:
-        """The stage of this kind of neuron, with its arguments."""
+    def arguments(self, membranes: Membranes) -> tuple[Any, ...]:
+        return membranes, self._coefficients
 
 
 def resting_voltage(parameters: Parameters) -> Values:

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eilab.backends.native.machine import (
+    atomic_add,
     atomic_advance,
-    atomic_increment,
     atomic_read,
     call_stage,
     nanoseconds,
@@ -65,21 +65,22 @@ def _work(arguments: Sequence[_Work], thread: int) -> None:
         step = finished // a.parts
         if step >= atomic_read(a.stop, 0):
             return
-        part = thread
+        began, done, part = nanoseconds() if a.parts > 1 else began, 0, thread
         for _ in range(a.parts):
             place = part * _APART
             if atomic_read(a.unclaimed, place) == step and atomic_advance(a.unclaimed, place, step):
-                began = nanoseconds() if a.parts > 1 else began
                 for index in range(a.first_call[part], a.first_call[part + 1]):
                     call = onward(a.calls, index * _WORDS_PER_CALL)
                     if call[2] <= step and step < call[3]:
                         call_stage(call[0], call[1], step)
-                idle_since = nanoseconds()
-                patience = _LEAST_SPIN_NANOSECONDS + idle_since - began
-                if idle_since > a.deadline[0]:
-                    a.stop[0] = step + 1
-                atomic_increment(a.finished, 0)
+                done += 1
             part = part + 1 if part + 1 < a.parts else 0
+        if done:
+            idle_since = nanoseconds()
+            patience = _LEAST_SPIN_NANOSECONDS + idle_since - began
+            if idle_since > a.deadline[0]:
+                a.stop[0] = step + 1
+            atomic_add(a.finished, 0, done)
 
 
 class Schedule:
@@ -100,7 +101,7 @@ class Schedule:
         )
         self._work = Call(_work, self._shared)
 
-    def run(self, start: int, stop: int, threads: int) -> int:
+    def run(self, start: int, stop: int, threaded: bool) -> int:
         """Go from `start` towards `stop`, for a fraction of a second. Gives the step reached."""
         shared = self._shared
         shared.unclaimed[:] = start
@@ -110,7 +111,7 @@ class Schedule:
         shared.deadline[0] = now + _NANOSECONDS_BETWEEN_RETURNS
         started = []
         try:
-            for thread in range(1, min(threads, self.parts)):
+            for thread in range(1, self.parts if threaded else 1):
                 other = threading.Thread(target=self._work, args=(thread,))
                 other.start()
                 started.append(other)

@@ -16,7 +16,7 @@ from eilab.backends.native.cells import (
 )
 from eilab.backends.native.clock import Clock
 from eilab.backends.native.draws import random_bits, uniform
-from eilab.backends.native.machine import at
+from eilab.backends.native.machine import at, rarely
 from eilab.backends.native.stages import Call
 from eilab.models.arrays import FloatArray, IntArray, Values
 
@@ -46,7 +46,7 @@ def _emit_poisson(arguments: Sequence[_Poisson], step: int) -> None:
     for cell in range(a.first, a.last):
         if at(a.start, cell) <= step and step < at(a.stop, cell):
             wait = a.wait[cell] - at(a.mean, cell)
-            if wait < 0:
+            if rarely(wait < 0):
                 key, multiplicity = random_bits(a.key, step * a.size + cell), 0
                 while wait < 0:
                     multiplicity += 1
@@ -85,7 +85,7 @@ class PoissonSources(Cells):
         self._start = self.for_stage(clock.nearest_steps(p["start"]))
         self._stop = self.for_stage(clock.nearest_steps(p["start"] + p["duration"]))
 
-    def call(self, part: int) -> Call:
+    def calls(self, part: int) -> list[Call]:
         arguments = _Poisson(
             *self.span(part),
             spikes=self.spike_list(part),
@@ -96,7 +96,7 @@ class PoissonSources(Cells):
             stop=self._stop,
             wait=self.state["wait"],
         )
-        return Call(_emit_poisson, arguments)
+        return [Call(_emit_poisson, arguments)]
 
 
 class _Timetable(NamedTuple):
@@ -152,8 +152,9 @@ class TimedSources(Cells):
         for log in self.probes:
             log.add(late[:, 0], np.full(len(late), self.clock.step), late[:, 1])
 
-    def call(self, part: int) -> Call:
+    def calls(self, part: int) -> list[Call]:
         first, last = self.span(part)
         own = (first <= self._cells) & (self._cells < last)
         columns = self._stamps[own], self._cells[own], self._multiplicities[own]
-        return Call(_emit_timetable, _Timetable(self.spike_list(part), len(columns[0]), *columns))
+        arguments = _Timetable(self.spike_list(part), len(columns[0]), *columns)
+        return [Call(_emit_timetable, arguments)]

@@ -1,12 +1,12 @@
 """Stages: the kernels that make up a time step, each compiled and cached on its own.
 
 A stage is a function `(arguments, step)` that takes its cells from `step` to `step + 1`.
-`arguments[0]` is a NamedTuple of integers, floats, arrays and further such tuples. The scheduler
+`arguments[0]` is a tuple of numbers, arrays and further such tuples. The scheduler
 calls stages by address, so a network compiles only those it uses, and a new one touches no other.
 
 A stage is compiled for the types it is given: a parameter that all cells share is a number in a
-register, and one that varies is an array. Arrays arrive as bare pointers, with no length, no
-bounds checks and no reference count for threads to contend over.
+register, one that varies is an array, and a bool is a constant whose branch costs nothing. Arrays
+arrive as bare pointers, with no length, no bounds checks and no reference count to contend over.
 """
 
 import ctypes
@@ -21,6 +21,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
+from numba.extending import models, overload, register_model
 from numpy.typing import DTypeLike, NDArray
 
 CACHE_LINE = 64
@@ -59,6 +60,25 @@ class Call:
 _STAGE_IN_C = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
 
 
+class _Switch(types.Type):
+    """A bool whose value is part of its type. It takes up a word, like every other argument."""
+
+    def __init__(self, is_on: bool) -> None:
+        self.is_on = is_on
+        super().__init__(name=f"Switch({is_on})")
+
+
+register_model(_Switch)(models.OpaqueModel)
+
+
+@overload(bool, strict=False)
+def _is_on(value: Any) -> Any:
+    if not isinstance(value, _Switch):
+        return None
+    is_on = value.is_on
+    return lambda value: is_on
+
+
 def _words(value: Any) -> Iterator[bytes]:
     if isinstance(value, tuple):
         for field in value:
@@ -77,6 +97,8 @@ def _layout(value: Any) -> Any:
         return (type(value), *map(_layout, value))
     if isinstance(value, np.ndarray):
         return value.dtype.str
+    if isinstance(value, bool):
+        return value
     return float if isinstance(value, float) else int
 
 
@@ -85,6 +107,8 @@ def _numba_type(layout: Any) -> Any:
         return types.BaseTuple.from_types([_numba_type(field) for field in layout[1:]], layout[0])
     if isinstance(layout, str):
         return types.CPointer(numba.from_dtype(np.dtype(layout)))
+    if isinstance(layout, bool):
+        return _Switch(layout)
     return types.float64 if layout is float else types.int64
 
 

@@ -13,10 +13,12 @@ from eilab.backends.native.cells import Cells, SpikeList, list_of_step, shared_o
 from eilab.backends.native.lanes import WIDTH
 from eilab.backends.native.machine import at, onward, prefetch
 from eilab.backends.native.neurons import add_to, take
-from eilab.backends.native.stages import Call, aligned_zeros
+from eilab.backends.native.stages import Call, aligned_zeros, helper
 from eilab.models.arrays import FloatArray, IntArray, Values
 
 _CHUNK = 1 << 18
+_BATCH = 16
+_ROWS_AHEAD = 2
 
 
 class _Drain(NamedTuple):
@@ -62,8 +64,9 @@ class _Delivery(NamedTuple):
     spikes: SpikeList
     list_starts: IntArray
     parts: int
-    row_starts: IntArray
-    row_stops: IntArray
+    rows: IntArray
+    """For each source, its first synapse onto this part and the one after its last."""
+    queue: IntArray
     targets: IntArray
     weights: Values
     delays: int | IntArray
@@ -72,30 +75,48 @@ class _Delivery(NamedTuple):
     slot_size: int
 
 
-def _deliver(arguments: Sequence[_Delivery], step: int) -> None:
-    a = arguments[0]
-    lists = list_of_step(a.spikes, step - 1)
-    slot_before = step % a.slot_count - 1 if a.slot_count > 1 else -1
-    # The rows of spiking cells lie anywhere in memory: ask for all before waiting for any.
+@helper
+def _queue_rows(a: _Delivery, step: int) -> int:
+    """Note the start, stop and multiplicity of each row to deliver, and give their count."""
+    lists, count = list_of_step(a.spikes, step - 1), 0
     for part in range(a.parts):
         words = onward(lists, a.list_starts[part])
         for spike in range(words[0]):
             source = at(words, 2 * spike + 1)
-            prefetch(a.targets, at(a.row_starts, source))
-            prefetch(a.targets, at(a.row_stops, source) - 1)
-    for part in range(a.parts):
-        words = onward(lists, a.list_starts[part])
-        for spike in range(words[0]):
-            source, multiplicity = at(words, 2 * spike + 1), float(words[2 * spike + 2])
-            if spike + 2 < words[0]:
-                ahead = at(words, 2 * spike + 5)
-                for synapse in range(at(a.row_starts, ahead), at(a.row_stops, ahead), 32):
-                    prefetch(a.targets, synapse)
-            for synapse in range(at(a.row_starts, source), at(a.row_stops, source)):
-                slot = slot_before + at(a.delays, synapse)
-                slot = slot - a.slot_count if slot >= a.slot_count else slot
-                sums = onward(a.slots, slot * a.slot_size)
-                sums[at(a.targets, synapse)] += multiplicity * at(a.weights, synapse)
+            start, stop = at(a.rows, 2 * source), at(a.rows, 2 * source + 1)
+            prefetch(a.targets, start)
+            entry = onward(a.queue, 3 * count)
+            entry[0], entry[1], entry[2] = start, stop, words[2 * spike + 2]
+            count += stop > start
+    return count
+
+
+@helper
+def _transmit(a: _Delivery, synapse: int, multiplicity: float, slot_before: int) -> None:
+    slot = slot_before + at(a.delays, synapse)
+    slot = slot - a.slot_count if slot >= a.slot_count else slot
+    sums = onward(a.slots, slot * a.slot_size)
+    sums[at(a.targets, synapse)] += multiplicity * at(a.weights, synapse)
+
+
+def _deliver(arguments: Sequence[_Delivery], step: int) -> None:
+    a = arguments[0]
+    slot_before = step % a.slot_count - 1 if a.slot_count > 1 else -1
+    count = _queue_rows(a, step)
+    for row in range(count):
+        entry = onward(a.queue, 3 * row)
+        synapse, stop, multiplicity = entry[0], entry[1], float(entry[2])
+        # Rows lie anywhere in memory. Fetch a later one bit by bit while working on this one.
+        ahead = a.queue[3 * min(row + _ROWS_AHEAD, count - 1)] + _BATCH - synapse
+        while stop - synapse >= _BATCH:
+            prefetch(a.targets, synapse + ahead)
+            for k in range(_BATCH):
+                _transmit(a, synapse + k, multiplicity, slot_before)
+            synapse += _BATCH
+        prefetch(a.targets, synapse + ahead)
+        prefetch(a.targets, synapse + ahead + 2 * _BATCH)
+        for rest in range((stop - synapse) & (_BATCH - 1)):
+            _transmit(a, synapse + rest, multiplicity, slot_before)
 
 
 class Pathway:
@@ -129,7 +150,7 @@ class Pathway:
         present = np.arange(int(sources[-1]) + 1, dtype=sources.dtype)
         self._rows = np.full(pre.size + 1, len(sources))
         self._rows[: len(present)] = np.searchsorted(sources, present)
-        self._cuts: dict[int, IntArray] = {}
+        self._rows_by_span: dict[tuple[int, int], IntArray] = {}
 
     def __len__(self) -> int:
         return len(self.targets)
@@ -140,28 +161,31 @@ class Pathway:
 
     def _cut(self, cell: int) -> IntArray:
         """For each source, its first synapse to this cell or a later one."""
+        low, high = self._rows[:-1], self._rows[1:]
         if cell == 0 or cell == self.post.size:
-            return self._rows[1:] if cell else self._rows[:-1]
-        if cell not in self._cuts:
-            low, high = self._rows[:-1], self._rows[1:]
-            while (searching := low < high).any():
-                middle = (low + high) // 2
-                below = searching & (self.targets.take(middle, mode="clip") < cell)
-                low, high = np.where(below, middle + 1, low), np.where(below, high, middle)
-            self._cuts[cell] = low
-        return self._cuts[cell]
+            return high if cell else low
+        while (searching := low < high).any():
+            middle = (low + high) // 2
+            below = searching & (self.targets.take(middle, mode="clip") < cell)
+            low, high = np.where(below, middle + 1, low), np.where(below, high, middle)
+        return low
+
+    def _rows_onto(self, first: int, last: int) -> IntArray:
+        if (first, last) not in self._rows_by_span:
+            rows = np.column_stack([self._cut(first), self._cut(last)])
+            self._rows_by_span[first, last] = rows.astype(np.uint32) if len(self) < 2**32 else rows
+        return self._rows_by_span[first, last]
 
     def call(self, part: int, line: DelayLine | None) -> Call:
         """With no line, the delay must be one step, and spikes go straight to the variable."""
         variable = self.post.state[self.post.receptors[self.receptor]]
         slots = variable[np.newaxis] if line is None else line.slots
-        first, last = self.post.span(part)
         arguments = _Delivery(
             spikes=self.pre.spike_list(0),
             list_starts=self.pre.list_starts,
             parts=len(self.pre.bounds) - 1,
-            row_starts=self._cut(first),
-            row_stops=self._cut(last),
+            rows=self._rows_onto(*self.post.span(part)),
+            queue=np.empty(3 * self.pre.size, np.int64),
             targets=self.targets,
             weights=self.weights,
             delays=self.delays,
