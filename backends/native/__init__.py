@@ -14,7 +14,6 @@ from pyNN.connectors import (
     FromFileConnector,
     FromListConnector,
     IndexBasedProbabilityConnector,
-    OneToOneConnector,
 )
 from pyNN.network import Network
 from pyNN.parameters import Sequence
@@ -22,6 +21,7 @@ from pyNN.random import NumpyRNG, RandomDistribution
 from pyNN.space import Space
 
 from eilab.backends.native import simulator
+from eilab.backends.native.connectors import FromArraysConnector, OneToOneConnector
 from eilab.backends.native.control import (
     end,
     get_current_time,
@@ -39,7 +39,7 @@ from eilab.backends.native.control import (
 )
 from eilab.backends.native.electrodes import DCSource, NoisyCurrentSource, StepCurrentSource
 from eilab.backends.native.populations import Assembly, Population, PopulationView
-from eilab.backends.native.projections import FromArraysConnector, Projection
+from eilab.backends.native.projections import Projection
 from eilab.backends.native.standardmodels import (
     IF_cond_exp,
     IF_curr_alpha,

@@ -30,6 +30,8 @@ class Network:
         self.clock = Clock(dt, seed)
         self.groups: list[Cells] = []
         self.pathways: list[Pathway] = []
+        self.parts = 1
+        """The threads in use, which may be fewer than asked for."""
         self._threads = threads
         self._lines: dict[Cells, dict[str, DelayLine]] = {}
 
@@ -63,12 +65,13 @@ class Network:
     def _plan(self) -> None:
         synapses = sum(map(len, self.pathways))
         self._load = sum(cells.size for cells in self.groups) + synapses // _SYNAPSES_LIKE_ONE_CELL
-        parts = max(1, min(self._threads, usable_cores(), self._load // _LEAST_CELLS_PER_PART))
+        worthwhile = max(1, self._load // _LEAST_CELLS_PER_PART)
+        self.parts = min(self._threads, usable_cores(), worthwhile)
         incoming: dict[Cells, list[Pathway]] = {cells: [] for cells in self.groups}
         for pathway in self.pathways:
             incoming[pathway.post].append(pathway)
         for cells in self.groups:
-            cells.divide(parts)
+            cells.divide(self.parts)
             cells.prepare()
             lines = self._lines.setdefault(cells, {})
             for pathway in incoming[cells]:
@@ -77,7 +80,7 @@ class Network:
                     line.lengthen(pathway.longest_delay)
         calls = [
             [call for cells in self.groups for call in self._calls(cells, incoming[cells], part)]
-            for part in range(parts)
+            for part in range(self.parts)
         ]
         self._schedule = Schedule(calls, self.clock.stop)
         self.clock.plan_is_stale = False

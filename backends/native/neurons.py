@@ -114,7 +114,6 @@ class Neurons(Cells):
     def reset(self) -> None:
         super().reset()
         self._steps_held[:] = 0
-        self._charges[:] = 0
 
     def sum_charge(self) -> FloatArray:
         """From now on, sum excitatory and inhibitory charge in nA ms in the rows of this array."""

@@ -8,7 +8,7 @@ from pyNN import common, errors
 from pyNN.parameters import ArrayParameter, LazyArray, ParameterSpace
 
 from eilab.backends.native import simulator
-from eilab.backends.native.cells import Cells, require, shared_or_each
+from eilab.backends.native.cells import require, shared_or_each
 from eilab.backends.native.recording import Recorder
 from eilab.backends.native.standardmodels import refusal
 from eilab.models.arrays import IntArray
@@ -131,7 +131,7 @@ class Population(_Selection, common.Population):
         self._mask_local = np.ones(self.size, bool)
         values = _evaluated(self.celltype.native_parameters, self.size)
         parameters = {name: _compact(value) for name, value in values.items()}
-        self.cells: Cells = self.celltype.engine(self.network.clock, int(self.size), parameters)
+        self.cells = self.celltype.engine(self.network.clock, int(self.size), parameters)
         self._id_class = type("ID", (simulator.ID,), {"parent": self})
         # PyNN's constructor needs only the first and the last.
         first = simulator.state.next_id
@@ -145,7 +145,7 @@ class Population(_Selection, common.Population):
 
     def forget_ids(self) -> None:
         """The garbage collector cannot see into an array, so these would keep the network alive."""
-        vars(self).pop("all_cells", None)
+        self.__dict__.pop("all_cells", None)
 
     def restore_initial_values(self) -> None:
         for variable, values in self.initial_values.items():

@@ -75,7 +75,7 @@ class SpikeLog:
         return Call(_log_spikes, self._buffers[part])
 
     def collect(self) -> None:
-        for log in self._buffers.values():
+        for _, log in sorted(self._buffers.items()):
             if length := log.length[0]:
                 self._keep(log.cells[:length], log.stamps[:length], log.multiplicities[:length])
                 log.length[0] = 0

@@ -1,7 +1,7 @@
 """PyNN's Projection, held as one pathway for each pair of populations that it joins."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pyNN import common, connectors, errors
@@ -11,39 +11,13 @@ from pyNN.standardmodels import check_weights
 
 from eilab.backends.native import simulator
 from eilab.backends.native.cells import require, shared_or_each
+from eilab.backends.native.connectors import Connection, FromArraysConnector
 from eilab.backends.native.populations import Population, by_population
 from eilab.backends.native.standardmodels import StaticSynapse, refusal
 from eilab.backends.native.synapses import Pathway
 from eilab.models.arrays import IntArray, Values
 
 _LONGEST_DELAY_STEPS = 2**31 - 1
-
-
-class Connection(NamedTuple):
-    """One synapse, to read; `Projection.set` changes synapses. Inside, a table of such columns."""
-
-    presynaptic_index: Any
-    postsynaptic_index: Any
-    weight: Any
-    delay: Any
-
-    def as_tuple(self, *names: str) -> tuple[Any, ...]:
-        return tuple(getattr(self, name) for name in names)
-
-
-class FromArraysConnector(connectors.Connector):
-    """Synapses from whole arrays. A weight or a delay may be one number for all."""
-
-    parameter_names = ()
-
-    def __init__(
-        self, sources: IntArray, targets: IntArray, weights: Values, delays: Values
-    ) -> None:
-        super().__init__()
-        self.table = Connection(np.asarray(sources), np.asarray(targets), weights, delays)
-
-    def connect(self, projection: "Projection") -> None:
-        projection.tables.append(self.table)
 
 
 class Projection(common.Projection):
@@ -240,7 +214,7 @@ class Projection(common.Projection):
     def set(self, **attributes: Any) -> None:
         """Set `weight` or `delay` as in PyNN. A list follows the order of `get(format="list")`."""
         table = self._table()
-        changes = {}
+        changes: dict[str, Values] = {}
         for name, value in attributes.items():
             self._require_attribute(name)
             if isinstance(value, list | np.ndarray) and np.ndim(value) == 1:

@@ -10,7 +10,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -110,15 +110,14 @@ class Schedule:
         now = time.clock_gettime_ns(time.CLOCK_MONOTONIC)
         shared.deadline[0] = now + _NANOSECONDS_BETWEEN_RETURNS
         started = []
-        try:
+        with suppress(RuntimeError):  # the system allows no more threads; fewer do the same work
             for thread in range(1, self.parts if threaded else 1):
                 other = threading.Thread(target=self._work, args=(thread,))
                 other.start()
                 started.append(other)
-            self._work(0)
-        finally:
-            for other in started:
-                other.join()
+        self._work(0)
+        for other in started:
+            other.join()
         return int(shared.finished[0]) // self.parts
 
 
