@@ -19,7 +19,7 @@ from eilab.analysis.plotting import (
 )
 from eilab.models.arrays import FloatArray, IntArray
 from eilab.models.recording import INPUT_KEYS, Recording, Traces
-from eilab.models.seeds import draw_sample
+from eilab.models.seeds import derive_generator, draw_sample
 
 Drawn = tuple[Figure, str] | None
 """A figure and its caption, or None where it does not apply."""
@@ -37,8 +37,8 @@ def _raster_neurons(findings: Findings) -> tuple[IntArray, str]:
     if "module" in recording.annotations:  # a sample of all modules would hide their bursts
         pool, origin = np.flatnonzero(recording.annotations["module"] == 0), " of module 0"
     neurons = pool[draw_sample(len(pool), _RASTER_NEURONS, findings.seed, "raster")]
-    amount = "all" if len(neurons) == len(pool) else "a random"
-    return neurons, f"{amount} {len(neurons)} neurons{origin}"
+    amount = f"all {len(pool)}" if len(neurons) == len(pool) else f"{len(neurons)} random"
+    return neurons, f"{amount} neurons{origin}"
 
 
 def draw_activity(findings: Findings) -> Drawn:
@@ -172,7 +172,8 @@ def _scatter(axes: Axes, findings: Findings, x: FloatArray, y: FloatArray) -> in
     populations = findings.recording.populations
     colours = list(population_colours(populations).values())
     neurons = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
-    neurons = neurons[draw_sample(len(neurons), _MOST_DOTS, findings.seed, "dots")]
+    # In random order, so that no population covers another.
+    neurons = derive_generator(findings.seed, "sampling", "dots").permutation(neurons)[:_MOST_DOTS]
     by_neuron = np.repeat(colours, [population.size for population in populations])
     axes.scatter(x[neurons], y[neurons], s=5, c=by_neuron[neurons], linewidths=0, alpha=0.6)
     return len(neurons)

@@ -1,6 +1,7 @@
 """Correlations between neurons, by Elephant on a seeded sample."""
 
 import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,16 +22,29 @@ def sample_varying(recording: Recording, width: float, count: int, seed: int) ->
     return order[variances[order] > 0][:count]
 
 
+def _import_elephant() -> None:
+    """Where mpi4py is installed, importing Elephant starts MPI, which can end the process."""
+    hidden = "mpi4py" not in sys.modules
+    if hidden:
+        sys.modules["mpi4py"] = None  # type: ignore[assignment]
+    try:
+        import elephant  # noqa: F401
+    finally:
+        if hidden:
+            del sys.modules["mpi4py"]
+
+
 @contextmanager
 def _quiet_binning() -> Iterator[None]:
     """Elephant reports each spike on a bin's edge, where a time grid puts many."""
-    logging.disable(logging.WARNING)
+    before = logging.root.manager.disable
+    logging.disable(max(before, logging.WARNING))
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Binning discarded")
             yield
     finally:
-        logging.disable(logging.NOTSET)
+        logging.disable(before)
 
 
 def _binned(recording: Recording, neurons: IntArray, width: float) -> Any:
@@ -47,6 +61,7 @@ def pair_correlations(recording: Recording, neurons: IntArray, width: float) -> 
     """Pearson's coefficient of the binned counts, for each pair of the neurons."""
     if len(neurons) < 2:
         return np.empty(0)
+    _import_elephant()
     from elephant.spike_train_correlation import correlation_coefficient
 
     matrix = correlation_coefficient(_binned(recording, neurons, width), fast=False)
@@ -61,6 +76,7 @@ def mean_correlogram(
     reach = min(int(max_lag / width + 1e-8), bins // 2)
     if len(neurons) < 2 or reach < 1:
         return np.empty(0), np.empty(0)
+    _import_elephant()
     from elephant.spike_train_correlation import cross_correlation_histogram
 
     binned = _binned(recording, neurons, width)

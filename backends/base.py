@@ -128,7 +128,10 @@ class Backend(ABC):
 
     @abstractmethod
     def set_voltages(self, population: Population, indices: IntArray, values: Values) -> None:
-        """Set voltages now, and leave all other state and all samples up to now as they are."""
+        """Set voltages now, and leave all other state and all samples up to now as they are.
+
+        A refractory neuron stays at reset.
+        """
 
     @abstractmethod
     def run_until(self, time: float) -> None:

@@ -81,7 +81,10 @@ class Neuron(CellParameters):
     @model_validator(mode="before")
     @classmethod
     def _add_defaults(cls, table: Any) -> Any:
-        return choose_kind(table, CELL_KINDS).defaults | table if isinstance(table, dict) else table
+        if not isinstance(table, dict):
+            return table
+        given = {key: value for key, value in table.items() if value is not None}
+        return choose_kind(table, CELL_KINDS).defaults | given
 
     @model_validator(mode="after")
     def _refuse_other_kinds_parameters(self) -> "Neuron":

@@ -1,11 +1,13 @@
 """The NEST backend."""
 
 import math
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from eilab.backends.base import Backend, MemoryUse, Population, SampleProbe, SpikeProbe
+from eilab.backends.nest import cells
 from eilab.backends.nest.connector import ArrayConnector, nest_weights
 from eilab.backends.nest.huge_pages import use_huge_pages
 from eilab.backends.nest.loading import nest, sim
@@ -15,14 +17,7 @@ from eilab.models.arrays import IntArray, Values
 from eilab.models.connections import Connections
 from eilab.models.errors import InputError
 
-_FEWEST_NEURONS_FOR_HUGE_PAGES = 5000
-
-
-class IF_curr_delta(sim.IF_curr_delta):
-    """PyNN's class lacks these maps, so it ignores the initial voltage and cannot record one."""
-
-    variable_map: ClassVar = {"v": "V_m"}
-    scale_factors: ClassVar = {"v": 1}
+_NEURONS_FOR_HUGE_PAGES = 5000
 
 
 class NestBackend(Backend):
@@ -69,14 +64,20 @@ class NestBackend(Backend):
         )
         self._timestep = timestep
         self._step = 0
-        self._state_recorders: list[StateRecorder] = []
+        self._unread_recorders: list[StateRecorder] = []
 
     def close(self) -> None:
         sim.simulator.state.clear()
         super().close()
 
     def cell_type(self, kind: str) -> Any:
-        return IF_curr_delta if kind == "IF_curr_delta" else super().cell_type(kind)
+        return cells.IF_curr_delta if kind == "IF_curr_delta" else super().cell_type(kind)
+
+    def population(
+        self, kind: str, size: int, parameters: Mapping[str, Values], v_init: Values, label: str
+    ) -> Population:
+        cell = self.cell_type(kind)(**parameters)
+        return cells.Population(size, cell, initial_values={"v": v_init}, label=label)
 
     def local_indices(self, population: Population) -> IntArray:
         return np.flatnonzero(population._mask_local)
@@ -112,23 +113,20 @@ class NestBackend(Backend):
         return nest.Create(model, params=parameters)
 
     def set_voltages(self, population: Population, indices: IntArray, values: Values) -> None:
-        # PyNN's `initialize` would also rewrite the first recorded sample.
-        voltages = np.full(population.size, np.nan)
-        voltages[indices] = values
-        chosen = np.flatnonzero(~np.isnan(voltages) & population._mask_local)
-        if len(chosen):
-            nodes = nest.NodeCollection((chosen + int(population.first_id)).tolist())
-            nodes.set([{"V_m": voltage} for voltage in voltages[chosen].tolist()])
+        self._read_initial_state()
+        population.set_voltages(indices, values, self._step * self._timestep)
+
+    def _read_initial_state(self) -> None:
+        while self._unread_recorders:
+            self._unread_recorders.pop().read_initial_state()
 
     def run_until(self, time: float) -> None:
         step = round(time / self._timestep)
         if step <= self._step:
             return
-        if self._step == 0:
-            if nest.network_size / nest.NumProcesses() >= _FEWEST_NEURONS_FOR_HUGE_PAGES:
-                use_huge_pages()
-            for recorder in self._state_recorders:
-                recorder.read_initial_state()
+        self._read_initial_state()
+        if self._step == 0 and nest.network_size / nest.NumProcesses() >= _NEURONS_FOR_HUGE_PAGES:
+            use_huge_pages()
         # PyNN adds a step to the first run unless it believes itself running already.
         sim.simulator.state.running = True
         sim.simulator.state.run((step - self._step) * self._timestep)
@@ -141,5 +139,5 @@ class NestBackend(Backend):
         self, population: Population, variable: str, indices: IntArray, interval: float
     ) -> SampleProbe:
         recorder = StateRecorder(population, variable, indices, interval, self._timestep)
-        self._state_recorders.append(recorder)
+        self._unread_recorders.append(recorder)
         return recorder

@@ -64,7 +64,7 @@ class StateRecorder:
             nest.Connect(self._device, nodes, syn_spec={"delay": timestep})
 
     def read_initial_state(self) -> None:
-        """Call just before the first run."""
+        """Call before anything changes that state."""
         values = []
         if len(self._local_ids):
             values = nest.NodeCollection(self._local_ids.tolist()).get(self._name)

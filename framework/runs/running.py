@@ -11,7 +11,7 @@ from typing import Any
 from eilab.analysis.findings import Findings
 from eilab.backends.ranks import Ranks, join_ranks
 from eilab.experiments.sources import Source, read_draft
-from eilab.models.errors import EilabError, RunError
+from eilab.models.errors import EilabError, InputError, RunError
 from eilab.protocols.base import Observer, Outcome, Session
 from eilab.runs.memory import spare_bytes
 from eilab.runs.planning import Plan, make_plan
@@ -108,6 +108,10 @@ def carry_out(
 def _explaining_failure(writer: "_Writer | None", path: Path, ranks: Ranks) -> Iterator[None]:
     try:
         yield
+    except InputError:  # a backend refused something while building
+        if writer:
+            writer.folder.discard()
+        raise
     except (Exception, KeyboardInterrupt) as error:
         reason = str(error)
         if not isinstance(error, EilabError):

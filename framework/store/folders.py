@@ -9,7 +9,14 @@ from itertools import count
 from pathlib import Path
 
 from eilab.models.errors import InputError
-from eilab.store.files import INCOMPLETE, JOURNAL, naming_write_errors, write_whole
+from eilab.store.files import (
+    EXPERIMENT,
+    INCOMPLETE,
+    JOURNAL,
+    PROVENANCE,
+    naming_write_errors,
+    write_whole,
+)
 
 _UNFINISHED = "This is still running, or was cut off.\n"
 
@@ -62,6 +69,14 @@ class ResultFolder:
         """Say in the folder why it is incomplete, if the disk allows."""
         with suppress(Exception):
             write_whole(self.path / INCOMPLETE, reason + "\n")
+
+    def discard(self) -> None:
+        """Remove a folder that was claimed, and holds no results."""
+        with suppress(OSError):
+            for entry in self.path.iterdir():
+                if entry.name in (EXPERIMENT, PROVENANCE, JOURNAL, INCOMPLETE):
+                    entry.unlink()
+            self.path.rmdir()
 
     def complete(self) -> Path:
         """Lift the mark, and give the folder that now holds the results."""

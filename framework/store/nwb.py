@@ -91,7 +91,7 @@ def _units_table(recording: Recording) -> Any:
 def _series(name: str, traces: Traces, label: str, **more_labels: list[str]) -> Any:
     from pynwb import TimeSeries
 
-    # Neo's reader turns a description in JSON into annotations.
+    # Neo's reader turns a description in JSON into the annotation "notes".
     labels = {label: traces.labels.tolist(), **more_labels, "interval_ms": traces.interval}
     return TimeSeries(
         name=name,

@@ -65,8 +65,8 @@ class Blocks(WiringSettings):
                     f"populations.{name}.type", 'is missing: give "excitatory" or "inhibitory"'
                 )
         check_population_names("from", self.sources, self.populations)
-        for name, rule in self.sources.items():
-            check_population_names(f"from.{name}.to", rule.to, self.populations)
+        for name, outgoing in self.sources.items():
+            check_population_names(f"from.{name}.to", outgoing.to, self.populations)
         for source in self.layout():
             for target in self.layout():
                 key, rule = self.rule(source, target)
