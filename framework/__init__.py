@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from eilab.experiments.sources import show
     from eilab.models.errors import EilabError, InputError, RunError
     from eilab.runs.comparing import Comparison, compare
+    from eilab.runs.predicting import predict
     from eilab.runs.running import run
     from eilab.store.stored_run import Run, load
 
@@ -26,6 +27,7 @@ __all__ = [
     "doctor",
     "list_presets",
     "load",
+    "predict",
     "run",
     "show",
 ]
@@ -36,6 +38,7 @@ _MODULES = {
     "experiments.sources": ("show",),
     "models.errors": ("EilabError", "InputError", "RunError"),
     "runs.comparing": ("Comparison", "compare"),
+    "runs.predicting": ("predict",),
     "runs.running": ("run",),
     "store.stored_run": ("Run", "load"),
 }

@@ -86,6 +86,11 @@ class Protocol(Settings):
             self.steps(getattr(self, key), key)
         return self
 
+    @property
+    def window(self) -> tuple[float, float]:
+        """The start and the end of the time that is measured, in ms."""
+        return self.warmup, self.warmup + self.duration
+
     def steps(self, time: float, key: str = "") -> int:
         """A time in steps; `key` names its setting if it does not fit the grid."""
         if time / self.timestep > _MOST_STEPS:

@@ -112,6 +112,29 @@ def compare(
     raise Exit(0 if result.agree else 1)
 
 
+@app.command()
+def predict(
+    experiment: options.Experiment,
+    backend: Annotated[str | None, Option(hidden=True)] = None,
+    threads: Annotated[int | None, Option(hidden=True)] = None,
+    seed: options.Seed = None,
+    assignments: options.Set = None,
+    json: options.Json = False,
+) -> None:
+    """Print the theory's prediction, without simulating."""
+    # --backend and --threads are taken so that one line of options serves `run` and `predict`.
+    from eilab.reports.tables import PREDICTION_HEADINGS, prediction_rows
+
+    theory = eilab.predict(experiment, seed=seed, overrides=options.overrides_from(assignments))
+    if json:
+        print_json(theory)
+    else:
+        print(f"Theory: {theory['name']}")
+        if rows := prediction_rows(theory):
+            print_table(rows, PREDICTION_HEADINGS)
+        print_ending(theory["notes"])
+
+
 @app.command("list")
 def list_presets(json: options.Json = False) -> None:
     """List the presets."""

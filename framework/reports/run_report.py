@@ -7,7 +7,7 @@ from eilab.analysis.figures import FIGURES
 from eilab.analysis.findings import Findings
 from eilab.experiments.experiment import Experiment
 from eilab.reports.pages import draw_pictures, render
-from eilab.reports.tables import summary_rows
+from eilab.reports.tables import PREDICTION_HEADINGS, prediction_rows, summary_rows
 
 
 def render_run_report(
@@ -19,12 +19,16 @@ def render_run_report(
 ) -> tuple[str, list[str]]:
     """The page, and a note for each figure that failed."""
     pictures, failures = draw_pictures(FIGURES, findings)
+    theory = summary.get("theory")
     page = render(
         "run.html",
         title=name,
         description=experiment.description,
         notes=[*summary["notes"], *failures],
         rows=summary_rows(summary),
+        theory=theory,
+        theory_headings=PREDICTION_HEADINGS,
+        theory_rows=prediction_rows(theory) if theory else [],
         pictures=pictures,
         settings=experiment.to_toml(),
         provenance=provenance,

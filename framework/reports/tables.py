@@ -29,8 +29,34 @@ def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         parts = value if isinstance(value, dict) else {"": value}
         for part, number in parts.items():
             label = f"{measure.label}, {part}" if part else measure.label
-            rows.append((label, format_number(number, measure.unit)))
+            text = format_number(number, measure.unit)
+            if (predicted := _predicted(summary, measure.key, part)) is not None:
+                text += f" (theory: {format_number(predicted, measure.unit)})"
+            rows.append((label, text))
     return rows
+
+
+def _predicted(summary: Mapping[str, Any], key: str, part: str) -> float | None:
+    value = summary.get("theory", {}).get(key)
+    return value.get(part) if isinstance(value, dict) else value
+
+
+PREDICTION_HEADINGS = ("Fixed point", "Population", "Rate", "Mean input", "Sigma")
+
+
+def prediction_rows(theory: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    """A row under `PREDICTION_HEADINGS` for each fixed point and population."""
+    return [
+        (
+            f"{number}, {'stable' if point['stable'] else 'unstable'}",
+            name,
+            format_number(rate, "Hz"),
+            format_number(point["input_mean_mv"][name], "mV"),
+            format_number(point["input_sigma_mv"][name], "mV"),
+        )
+        for number, point in enumerate(theory["fixed_points"], 1)
+        for name, rate in point["rate_hz"].items()
+    ]
 
 
 COMPARISON_HEADINGS = ("Measure", "Backends", "Means", "Distance", "Between trials", "Verdict")

@@ -8,6 +8,7 @@ import numpy as np
 from eilab.analysis.findings import Findings
 from eilab.analysis.measures import measure_all
 from eilab.analysis.state import activity_state, last_spike
+from eilab.analysis.theory import predict_network
 from eilab.models.network import Network
 from eilab.protocols.base import Outcome
 from eilab.runs.planning import Plan
@@ -30,6 +31,7 @@ def summarise(plan: Plan, outcome: Outcome, findings: Findings) -> dict[str, Any
             f"The network fell silent: its last spike was at {last:g} ms. Rates and statistics "
             "include the silence."
         )
+    theory = predict_network(plan.experiment.model, plan.experiment.protocol.window)
     return {
         "format": FORMAT,
         "backend": plan.backend.name,
@@ -40,7 +42,8 @@ def summarise(plan: Plan, outcome: Outcome, findings: Findings) -> dict[str, Any
         "state": state,
         "last_spike_ms": last,
         **measure_all(findings),
-        "notes": notes,
+        **({"theory": theory} if theory else {}),
+        "notes": notes + (theory["notes"] if theory else []),
     }
 
 
