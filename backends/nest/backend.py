@@ -28,7 +28,7 @@ class NestBackend(Backend):
     memory = MemoryUse(
         fixed=4.5e8,
         per_neuron=3000,
-        per_local_neuron=28000,
+        per_local_neuron=11000,
         per_synapse=44,
         per_varied_synapse=44,
         per_neuron_and_delay_step=24,
@@ -64,6 +64,7 @@ class NestBackend(Backend):
         )
         self._timestep = timestep
         self._step = 0
+        self._spike_recorder = SpikeRecorder(timestep)
         self._unread_recorders: list[StateRecorder] = []
 
     def close(self) -> None:
@@ -133,7 +134,7 @@ class NestBackend(Backend):
         self._step = step
 
     def probe_spikes(self, population: Population) -> SpikeProbe:
-        return SpikeRecorder(population, self._timestep)
+        return self._spike_recorder.probe(population)
 
     def probe_state(
         self, population: Population, variable: str, indices: IntArray, interval: float

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from eilab.backends.base import SpikeProbe
 from eilab.backends.nest.loading import nest
 from eilab.models.arrays import FloatArray, IntArray
-
-_MOST_NODES_FOR_HPC = 60_000  # such a synapse numbers its thread's nodes in 16 bits
 
 
 def _drain(device: Any) -> dict[str, Any]:
@@ -25,20 +24,38 @@ def _stamps(events: dict[str, Any]) -> IntArray:
 
 
 class SpikeRecorder:
-    """A `SpikeProbe`."""
+    """One device for all populations, which must be made before any neuron.
 
-    def __init__(self, population: Any, timestep: float) -> None:
-        self._first_id = int(population.first_id)
+    NEST reserves 1,024 synapses for each neuron's link to a device. The smallest model, a quarter
+    of the usual size, reaches only the first 65,535 nodes of a thread.
+    """
+
+    def __init__(self, timestep: float) -> None:
         self._device = nest.Create("spike_recorder", params={"time_in_steps": True})
-        # NEST reserves 1,024 synapses for each neuron's link to a device, so their size matters.
-        few = nest.network_size / nest.total_num_virtual_procs < _MOST_NODES_FOR_HPC
-        model = "static_synapse_hom_w_hpc" if few else "static_synapse_hom_w"
-        synapse = {"synapse_model": model, "delay": timestep}
-        nest.Connect(population.node_collection, self._device, syn_spec=synapse)
+        self._synapse = {"synapse_model": "static_synapse_hom_w_hpc", "delay": timestep}
+        self._waiting: list[tuple[Any, list[IntArray]]] = []
 
-    def __call__(self) -> tuple[IntArray, IntArray]:
+    def probe(self, population: Any) -> SpikeProbe:
+        if not any(population is recorded for recorded, _ in self._waiting):
+            nest.Connect(population.node_collection, self._device, syn_spec=self._synapse)
+        waiting: list[IntArray] = []
+        self._waiting.append((population, waiting))
+
+        def new_spikes() -> tuple[IntArray, IntArray]:
+            self._share_out()
+            indices, stamps = np.hstack([np.empty((2, 0), np.int64), *waiting])
+            waiting.clear()
+            return indices, stamps
+
+        return new_spikes
+
+    def _share_out(self) -> None:
         events = _drain(self._device)
-        return np.asarray(events["senders"], dtype=np.int64) - self._first_id, _stamps(events)
+        senders, stamps = np.asarray(events["senders"], dtype=np.int64), _stamps(events)
+        for population, waiting in self._waiting if len(senders) else ():
+            indices = senders - int(population.first_id)
+            own = (indices >= 0) & (indices < population.size)
+            waiting.append(np.array([indices[own], stamps[own]]))
 
 
 class StateRecorder:
