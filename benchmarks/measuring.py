@@ -1,13 +1,14 @@
 """Timing a command, for the benchmarks beside this file."""
 
 import json
+import math
 import os
 import platform
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,24 +26,70 @@ class Measured:
     result: dict
 
 
+class _Timed:
+    """A command that prints JSON, and is charged only for the turns that it is given."""
+
+    def __init__(self, command):
+        self._command, self._seconds = [str(word) for word in command], 0.0
+        self._output = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = None
+        self.measured = None
+
+    def _family(self):
+        return [self._process, *self._process.children(recursive=True)]
+
+    def take_turn(self, seconds):
+        start = time.perf_counter()
+        if self._process is None:
+            self._process = psutil.Popen(self._command, stdout=self._output)
+        for process in self._family():
+            with suppress(psutil.NoSuchProcess):
+                process.resume()
+        ended = 0
+        while not ended and time.perf_counter() - start < seconds:
+            time.sleep(0.02)
+            ended, status, usage = os.wait4(self._process.pid, os.WNOHANG)
+        self._seconds += time.perf_counter() - start
+        if not ended:
+            for process in self._family():
+                with suppress(psutil.NoSuchProcess):
+                    process.suspend()
+            return
+        if status:
+            sys.exit(f"failed: {self._command}")
+        self._output.seek(0)
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        self.measured = Measured(self._seconds, peak / 1e9, json.load(self._output))
+
+
 def measure(command):
     """Run a command that prints JSON."""
-    start = time.perf_counter()
-    with tempfile.TemporaryFile() as output:
-        process = subprocess.Popen([str(word) for word in command], stdout=output)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        if status:
-            sys.exit(f"failed: {command}")
-        output.seek(0)
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return Measured(seconds, peak / 1e9, json.load(output))
+    return measure_in_turns(command, turn=math.inf)[0]
+
+
+def measure_in_turns(*commands, turn=2.0):
+    """Run commands in alternating turns, so that a shared machine's moods hit all alike.
+
+    Times that the commands take of themselves then include the others' turns.
+    """
+    timed = [_Timed(command) for command in commands]
+    while unfinished := [each for each in timed if each.measured is None]:
+        for each in unfinished:
+            each.take_turn(turn)
+    return [each.measured for each in timed]
+
+
+@contextmanager
+def run_command(*arguments, launcher=()):
+    """The words of an `eilab run` that prints its summary, and whose folder is then deleted."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield [*launcher, *EILAB, "run", *arguments, "--out", folder, "--json", "--quiet"]
 
 
 def measure_run(*arguments, launcher=()):
     """Measure the whole of an `eilab run`; its result is the summary."""
-    with tempfile.TemporaryDirectory() as folder:
-        return measure([*launcher, *EILAB, "run", *arguments, "--out", folder, "--json", "--quiet"])
+    with run_command(*arguments, launcher=launcher) as command:
+        return measure(command)
 
 
 def compile_kernels(*arguments):

@@ -5,7 +5,7 @@ Run it with a Python whose NEST has MPI.
 
 import argparse
 
-from measuring import compile_kernels, hardware, measure_run
+from measuring import compile_kernels, hardware, measure_in_turns, measure_run, run_command
 
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
@@ -20,10 +20,13 @@ def mpirun(ranks, *options):
 
 
 def compare_with_threads():
-    threads = measure_run("active-core", "--threads", 2)
-    ranks = measure_run("active-core", "--threads", 1, launcher=mpirun(2))
+    with (
+        run_command("active-core", "--threads", 2) as with_threads,
+        run_command("active-core", "--threads", 1, launcher=mpirun(2)) as with_ranks,
+    ):
+        threads, ranks = measure_in_turns(with_threads, with_ranks)
     for name, run in (("1 rank x 2 threads", threads), ("2 ranks x 1 thread", ranks)):
-        print(f"{name}: {run.seconds:.1f} s, {run.peak_gb:.2f} GB; {run.result['timing_s']}")
+        print(f"{name}: {run.seconds:.1f} s, {run.peak_gb:.2f} GB")
     print(f"spikes: {threads.result['spikes']} and {ranks.result['spikes']}")
     print(f"time {ranks.seconds / threads.seconds:.2f} of the threads' (at most 1.15)")
     print(f"peak memory per rank {ranks.peak_gb / threads.peak_gb:.2f} (at most 0.65)")

@@ -9,15 +9,12 @@ import numpy as np
 from eilab.backends.base import Backend, MemoryUse, Population, SampleProbe, SpikeProbe
 from eilab.backends.nest import cells
 from eilab.backends.nest.connector import ArrayConnector, nest_weights
-from eilab.backends.nest.huge_pages import use_huge_pages
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.probes import SpikeRecorder, StateRecorder
 from eilab.backends.ranks import HOW_TO_GET_MPI
 from eilab.models.arrays import IntArray, Values
 from eilab.models.connections import Connections
 from eilab.models.errors import InputError
-
-_NEURONS_FOR_HUGE_PAGES = 5000
 
 
 class NestBackend(Backend):
@@ -126,8 +123,6 @@ class NestBackend(Backend):
         if step <= self._step:
             return
         self._read_initial_state()
-        if self._step == 0 and nest.network_size / nest.NumProcesses() >= _NEURONS_FOR_HUGE_PAGES:
-            use_huge_pages()
         # PyNN adds a step to the first run unless it believes itself running already.
         sim.simulator.state.running = True
         sim.simulator.state.run((step - self._step) * self._timestep)
