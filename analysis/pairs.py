@@ -1,15 +1,11 @@
 """Correlations between neurons, by Elephant on a seeded sample."""
 
-import logging
 import sys
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from eilab.analysis.statistics import count_bins, count_moments
+from eilab.analysis.statistics import bin_indices, count_bins, count_moments
 from eilab.models.arrays import FloatArray, IntArray
 from eilab.models.recording import Recording
 from eilab.models.seeds import derive_generator
@@ -34,27 +30,21 @@ def _import_elephant() -> None:
             del sys.modules["mpi4py"]
 
 
-@contextmanager
-def _quiet_binning() -> Iterator[None]:
-    """Elephant reports each spike on a bin's edge, where a time grid puts many."""
-    before = logging.root.manager.disable
-    logging.disable(max(before, logging.WARNING))
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Binning discarded")
-            yield
-    finally:
-        logging.disable(before)
-
-
 def _binned(recording: Recording, neurons: IntArray, width: float) -> Any:
+    """Elephant's binned trains, without the Neo objects that would take most of the time."""
     import quantities as pq
-    from elephant.conversion import BinnedSpikeTrain
+    from elephant.conversion import BinnedSpikeTrainView
+    from scipy.sparse import csr_matrix
 
-    from eilab.models.to_neo import spike_trains
-
-    with _quiet_binning():
-        return BinnedSpikeTrain(spike_trains(recording, neurons), bin_size=width * pq.ms)
+    bins = count_bins(recording, width)
+    trains = [bin_indices(recording, recording.train(neuron), width) for neuron in neurons]
+    rows = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
+    columns = np.concatenate(trains)
+    kept = columns < bins
+    ones = np.ones(np.count_nonzero(kept), np.int32)
+    counts = csr_matrix((ones, (rows[kept], columns[kept])), shape=(len(trains), bins))
+    start = recording.t_start
+    return BinnedSpikeTrainView(start, start + bins * width, width, 1 * pq.ms, counts)
 
 
 def pair_correlations(recording: Recording, neurons: IntArray, width: float) -> FloatArray:

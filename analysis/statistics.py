@@ -34,9 +34,14 @@ def count_bins(recording: Recording, width: float) -> int:
     return int(recording.duration / width + _EDGE)
 
 
+def bin_indices(recording: Recording, times: FloatArray, width: float) -> IntArray:
+    """The bin of each time, which may be the partial last one."""
+    return ((times - recording.t_start) / width + _EDGE).astype(np.int64)
+
+
 def _bin_spikes(recording: Recording, width: float) -> tuple[IntArray, IntArray]:
     """The neuron and the bin of each spike in a whole bin, sorted by both."""
-    bins = ((recording.spike_times - recording.t_start) / width + _EDGE).astype(np.int64)
+    bins = bin_indices(recording, recording.spike_times, width)
     kept = bins < count_bins(recording, width)
     return recording.spike_neurons[kept], bins[kept]
 
