@@ -38,13 +38,14 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def add_legend(figure: Figure, colours: dict[str, str]) -> None:
-    """One row of colours above the figure."""
+def add_legend(figure: Figure, colours: dict[str, str], title: str = "", columns: int = 8) -> None:
+    """Rows of colours above the figure."""
     legend = figure.legend(
         [Patch(color=colour) for colour in colours.values()],
         ["name"] * len(colours),  # Matplotlib would drop a name that starts with an underscore
         loc="outside upper right",
-        ncols=min(len(colours), 8),
+        ncols=min(len(colours), columns),
+        title=literal(title),
         frameon=False,
     )
     for text, name in zip(legend.get_texts(), colours, strict=True):

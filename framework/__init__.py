@@ -11,25 +11,35 @@ if TYPE_CHECKING:
     from eilab.experiments.presets import list_presets
     from eilab.experiments.sources import show
     from eilab.models.errors import EilabError, InputError, RunError
+    from eilab.reproducing.running import Reproduction, reproduce
     from eilab.runs.comparing import Comparison, compare
     from eilab.runs.predicting import predict
     from eilab.runs.running import run
     from eilab.store.stored_run import Run, load
+    from eilab.sweeps.results import Sweep, load_sweep
+    from eilab.sweeps.slurm import Slurm
+    from eilab.sweeps.sweeping import sweep
 
 __all__ = [
     "Check",
     "Comparison",
     "EilabError",
     "InputError",
+    "Reproduction",
     "Run",
     "RunError",
+    "Slurm",
+    "Sweep",
     "compare",
     "doctor",
     "list_presets",
     "load",
+    "load_sweep",
     "predict",
+    "reproduce",
     "run",
     "show",
+    "sweep",
 ]
 
 _MODULES = {
@@ -37,10 +47,14 @@ _MODULES = {
     "experiments.presets": ("list_presets",),
     "experiments.sources": ("show",),
     "models.errors": ("EilabError", "InputError", "RunError"),
+    "reproducing.running": ("Reproduction", "reproduce"),
     "runs.comparing": ("Comparison", "compare"),
     "runs.predicting": ("predict",),
     "runs.running": ("run",),
     "store.stored_run": ("Run", "load"),
+    "sweeps.results": ("Sweep", "load_sweep"),
+    "sweeps.slurm": ("Slurm",),
+    "sweeps.sweeping": ("sweep",),
 }
 
 

@@ -22,6 +22,11 @@ def simulator_seed(seed: int, trial: int) -> int:
     return 1 + int(derive_key(seed, "drive", trial)) % (2**31 - 1)
 
 
+def repeat_seed(seed: int, repeat: int) -> int:
+    """The seed of a sweep's repeat: first the seed itself. Spreadsheets keep all its digits."""
+    return int(derive_key(seed, "repeat", repeat)) % 10**14 if repeat else seed
+
+
 def draw_sample(size: int, count: int, seed: int, *purpose: str | int) -> np.ndarray:
     """Up to `count` distinct indices below `size`, ascending."""
     generator = derive_generator(seed, "sampling", *purpose)

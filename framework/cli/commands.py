@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Exit, Option, Typer
 
 import eilab
-from eilab.cli import options
+from eilab.cli import options, sweep_commands
 from eilab.cli.output import print_ending, print_json, print_table
 from eilab.models.errors import InputError
 
@@ -133,6 +133,10 @@ def predict(
         if rows := prediction_rows(theory):
             print_table(rows, PREDICTION_HEADINGS)
         print_ending(theory["notes"])
+
+
+app.command()(sweep_commands.sweep)
+app.command()(sweep_commands.reproduce)
 
 
 @app.command("list")

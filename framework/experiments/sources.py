@@ -2,13 +2,18 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
+from eilab.experiments.combinations import checked_combinations
 from eilab.experiments.experiment import Experiment, check_experiment
 from eilab.experiments.layers import Table, nest_keys, overlay
 from eilab.experiments.presets import preset_files
+from eilab.experiments.sweep_table import read_sweep_table
 from eilab.experiments.text_files import read_toml
 from eilab.models.errors import InputError, suggest
 from eilab.store.files import EXPERIMENT
@@ -32,11 +37,35 @@ class Draft:
         self, overrides: Mapping[str, Any] | None = None, seed: int | None = None
     ) -> Experiment:
         """The experiment, with values set by dotted key."""
+        tables = self._with(overrides, seed)
+        if "sweep" in tables:
+            raise InputError("settings under `sweep` apply only to `eilab sweep` and `eilab show`.")
+        return check_experiment(tables, self.origin)
+
+    def split_sweep(
+        self, overrides: Mapping[str, Any] | None = None, seed: int | None = None
+    ) -> tuple["Draft", Any]:
+        """The draft with values set by dotted key, and apart from it its [sweep] table or None."""
+        tables = self._with(overrides, seed)
+        sweep = tables.pop("sweep", None)
+        return replace(self, tables=tables), sweep
+
+    def _with(self, overrides: Mapping[str, Any] | None, seed: int | None) -> Table:
         changes = dict(overrides or {}) | ({} if seed is None else {"seed": seed})
-        return check_experiment(overlay(self.tables, nest_keys(changes)), self.origin)
+        return overlay(self.tables, nest_keys(changes))
 
 
 def read_draft(source: Source) -> Draft:
+    """For a single run, which sets a [sweep] table aside and says so."""
+    draft, sweep = read_whole_draft(source).split_sweep()
+    if sweep is None:
+        return draft
+    read_sweep_table(sweep, draft.origin)
+    note = "The [sweep] table is not used here: this is one point. `eilab sweep` runs them all."
+    return replace(draft, notes=[*draft.notes, note])
+
+
+def read_whole_draft(source: Source) -> Draft:
     if isinstance(source, Mapping):
         return Draft(_extended(nest_keys(source), Path(), "experiment", ()), "run", "experiment")
     file = _find(source, Path())
@@ -91,4 +120,12 @@ def show(
     experiment: Source, *, seed: int | None = None, overrides: Mapping[str, Any] | None = None
 ) -> str:
     """An experiment as the text of a TOML file, checked and with every default filled in."""
-    return read_draft(experiment).check(overrides, seed).to_toml()
+    draft, table = read_whole_draft(experiment).split_sweep(overrides, seed)
+    if table is None:
+        return draft.check().to_toml()
+    sweep = read_sweep_table(table, draft.origin)
+    for _, last, _ in checked_combinations(sweep, draft.check):
+        shown = last
+    with suppress(InputError):  # the sweep may supply a key that the experiment needs
+        shown = draft.check()
+    return tomli_w.dumps(shown.to_tables() | {"sweep": sweep.to_table()})

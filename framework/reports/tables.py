@@ -1,5 +1,6 @@
 """A summary as rows of text, for reports and the terminal alike."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,14 @@ def format_number(value: float | None, unit: str = "") -> str:
         return "undefined"
     digits = f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}" if value else "0"
     return f"{digits} {unit}".rstrip()
+
+
+def format_estimate(mean: float | None, half_width: float | None = None) -> str:
+    """A value and any uncertainty. NaN counts as None."""
+    text = format_number(None if mean is None or math.isnan(mean) else mean)
+    if half_width is None or math.isnan(half_width):
+        return text
+    return f"{text} ± {float(f'{half_width:.2g}'):g}"
 
 
 def summary_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -80,7 +80,7 @@ def compare(
         folder.explain(str(error))
         raise
 
-    notes = [
+    notes = draft.notes + [
         f"On {name} alone, {key} is {value}."
         for name, changes in overrides_on.items()
         for key, value in changes.items()

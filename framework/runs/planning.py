@@ -14,8 +14,8 @@ from eilab.runs.provenance import package_versions
 from eilab.store.files import PROVENANCE, read_json
 
 DEFAULT_BACKEND = "nest"
-_MOST_DEFAULT_THREADS = 8
-_MOST_THREADS = 512
+MOST_DEFAULT_THREADS = 8
+MOST_THREADS = 512
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,16 @@ def check_count(value: object, name: str, most: int) -> None:
         raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}.")
 
 
+def check_support(backend: Backend, experiment: Experiment) -> None:
+    """Raise InputError unless the backend has the experiment's time step and cells."""
+    backend.require_timestep(experiment.protocol.timestep)
+    if experiment.neuron.kind not in backend.cell_kinds:
+        raise InputError(
+            f"the {backend.name} backend has no {experiment.neuron.kind} cells; nest, brian2 and "
+            "native have."
+        )
+
+
 def make_plan(
     draft: Draft,
     experiment: Experiment,
@@ -48,18 +58,13 @@ def make_plan(
 ) -> Plan:
     """A repeated run takes its backend and its threads from the first, unless told otherwise."""
     if threads is not None:
-        check_count(threads, "threads", _MOST_THREADS)
+        check_count(threads, "threads", MOST_THREADS)
     earlier: Mapping[str, Any] = {}
     if draft.run_folder and (draft.run_folder / PROVENANCE).exists():
         earlier = read_json(draft.run_folder / PROVENANCE)
     backend = load_backend(backend_name or earlier.get("backend", DEFAULT_BACKEND))
     backend.require_ranks(ranks.size)
-    backend.require_timestep(experiment.protocol.timestep)
-    if experiment.neuron.kind not in backend.cell_kinds:
-        raise InputError(
-            f"the {backend.name} backend has no {experiment.neuron.kind} cells; nest, brian2 and "
-            "native have."
-        )
+    check_support(backend, experiment)
 
     notes = [*draft.notes, *experiment.model.notes]
     if not backend.threaded:
@@ -69,7 +74,7 @@ def make_plan(
     repeating = earlier.get("backend") == backend.name
     streams = earlier["threads"] * earlier["ranks"] if repeating else 0
     if threads is None:
-        threads = 1 if ranks.size > 1 else min(usable_cores(), _MOST_DEFAULT_THREADS)
+        threads = 1 if ranks.size > 1 else min(usable_cores(), MOST_DEFAULT_THREADS)
         if repeating and backend.threads_change_spikes:
             threads = max(1, streams // ranks.size)
     if repeating and backend.threads_change_spikes and threads * ranks.size != streams:

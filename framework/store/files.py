@@ -19,6 +19,9 @@ REPORT = "report.html"
 SUMMARY = "summary.json"
 JOURNAL = "spikes.journal"
 INCOMPLETE = "INCOMPLETE.txt"
+SWEEP = "sweep.json"
+RESULTS = "results.csv"
+MEANS = "means.csv"
 
 
 @contextmanager

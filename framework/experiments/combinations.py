@@ -1,0 +1,75 @@
+"""From a [sweep] table to the experiments that it stands for."""
+
+import json
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import Any
+
+from eilab.experiments.experiment import Experiment
+from eilab.experiments.layers import Table
+from eilab.experiments.sweep_table import Range, SweepTable
+from eilab.models.errors import InputError
+
+Check = Callable[[Table], Experiment]
+"""Gives the experiment with values set by dotted key."""
+
+
+def checked_combinations(
+    sweep: SweepTable, check: Check
+) -> Iterator[tuple[Table, Experiment, Table]]:
+    """Each combination's values as given, its experiment, and that as tables.
+
+    The last key of the grid runs fastest. Raises InputError, naming the first faulty combination.
+    """
+    listed = sweep.points or [{}]
+    firsts = {key: _expand(values[:1], False)[0] for key, values in sweep.over.items()}
+    _, first = _check_one(listed[0] | firsts, check)
+    grid = {
+        key: _expand(values, whole=type(look_up(first, key)) is int)
+        for key, values in sweep.over.items()
+    }
+    for point, *values in product(listed, *grid.values()):
+        given = point | dict(zip(grid, values, strict=True))
+        yield given, *_check_one(given, check)
+
+
+def _expand(values: list[Any], whole: bool) -> list[Any]:
+    lists = (value.values(whole) if isinstance(value, Range) else [value] for value in values)
+    return [value for each in lists for value in each]
+
+
+def _check_one(given: Table, check: Check) -> tuple[Experiment, Table]:
+    try:
+        experiment = check(given)
+        tables = experiment.to_tables()
+        for key in given:
+            if "." not in key and isinstance(given[key], dict):
+                raise InputError(f"[{key}] is a whole table. List its keys in sweep.points.")
+            if look_up(tables, key) is None:
+                raise InputError(f"{key} ends up with no value, so sweeping it shows nothing.")
+    except InputError as error:
+        raise InputError(f"{error} (At {describe(given)}.)" if given else str(error)) from None
+    return experiment, tables
+
+
+def look_up(tables: Table, key: str) -> Any:
+    """The value under a dotted key, or None."""
+    value: Any = tables
+    for name in key.split("."):
+        value = value.get(name) if isinstance(value, dict) else None
+    return value
+
+
+def as_text(value: Any) -> str:
+    """A value as --set takes it."""
+    if isinstance(value, dict):
+        items = (
+            f"{key} = {json.dumps(each) if isinstance(each, str) else as_text(each)}"
+            for key, each in value.items()
+        )
+        return f"{{{', '.join(items)}}}"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def describe(values: Table) -> str:
+    return ", ".join(f"{key} = {as_text(value)}" for key, value in values.items())

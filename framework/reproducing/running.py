@@ -1,0 +1,205 @@
+"""`eilab.reproduce`: from a study to its figures, verdicts and report."""
+
+import base64
+import io
+import os
+import shutil
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from eilab.models.errors import InputError, RunError, suggest
+from eilab.reports.pages import Picture, render, to_png
+from eilab.reproducing.judging import judge_claim
+from eilab.runs.progress import ProgressDisplay
+from eilab.store import files
+from eilab.store.csv_files import write_csv
+from eilab.store.nwb import read_nwb
+from eilab.studies.results import Results, SweepResults
+from eilab.studies.study import Size, Study, StudyFigure, load_study
+from eilab.sweeps.folder import experiment_text, locked, mark_incomplete
+from eilab.sweeps.planning import SweepPlan, plan_sweep
+from eilab.sweeps.records import SPIKES
+from eilab.sweeps.results import Sweep
+from eilab.sweeps.slurm import Slurm
+from eilab.sweeps.sweeping import carry_out, check_means, choose_means, claimed
+
+_SWEEPS, _FIGURES, _CLAIMS = "sweeps", "figures", "claims.json"
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """`claims` holds the contents of claims.json."""
+
+    path: Path
+    claims: list[dict[str, Any]]
+    notes: list[str]
+
+    @property
+    def report(self) -> Path:
+        return self.path / files.REPORT
+
+
+def reproduce(
+    study: str,
+    *,
+    figure: str | None = None,
+    full: bool = False,
+    tiny: bool = False,
+    backend: str | None = None,
+    jobs: int | None = None,
+    slurm: bool | Slurm = False,
+    threads: int | None = None,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Reproduction:
+    """Run what is missing of a study's sweeps, draw its figures and judge its claims.
+
+    Raises InputError before anything is simulated, or RunError unless every point is done. A claim
+    that does not reproduce is a result, and raises nothing.
+    """
+    if full and tiny:
+        raise InputError("--full and --tiny are two sizes. Give one of them.")
+    size: Size = "full" if full else "tiny" if tiny else "default"
+    means, found = choose_means(jobs, slurm), load_study(study)
+    figures = _choose_figures(found, study, figure)
+    plans = {
+        name: plan_sweep(
+            each.preset,
+            changes={},
+            overrides=each.overrides(size),
+            seed=seed,
+            backend_name=backend or each.backend,
+            threads=threads,
+            ranks=means.ranks,
+        )
+        for name, each in found.sweeps.items()
+        if any(name in chosen.sweeps for chosen in figures.values())
+    }
+    words = [
+        study,
+        "study",
+        size != "default" and size,
+        backend,
+        seed is not None and f"seed{seed}",
+    ]
+    default = Path("runs", "-".join(word for word in words if word))
+    folder = default if out is None else Path(out).expanduser()
+    for name, plan in plans.items():
+        check_means(plan, means, folder / _SWEEPS / name)
+
+    with ExitStack() as stack:
+        stack.enter_context(locked(folder, _SWEEPS))
+        with files.naming_write_errors(folder):
+            (folder / _SWEEPS).mkdir(exist_ok=True)
+        for name, plan in plans.items():
+            stack.enter_context(claimed(folder / _SWEEPS / name, plan, means))
+        _withdraw_conclusions(folder)
+        display = stack.enter_context(ProgressDisplay(progress))
+        notes = _size_notes(found, plans, size)
+        total = sum(plan.size for plan in plans.values())
+        display.say(" ".join([f"{study}: {total:,} points.", *notes]))
+        sweeps = {
+            name: carry_out(plan, means, folder / _SWEEPS / name, display)
+            for name, plan in plans.items()
+        }
+        _require_all_points(sweeps)
+        display.begin("Drawing and judging", 1)
+        notes += dict.fromkeys(note for each in sweeps.values() for note in each.summary["notes"])
+        if figure:
+            notes.append(f"Only the figure {figure} and its claims are here.")
+        claims = _conclude(folder, study, found, figures, plans, sweeps, size, notes)
+    return Reproduction(folder.absolute(), claims, notes)
+
+
+def _choose_figures(study: Study, name: str, figure: str | None) -> dict[str, StudyFigure]:
+    if figure is None:
+        return dict(study.figures)
+    if figure not in study.figures:
+        raise InputError(f"{name} has no figure {figure!r}. {suggest(str(figure), study.figures)}")
+    return {figure: study.figures[figure]}
+
+
+def _size_notes(study: Study, plans: Mapping[str, SweepPlan], size: Size) -> list[str]:
+    if size == "tiny":
+        return ["This is a tiny trial of the machinery. Its verdicts say nothing about the paper."]
+    smaller = [study.sweeps[name].smaller for name in plans] if size == "default" else []
+    return [*study.notes, *filter(None, smaller)]
+
+
+def _withdraw_conclusions(folder: Path) -> None:
+    """Earlier figures and verdicts may be of another size, and take only seconds to make again."""
+    mark_incomplete(folder)
+    with files.naming_write_errors(folder):
+        for name in (_CLAIMS, files.REPORT):
+            (folder / name).unlink(missing_ok=True)
+        if (folder / _FIGURES).exists():
+            shutil.rmtree(folder / _FIGURES)
+        (folder / _FIGURES).mkdir()
+
+
+def _require_all_points(sweeps: Mapping[str, Sweep]) -> None:
+    failures = [
+        f"{each.summary['failed']:,} in {each.path / files.RESULTS}"
+        for each in sweeps.values()
+        if each.summary["failed"]
+    ]
+    if failures:
+        raise RunError(
+            f"no claim is judged, since points failed: {', '.join(failures)}. The same command "
+            "tries them again."
+        )
+
+
+def _results_of(sweep: Sweep) -> SweepResults:
+    spikes = sweep.path / SPIKES
+    return SweepResults(sweep.to_frame(), lambda point: read_nwb(spikes / point / files.DATA))
+
+
+def _conclude(
+    folder: Path,
+    name: str,
+    study: Study,
+    figures: Mapping[str, StudyFigure],
+    plans: Mapping[str, SweepPlan],
+    sweeps: Mapping[str, Sweep],
+    size: Size,
+    notes: list[str],
+) -> list[dict[str, Any]]:
+    results = {key: _results_of(sweep) for key, sweep in sweeps.items()}
+    seen = {key: {each: results[each] for each in figure.sweeps} for key, figure in figures.items()}
+    claims = [
+        judge_claim(claim, seen[claim.figure], size)
+        for claim in study.claims
+        if claim.figure in figures
+    ]
+    files.write_whole(folder / _CLAIMS, files.to_json(claims))
+    page = render(
+        "study.html",
+        title=f"Study {name}",
+        description=study.paper,
+        notes=notes,
+        size=size,
+        claims=claims,
+        pictures=[_draw(folder / _FIGURES, key, each, seen[key]) for key, each in figures.items()],
+        sweeps={key: sweep.summary for key, sweep in sweeps.items()},
+        software=sorted({line for each in sweeps.values() for line in each.summary["software"]}),
+        experiments={key: experiment_text(plan) for key, plan in plans.items()},
+    )
+    files.write_whole(folder / files.REPORT, page)
+    (folder / files.INCOMPLETE).unlink()
+    return claims
+
+
+def _draw(folder: Path, name: str, figure: StudyFigure, results: Results) -> Picture:
+    drawing = figure.draw(results)
+    png, pdf = to_png(drawing.figure), io.BytesIO()
+    drawing.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    files.write_whole(folder / f"{name}.png", png)
+    files.write_whole(folder / f"{name}.pdf", pdf.getvalue())
+    for part, table in drawing.data.items():
+        write_csv(folder / f"{name}-{part}.csv", table)
+    return Picture(figure.title, drawing.caption, base64.b64encode(png).decode())

@@ -1,0 +1,28 @@
+"""Tables as CSV, in which text stays text."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eilab.store.files import write_whole
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def _inert(value: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    if not isinstance(value, str):
+        return value
+    risky = value.startswith(("\t", "\r")) or value.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{value}" if risky else value
+
+
+def write_csv(path: Path, table: "pd.DataFrame") -> None:
+    """Numbers keep all their digits, and what is undefined is left empty."""
+    safe = table.copy()
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = table[column].map(_inert, na_action="ignore")
+    # With this line ending, a lone carriage return in a text is quoted too.
+    write_whole(path, safe.rename(columns=_inert).to_csv(index=False, lineterminator="\r\n"))

@@ -1,0 +1,138 @@
+"""Claiming a sweep's folder: for one process at a time, and for one set of settings."""
+
+import errno
+import fcntl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from eilab.experiments.combinations import as_text
+from eilab.models.errors import InputError
+from eilab.store import files
+from eilab.sweeps.planning import Point, SweepPlan, deciding_settings, digest
+from eilab.sweeps.records import SPIKES, read_records
+
+_LOCK = ".lock"
+_UNFINISHED = "This is still running, or was cut off. The same command resumes it.\n"
+_MOST_CHANGES_SHOWN = 3
+
+
+def default_folder(plan: SweepPlan) -> Path:
+    """The same for the same command, also with other values or repeats, so that it resumes."""
+    settings = [plan.draft.tables, sorted(plan.table.keys), plan.conditions]
+    return Path("runs", f"{plan.draft.name}-sweep-{digest(settings)[:8]}")
+
+
+@contextmanager
+def locked(folder: Path, sign: str) -> Iterator[None]:
+    """Hold a folder that is new, empty, or has the file `sign`. The lock ends with the process."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        names = {entry.name for entry in folder.iterdir() if not entry.name.startswith(".")}
+        if names - {files.INCOMPLETE} and sign not in names:
+            raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
+        lock = (folder / _LOCK).open("a")
+    except FileExistsError:
+        raise InputError(f"{folder} is a file. Give --out a new or empty folder.") from None
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}.") from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                raise InputError(f"{folder} is in use by another process.") from None
+            raise InputError(
+                f"cannot lock {folder} against a second process: {error.strerror}. Give --out a "
+                "folder on a file system that has locks."
+            ) from None
+        yield
+
+
+def check_same_settings(folder: Path, plan: SweepPlan) -> None:
+    """Raise InputError if the folder holds a sweep that differs in more than values and repeats."""
+    if not (folder / files.SWEEP).exists():
+        return
+    earlier = files.read_json(folder / files.SWEEP)
+    before = earlier["conditions"] | {"the swept keys": sorted(earlier["keys"])}
+    now = plan.conditions | {"the swept keys": sorted(plan.table.keys)}
+    if before == now:
+        # The earlier sweep's first point, made from today's experiment, must be what it was.
+        before = earlier["first_point"]["settings"]
+        try:
+            now = _settings_at(plan, earlier["first_point"]["given"])
+        except InputError:
+            before, now = {"the experiment": "valid at its first point"}, {"the experiment": "not"}
+    changes = [
+        f"{key} was {_shown(before.get(key))} and is now {_shown(now.get(key))}"
+        for key in before | now
+        if before.get(key) != now.get(key)
+    ]
+    if changes:
+        more = len(changes) - _MOST_CHANGES_SHOWN
+        listed = "; ".join(changes[:_MOST_CHANGES_SHOWN]) + f"; and {more} more" * (more > 0)
+        raise InputError(
+            f"{folder} holds a sweep with other settings: {listed}. Give another --out."
+        )
+
+
+def _settings_at(plan: SweepPlan, given: dict[str, Any]) -> dict[str, Any]:
+    return deciding_settings(plan.draft.check(given).to_tables())
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(value)}]"
+    return "not set" if value is None else as_text(value)
+
+
+def mark_incomplete(folder: Path) -> None:
+    files.write_whole(folder / files.INCOMPLETE, _UNFINISHED)
+
+
+def describe_sweep(folder: Path, plan: SweepPlan) -> None:
+    """Write what is asked for. Until the sweep ends, the folder has no table to mislead anyone."""
+    mark_incomplete(folder)
+    first = plan.cells[0].given
+    description = {
+        "format": files.FORMAT,
+        "name": plan.draft.name,
+        "conditions": plan.conditions,
+        "keys": plan.table.keys,
+        "repeats": plan.table.repeats,
+        "spikes": plan.table.spikes,
+        "notes": plan.notes,
+        "first_point": {"given": first, "settings": _settings_at(plan, first)},
+        "cells": [
+            {"name": cell.name, "seed": cell.seed, "values": cell.values} for cell in plan.cells
+        ],
+    }
+    files.write_whole(folder / files.SWEEP, files.to_json(description))
+    files.write_whole(folder / files.EXPERIMENT, experiment_text(plan))
+    for name in (files.RESULTS, files.MEANS, files.REPORT):
+        with files.naming_write_errors(folder / name):
+            (folder / name).unlink(missing_ok=True)
+
+
+def experiment_text(plan: SweepPlan) -> str:
+    """An experiment file that asks for this sweep."""
+    return tomli_w.dumps(_without_none(plan.draft.tables | {"sweep": plan.table.to_table()}))
+
+
+def _without_none(table: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _without_none(value) if isinstance(value, dict) else value
+        for key, value in table.items()
+        if value is not None
+    }
+
+
+def missing_points(folder: Path, plan: SweepPlan) -> list[Point]:
+    """Those that have not run, that failed, or whose spikes are wanted and were not kept."""
+    done = {name for name, record in read_records(folder).items() if "summary" in record}
+    if plan.table.spikes:
+        done = {name for name in done if (folder / SPIKES / name / files.SUMMARY).exists()}
+    return [point for point in plan.points() if point.name not in done]

@@ -1,0 +1,133 @@
+"""Handing points to worker processes, and replacing those that die.
+
+Workers are fresh interpreters: they neither inherit a simulator's state by fork, nor import the
+user's script again, as those of `multiprocessing` would.
+"""
+
+import json
+import os
+import selectors
+import signal
+import subprocess
+import sys
+from collections import Counter, deque
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from eilab.models.errors import RunError
+from eilab.store.files import naming_write_errors
+from eilab.sweeps.planning import Point
+from eilab.sweeps.records import Record
+from eilab.sweeps.worker import MARK, Orders
+
+_ATTEMPTS = 3
+_SECONDS_TO_EXIT = 10
+# Sums of a linear algebra library change in their last digits with its count of threads.
+_ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+
+class _Worker:
+    def __init__(self, orders: Orders, log: Path, launcher: Sequence[str]) -> None:
+        paths = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+        with naming_write_errors(log):
+            log.parent.mkdir(exist_ok=True)
+            output = log.open("ab")
+        with output:
+            self.process = subprocess.Popen(
+                [*launcher, sys.executable, "-P", "-m", "eilab.sweeps.worker"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=output,
+                env=os.environ | _ONE_BLAS_THREAD | {"PYTHONPATH": paths},
+            )
+        assert self.process.stdin and self.process.stdout
+        self._requests, self.answers = self.process.stdin, self.process.stdout
+        self._unread = b""
+        self.ready = False
+        self.point: Point | None = None
+        self.send(asdict(orders))
+
+    def send(self, message: Any) -> None:
+        with suppress(BrokenPipeError):  # its death shows when its answers end
+            self._requests.write(json.dumps(message).encode() + b"\n")
+            self._requests.flush()
+
+    def receive(self) -> list[dict[str, Any]] | None:
+        """The whole answers that have come, or None if no more can."""
+        chunk = os.read(self.answers.fileno(), 1 << 16)
+        if not chunk:
+            return None
+        *lines, self._unread = (self._unread + chunk).split(b"\n")
+        mark = MARK.encode()
+        return [json.loads(line[len(mark) :]) for line in lines if line.startswith(mark)]
+
+    def end(self, patience: float) -> str:
+        """Wait, or else kill, and say how it ended."""
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(patience)
+        self.process.kill()
+        status = self.process.wait()
+        for pipe in (self._requests, self.answers):
+            with suppress(BrokenPipeError):
+                pipe.close()
+        if status == -signal.SIGKILL:
+            return "SIGKILL, as when memory runs out"
+        with suppress(ValueError):
+            return signal.Signals(-status).name
+        return f"exit status {status}"
+
+
+def run_points(
+    points: Iterable[Point], orders: Orders, jobs: int, log: Path, launcher: Sequence[str] = ()
+) -> Generator[Record, None, None]:
+    """A record for each point, as they finish. Closing the iterator kills the workers.
+
+    A point whose worker dies gets a new one; if that keeps happening, the point has failed.
+    """
+    waiting, deaths, false_starts = deque(points), Counter[str](), 0
+    workers: set[_Worker] = set()
+    with selectors.DefaultSelector() as selector:
+        try:
+            while waiting or workers:
+                starting = sum(not worker.ready for worker in workers)
+                for _ in range(min(jobs - len(workers), len(waiting) - starting)):
+                    worker = _Worker(orders, log, launcher)
+                    workers.add(worker)
+                    selector.register(worker.answers, selectors.EVENT_READ, worker)
+                for key, _ in selector.select():
+                    worker, answers = key.data, key.data.receive()
+                    if answers is not None:
+                        yield from _take_answers(worker, answers, waiting)
+                        false_starts = 0 if worker.ready else false_starts
+                        continue
+                    selector.unregister(worker.answers)
+                    ending = worker.end(_SECONDS_TO_EXIT)
+                    workers.remove(worker)
+                    false_starts += not worker.ready
+                    if false_starts >= _ATTEMPTS * jobs:
+                        raise RunError(f"the workers do not start ({ending}). See {log}.")
+                    if point := worker.point:
+                        deaths[point.name] += 1
+                        if deaths[point.name] < _ATTEMPTS:
+                            waiting.appendleft(point)
+                        else:
+                            error = f"its worker died {_ATTEMPTS} times ({ending})"
+                            yield {"point": point.name, "error": error}
+        finally:
+            for worker in workers:
+                worker.end(0)
+
+
+def _take_answers(
+    worker: _Worker, answers: list[dict[str, Any]], waiting: deque[Point]
+) -> Iterator[Record]:
+    for answer in answers:
+        spent = answer.pop("spent", False)
+        worker.ready = True
+        worker.point = point = waiting.popleft() if waiting and not spent else None
+        worker.send(asdict(point) if point else None)
+        if "point" in answer:
+            yield answer

@@ -1,0 +1,65 @@
+"""The results of points, as lines of JSON. Each process that records has a file of its own.
+
+Files are only appended to, so a kill can do no more than cut a last line short.
+"""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from eilab.store.files import FORMAT, check_format, naming_write_errors
+
+RECORDS = "records"
+SPIKES = "spikes"
+LOGS = "logs"
+
+Record = dict[str, Any]
+"""`point`, and then `summary`, `threads`, `ranks` and `software`, or else `error`."""
+
+
+class RecordWriter:
+    def __init__(self, folder: Path, prefix: str) -> None:
+        self.path = folder / RECORDS / f"{prefix}-{uuid.uuid4().hex[:12]}.jsonl"
+
+    def add(self, record: Record) -> None:
+        """Returns once the record is on the disk."""
+        line = json.dumps({"format": FORMAT} | record, allow_nan=False) + "\n"
+        with naming_write_errors(self.path):
+            self.path.parent.mkdir(exist_ok=True)
+            with self.path.open("ab") as file:
+                file.write(line.encode())
+                file.flush()
+                os.fsync(file.fileno())
+
+
+class RecordReader:
+    def __init__(self, folder: Path, prefix: str = "") -> None:
+        self._folder, self._pattern = folder / RECORDS, f"{prefix}*.jsonl"
+        self._places: dict[Path, int] = {}
+
+    def read_new(self) -> Iterator[Record]:
+        """The whole lines not given before. A damaged one is skipped, so its point runs again."""
+        for path in sorted(self._folder.glob(self._pattern), key=lambda each: each.stat().st_mtime):
+            with path.open("rb") as file:
+                file.seek(self._places.setdefault(path, 0))
+                while (line := file.readline()).endswith(b"\n"):
+                    self._places[path] += len(line)
+                    try:
+                        record = json.loads(line)
+                    except ValueError:
+                        continue
+                    if isinstance(record, dict) and "point" in record:
+                        check_format(record, path)
+                        yield record
+
+
+def read_records(folder: Path, prefix: str = "") -> dict[str, Record]:
+    """One record for each point: its first result, or else its latest error."""
+    records: dict[str, Record] = {}
+    for record in RecordReader(folder, prefix).read_new():
+        if "summary" not in records.get(record["point"], ()):
+            records[record["point"]] = record
+    return records

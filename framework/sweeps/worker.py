@@ -1,0 +1,160 @@
+"""A process that runs one point after another, alone or as the ranks of an MPI job.
+
+It reads lines of JSON: its orders, then points, then null. It answers each on standard output.
+"""
+
+import ctypes
+import faulthandler
+import json
+import os
+import queue
+import shutil
+import signal
+import sys
+import threading
+import traceback
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eilab.backends.ranks import Ranks
+    from eilab.protocols.base import Outcome, Session
+    from eilab.runs.planning import Plan
+
+MARK = "eilab-worker: "
+"""Starts each answer, since a launcher or a library may print too."""
+_PR_SET_PDEATHSIG = 1
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What all points of a sweep share."""
+
+    name: str
+    tables: dict[str, Any]
+    backend: str
+    threads: int
+    sharers: int
+    """The count of workers on this machine's memory."""
+    spikes_folder: str | None
+
+
+def _listen(lines: "queue.SimpleQueue[Any]") -> None:
+    for line in sys.stdin:
+        message = json.loads(line)
+        lines.put(message)
+        if message is None:
+            return
+    os._exit(1)  # the parent is gone
+
+
+def main() -> None:
+    answers = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)
+    faulthandler.enable()
+    # The parent deals with Ctrl-C, and Slurm sends USR2 well before the time is up.
+    for number in (signal.SIGINT, signal.SIGUSR2):
+        signal.signal(number, signal.SIG_IGN)
+    from eilab.backends.ranks import join_ranks, launched_as
+
+    rank, size = launched_as()
+    if sys.platform == "linux" and size == 1:
+        # The listener cannot act while a simulator holds the interpreter's lock.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    lines: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    if rank == 0:
+        threading.Thread(target=_listen, args=(lines,), daemon=True).start()
+    ranks = join_ranks()
+
+    def receive() -> Any:
+        return ranks.from_root(lines.get() if ranks.is_root else None)
+
+    def answer(content: dict[str, Any]) -> None:
+        if ranks.is_root:
+            answers.write(f"\n{MARK}{json.dumps(content)}\n")
+
+    with ranks.ending_all_on_failure():
+        runner = _Runner(Orders(**receive()), ranks)
+        answer({"ready": True})
+        while (point := receive()) is not None:
+            answer({"point": point["name"]} | runner.attempt(point["name"], point["overrides"]))
+
+
+class _Runner:
+    def __init__(self, orders: Orders, ranks: "Ranks") -> None:
+        from eilab.backends import load_backend
+        from eilab.experiments.sources import Draft
+        from eilab.runs.provenance import package_versions
+
+        self._orders, self._ranks = orders, ranks
+        self._draft = Draft(orders.tables, orders.name, orders.name)
+        backend = load_backend(orders.backend)
+        backend.require_ranks(ranks.size)
+        self._backend_type = type(backend)
+        self._software = ", ".join(map(" ".join, package_versions(backend).items()))
+
+    def attempt(self, name: str, overrides: dict[str, Any]) -> dict[str, Any]:
+        """The point's record, without its name."""
+        from eilab.models.errors import EilabError, RunError
+        from eilab.protocols.base import Observer
+        from eilab.runs.planning import Plan
+        from eilab.runs.running import open_session, simulate
+
+        orders, started, outcome = self._orders, datetime.now().astimezone(), None
+        try:
+            experiment = self._draft.check(overrides)
+            backend = self._backend_type()
+            plan = Plan(orders.name, experiment, backend, orders.threads, experiment.model.notes)
+            session = open_session(plan, self._ranks)
+            session.spare_bytes /= orders.sharers
+            outcome = simulate(plan, session, Observer())
+            if outcome.stopped:
+                raise RunError(outcome.stopped)
+            return self._finish(name, plan, session, outcome, started) if outcome.recording else {}
+        except EilabError as error:
+            return {"error": str(error)}
+        except Exception as error:
+            print(f"Point {name} failed:", file=sys.stderr)
+            traceback.print_exc()
+            if self._ranks.size > 1 and outcome is None:
+                raise  # the other ranks are still simulating
+            # The simulator may be left in any state, so no further point runs on it.
+            return {"error": f"{type(error).__name__}: {error}", "spent": True}
+
+    def _finish(
+        self, name: str, plan: "Plan", session: "Session", outcome: "Outcome", started: datetime
+    ) -> dict[str, Any]:
+        from eilab.runs.provenance import describe_run
+        from eilab.runs.running import analyse
+        from eilab.runs.summary import timings
+        from eilab.store import files
+
+        _, summary = analyse(plan, session, outcome)
+        run = None
+        if self._orders.spikes_folder:
+            from eilab.store.nwb import write_nwb
+
+            assert outcome.recording is not None
+            run = Path(self._orders.spikes_folder, name)
+            origin = describe_run(
+                plan.experiment, plan.backend, plan.threads, self._ranks.size, started
+            )
+            with session.timed("write"), files.naming_write_errors(run):
+                shutil.rmtree(run, ignore_errors=True)
+                run.mkdir(parents=True)
+                files.write_whole(run / files.EXPERIMENT, plan.experiment.to_toml())
+                files.write_whole(run / files.PROVENANCE, files.to_json(origin))
+                description = plan.experiment.description or f"eilab sweep of {plan.name}"
+                write_nwb(run / files.DATA, outcome.recording, description, started)
+        summary["timing_s"] = timings(session.seconds)
+        text = files.to_json(summary)  # refuses a NaN
+        if run:
+            files.write_whole(run / files.SUMMARY, text)
+        used = {"threads": plan.threads, "ranks": self._ranks.size, "software": self._software}
+        return {"summary": summary} | used
+
+
+if __name__ == "__main__":
+    main()

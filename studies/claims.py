@@ -1,0 +1,90 @@
+"""A paper's claims, and how a verdict on each is computed."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eilab.analysis.ensembles import half_width
+from eilab.studies.results import Results
+
+REPRODUCED, PARTLY, NOT = "reproduced", "partly", "not"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A measurement. NaN is an undefined value, or an unknown uncertainty."""
+
+    value: float
+    half_width: float
+    """Of the 95% confidence interval; 0 for a value that is not random."""
+    count: int = 1
+
+    @classmethod
+    def mean_of(cls, realisations: ArrayLike) -> "Estimate":
+        """Undefined if any of the values is: the rest would be a biased sample."""
+        values = np.asarray(realisations, float)
+        if len(values) < 2:
+            return cls(float(values[0]) if len(values) else math.nan, math.nan, len(values))
+        spread = half_width(values.std(ddof=1), len(values))
+        return cls(float(values.mean()), float(spread), len(values))
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """The values that would bear a claim out, ends included."""
+
+    low: float
+    high: float
+    text: str
+
+    def judge(self, estimate: Estimate) -> str:
+        """Reproduced if the whole confidence interval is inside, partly if only the value is."""
+        value, margin = estimate.value, estimate.half_width
+        if not (math.isfinite(value) and self.low <= value <= self.high):
+            return NOT
+        return REPRODUCED if self.low <= value - margin and value + margin <= self.high else PARTLY
+
+
+def within(share: float, of: float) -> Criterion:
+    margin = abs(of) * share
+    return Criterion(of - margin, of + margin, f"within {100 * share:g}% of {of:g}")
+
+
+def between(low: float, high: float) -> Criterion:
+    return Criterion(low, high, f"from {low:g} to {high:g}")
+
+
+def at_least(low: float) -> Criterion:
+    return Criterion(low, math.inf, f"at least {low:g}")
+
+
+def at_most(high: float) -> Criterion:
+    return Criterion(-math.inf, high, f"at most {high:g}")
+
+
+@dataclass(frozen=True)
+class Check:
+    """One number that a claim implies."""
+
+    quantity: str
+    measure: Callable[[Results], Estimate]
+    criterion: Criterion
+
+
+@dataclass(frozen=True)
+class Claim:
+    statement: str
+    paper: str
+    """The paper's value or words, and where they stand."""
+    figure: str
+    """The figure that shows it. The checks see the sweeps of that figure."""
+    checks: tuple[Check, ...]
+
+
+def combine(verdicts: Iterable[str]) -> str:
+    """The verdict that all checks share, or else partly."""
+    distinct = set(verdicts)
+    return distinct.pop() if len(distinct) == 1 else PARTLY
