@@ -93,12 +93,12 @@ def _advance(arguments: Sequence[tuple[Membranes, _Coefficients]], step: int) ->
             if m.has_injection:
                 pull = pull + current * load(c.pull_of_current, i)
             after = where(steep, v + _steep_change(euler, corrected - pull, rate), after)
-        after = hold(m, i, after)
+        after = hold(m, i, after, step)
         if m.sums_charge:
             midway, cm = 0.5 * (v + after), load(c.cm, i)
             add_to(m.charge_exc, i, cm * exc * (load(c.exc.pull, i) - load(c.exc.rate, i) * midway))
             add_to(m.charge_inh, i, cm * inh * (load(c.inh.pull, i) - load(c.inh.rate, i) * midway))
-        count = fire(m, i, after, words, count)
+        count = fire(m, i, after, step, words, count)
     words[0] = count
 
 

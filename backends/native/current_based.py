@@ -61,7 +61,7 @@ def _advance_delta(arguments: Sequence[tuple[Membranes, _Delta]], step: int) -> 
             add_to(m.charge_exc, i, up * load(c.cm, i))
             add_to(m.charge_inh, i, down * load(c.cm, i))
         v = _without_synapses(m, c.leak, i) + (up + down)
-        count = fire(m, i, hold(m, i, v), words, count)
+        count = fire(m, i, hold(m, i, v, step), step, words, count)
     words[0] = count
 
 
@@ -122,7 +122,7 @@ def _advance_exponential(arguments: Sequence[tuple[Membranes, _Exponential]], st
             add_to(m.charge_inh, i, inh * load(c.inh.charge, i))
         v = _without_synapses(m, c.leak, i)
         v = v + exc * load(c.exc.voltage, i) + inh * load(c.inh.voltage, i)
-        count = fire(m, i, hold(m, i, v), words, count)
+        count = fire(m, i, hold(m, i, v, step), step, words, count)
     words[0] = count
 
 
@@ -179,7 +179,7 @@ def _advance_alpha(
             add_to(m.charge_exc, i, charge_exc)
             add_to(m.charge_inh, i, charge_inh)
         v = _without_synapses(m, c.leak, i) + (up + down)
-        count = fire(m, i, hold(m, i, v), words, count)
+        count = fire(m, i, hold(m, i, v, step), step, words, count)
     words[0] = count
 
 

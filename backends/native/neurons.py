@@ -12,7 +12,6 @@ from eilab.backends.native.machine import at, lowest_bit, rarely
 from eilab.backends.native.stages import NEVER, Call, aligned_zeros, helper
 from eilab.models.arrays import FloatArray, IntArray, Values
 
-_LONGEST_REFRACTORY_STEPS = 2**31 - 1
 _FAR_BELOW_ANY_INPUT = 1e-60
 _STEPS_BETWEEN_ROUNDINGS = 128
 
@@ -24,7 +23,8 @@ class Membranes(NamedTuple):
     last: int
     spikes: SpikeList
     v: FloatArray
-    steps_held: IntArray
+    held_until: FloatArray
+    """The first step in which the voltage is free. As floats, to need no conversion."""
     v_reset: Values
     v_thresh: Values
     refractory_steps: int | IntArray
@@ -59,16 +59,13 @@ def keep_normal(m: Membranes, decaying: FloatArray, step: int) -> None:
 
 
 @helper
-def hold(m: Membranes, i: int, v: Any) -> Any:
-    """The voltages, with those of refractory cells at reset. Counts their time down."""
-    steps = load(m.steps_held, i)
-    held = steps > 0
-    store(m.steps_held, i, where(held, steps - 1, steps))
-    return where(held, load(m.v_reset, i), v)
+def hold(m: Membranes, i: int, v: Any, step: int) -> Any:
+    """The voltages, with those of refractory cells at reset."""
+    return where(load(m.held_until, i) > step, load(m.v_reset, i), v)
 
 
 @helper
-def fire(m: Membranes, i: int, v: Any, words: IntArray, count: int) -> int:
+def fire(m: Membranes, i: int, v: Any, step: int, words: IntArray, count: int) -> int:
     """Store the voltages, reset and list the cells at threshold, and give the new count."""
     store(m.v, i, v)
     crossed = bits(v >= load(m.v_thresh, i))
@@ -76,7 +73,7 @@ def fire(m: Membranes, i: int, v: Any, words: IntArray, count: int) -> int:
         cell = i + lowest_bit(crossed)
         crossed &= crossed - 1
         m.v[cell] = at(m.v_reset, cell)
-        m.steps_held[cell] = at(m.refractory_steps, cell)
+        m.held_until[cell] = step + 1 + at(m.refractory_steps, cell)
         if cell < m.last:
             count = list_spike(words, count, cell, 1)
     return count
@@ -91,7 +88,7 @@ class Neurons(Cells):
         super().__init__(clock, size, parameters)
         self.injected = aligned_zeros(self.padded_size)
         """The current in nA during the coming step, which `currents` add to."""
-        self._steps_held = aligned_zeros(self.padded_size, np.int32)
+        self._held_until = aligned_zeros(self.padded_size)
         self._charges = aligned_zeros(2 * self.padded_size).reshape(2, -1)
         self._sums_charge = False
 
@@ -105,15 +102,13 @@ class Neurons(Cells):
                 require(np.isfinite(values), name, values, "finite")
             if name in ("cm", "tau_m", "tau_syn_E", "tau_syn_I"):
                 require(values > 0, name, values, "positive")
-        refractory, longest = parameters["tau_refrac"], _LONGEST_REFRACTORY_STEPS * self.clock.dt
-        in_range = (refractory >= 0) & (refractory <= longest)
-        require(in_range, "tau_refrac", refractory, f"from 0 to {longest:.3g} ms")
+        require(parameters["tau_refrac"] >= 0, "tau_refrac", parameters["tau_refrac"], "at least 0")
         threshold = parameters["v_thresh"]
         require(threshold > parameters["v_reset"], "v_thresh", threshold, "above v_reset")
 
     def reset(self) -> None:
         super().reset()
-        self._steps_held[:] = 0
+        self._held_until[:] = 0
 
     def sum_charge(self) -> FloatArray:
         """From now on, sum excitatory and inhibitory charge in nA ms in the rows of this array."""
@@ -139,7 +134,7 @@ class Neurons(Cells):
             last=last,
             spikes=self.spike_list(part),
             v=self.state["v"],
-            steps_held=self._steps_held,
+            held_until=self._held_until,
             v_reset=v_reset,
             v_thresh=v_thresh,
             refractory_steps=refractory_steps,

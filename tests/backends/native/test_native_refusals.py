@@ -75,7 +75,7 @@ def test_a_run_that_ends_off_the_grid(sim, time):
         ("IF_cond_exp", {"e_rev_I": np.nan}, "e_rev_I must be finite"),
         ("IF_curr_delta", {"v_reset": -50.0}, "v_thresh must be above v_reset"),
         ("IF_curr_delta", {"v_thresh": np.nan}, "v_thresh must be above v_reset, not nan"),
-        ("IF_curr_alpha", {"tau_refrac": -1.0}, "tau_refrac must be from 0"),
+        ("IF_curr_alpha", {"tau_refrac": -1.0}, "tau_refrac must be at least 0"),
         ("SpikeSourcePoisson", {"rate": -1.0}, "rate must be from 0"),
         ("SpikeSourcePoisson", {"duration": np.nan}, "duration must be at least 0"),
         ("SpikeSourceArray", {"spike_times": [1.0, -1.0]}, "spike_times must be .* not -1"),
