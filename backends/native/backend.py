@@ -20,11 +20,12 @@ from eilab.models.errors import InputError, suggest
 class NativeBackend(Backend):
     name = "native"
     packages = ("numba", "llvmlite")
+    # A varied synapse keeps 14 bytes at most, and a uniform one 4; the rest is for connecting.
     memory = MemoryUse(
         fixed=4e8,
         per_neuron=400,
-        per_synapse=8,
-        per_varied_synapse=40,
+        per_synapse=5,
+        per_varied_synapse=20,
         per_neuron_and_delay_step=16,
     )
     threaded = True

@@ -53,9 +53,9 @@ def list_spike(words: IntArray, count: int, cell: int, multiplicity: int) -> int
 
 
 class Cells(ABC):
-    """State, parameters and the latest spikes. In each step, the lists of attachments run thus:
+    """State, parameters and the latest spikes.
 
-    `currents`, the cells' own stage, `arrivals`, `probes`.
+    A step runs `currents`, the cells' own stage, then synapses and `arrivals`, and last `probes`.
     """
 
     variables: ClassVar[tuple[str, ...]] = ()

@@ -79,7 +79,7 @@ def _work(arguments: Sequence[_Work], thread: int) -> None:
             idle_since = nanoseconds()
             patience = _LEAST_SPIN_NANOSECONDS + idle_since - began
             if idle_since > a.deadline[0]:
-                a.stop[0] = step + 1
+                a.stop[0] = step + 1  # before the step can be complete, so all see one stop
             atomic_add(a.finished, 0, done)
 
 
