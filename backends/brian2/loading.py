@@ -35,6 +35,11 @@ def _remove_log_files() -> None:
     log.file_handler = log.tmp_log = log.tmp_script = None
 
 
+# Brian2 calls names that pyparsing has deprecated, which a user can do nothing about.
+warnings.filterwarnings(
+    "ignore", message=r"'\w+' (argument is )?deprecated", module="brian2|pyparsing"
+)
+
 # A program that imported Brian2 itself keeps it as it is.
 _first_import = "brian2" not in sys.modules
 with _process_restored():

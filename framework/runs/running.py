@@ -121,7 +121,7 @@ def _explaining_failure(writer: "_Writer | None", path: Path, ranks: Ranks) -> I
             writer.folder.explain(reason)
         if ranks.size > 1 and not isinstance(error, EilabError):
             raise  # only this rank knows, so it must end the others
-        raise RunError(f"{reason} What there is of the run is in {path}") from error
+        raise RunError(f"{reason.rstrip('.')}. What there is of the run is in {path}") from error
 
 
 @dataclass

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -139,3 +140,14 @@ def test_help_imports_nothing_heavy():
     script = "import sys, eilab.cli.commands; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"numpy", "nest", "numba", "pynwb", "pydantic", "matplotlib"} & set(modules)
+
+
+@pytest.mark.parametrize("backend", ["nest", "brian2", "native"])
+def test_a_quiet_run_of_the_example_prints_no_warnings(backend, command):
+    example = Path(__file__).parents[2] / "examples/three_populations.toml"
+    done = command(
+        *("run", example, "--backend", backend, "--threads=1", "--quiet", "--json"),
+        "--set=protocol={warmup=20, duration=50}",
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    assert json.loads(done.stdout)["rate_hz"]["pyramidal"] > 0
