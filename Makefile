@@ -4,7 +4,7 @@ FOLDERS := framework studies protocols backends analysis models
 SOURCE_FOLDERS := $(shell find $(FOLDERS) -type d -not -name __pycache__)
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: setup demo lint test test-mpi clean
+.PHONY: setup setup-mpi demo lint test test-mpi test-slurm clean
 
 setup: .venv/linked
 
@@ -31,7 +31,7 @@ lint: .venv/tools .venv/linked
 	.venv/bin/lint-imports
 
 test: lint
-	.venv/bin/pytest -m "not mpi" --numprocesses 2 --dist worksteal
+	.venv/bin/pytest -m "not mpi and not slurm" --numprocesses 2 --dist worksteal
 
 # NEST with MPI replaces the pip wheel, so it gets an environment of its own.
 .venv-mpi/installed: pyproject.toml constraints.txt docker/install-nest-mpi.sh
@@ -40,10 +40,15 @@ test: lint
 	docker/install-nest-mpi.sh .venv-mpi/bin/python
 	touch $@
 
-test-mpi: .venv/linked .venv-mpi/installed
+setup-mpi: .venv/linked .venv-mpi/installed
 	rm -rf build/lib
 	.venv-mpi/bin/python $(PIP_INSTALL) --no-deps --force-reinstall .
+
+test-mpi: setup-mpi
 	.venv-mpi/bin/pytest -m mpi tests/mpi
+
+test-slurm: setup-mpi
+	docker/with-slurm.sh .venv-mpi/bin/pytest -m slurm tests/slurm
 
 clean:
 	rm -rf .venv .venv-mpi build *.egg-info

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from eilab.analysis.ensembles import HALF_WIDTH
 from eilab.analysis.plotting import (
@@ -113,6 +113,9 @@ def draw_curve(axes: Axes, means: pd.DataFrame, along: Axis, column: str, colour
     elif along.logarithmic:
         axes.set_xscale("log")
         axes.xaxis.set_minor_formatter(NullFormatter())
+        if along.values[-1] < _WIDE_RANGE * along.values[0]:  # powers of ten would be too few
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.xaxis.set_major_formatter("{x:g}")
     axes.set_xlabel(literal(along.label))
 
 
@@ -168,19 +171,17 @@ def draw_map(
     axes.set_facecolor("#dddddd")
     across.name_places(axes.xaxis, slanted=True)
     up.name_places(axes.yaxis)
-    axes.figure.colorbar(image, ax=axes, format=FuncFormatter(lambda value, _: f"{value:.4g}"))
+    axes.figure.colorbar(image, ax=axes, format="{x:.4g}")
 
 
 def draw_maps(means: pd.DataFrame, across: Axis, up: Axis, labels: Mapping[str, str]) -> Figure:
-    """For each column in `labels`: the mean, any theory on its scale, and any interval."""
-    panels: list[tuple[str, str, Normalize | None, str]] = []
+    """For each column in `labels`: the mean, and any theory on the same scale."""
+    panels: list[tuple[str, str, Normalize]] = []
     for column, label in labels.items():
         shown = [key for key in (column, THEORY + column) if key in means]
         scale = colour_scale(*(means[key] for key in shown))
         for key, title in zip(shown, (label, f"{label}: theory"), strict=False):
-            panels.append((key, title, scale, "viridis"))
-        if means[column + HALF_WIDTH].notna().any():
-            panels.append((column + HALF_WIDTH, f"{label}: ± 95%", None, "Oranges"))
+            panels.append((key, title, scale))
     rows = -(-len(panels) // _PER_ROW)
     figure, axes = new_figure(rows, _PER_ROW, 2.7 * rows)
     for panel, arguments in zip(axes, panels, strict=False):

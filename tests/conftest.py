@@ -1,3 +1,4 @@
+import csv
 import os
 import subprocess
 import sys
@@ -78,3 +79,57 @@ def wait_until():
             time.sleep(0.05)
 
     return wait
+
+
+@pytest.fixture
+def faults(tmp_path, monkeypatch):
+    """Plugs in faulty_backends.py, here and in child processes, and gives its folder of faults."""
+    site, folder = tmp_path / "site", tmp_path / "faults"
+    info = site / "faulty-1.0.dist-info"
+    info.mkdir(parents=True)
+    folder.mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: faulty\nVersion: 1.0\n")
+    entries = (f"faulty-{name} = faulty_backends:{name}\n" for name in ("native", "nest"))
+    (info / "entry_points.txt").write_text("[eilab.backends]\n" + "".join(entries))
+    (site / "faulty_backends.py").symlink_to(Path(__file__).with_name("faulty_backends.py"))
+    monkeypatch.syspath_prepend(site)
+    monkeypatch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
+    monkeypatch.setenv("FAULTS", str(folder))
+    return folder
+
+
+@pytest.fixture
+def start_command(tmp_path):
+    """As `command`, but gives the process at once, and kills it at the end of the test."""
+    started = []
+
+    def start(*arguments):
+        words = [sys.executable, "-m", "eilab", *map(str, arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        started.append(subprocess.Popen(words, cwd=tmp_path, text=True, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+@pytest.fixture(scope="session")
+def recorded():
+    """The names of a sweep's finished points, as often as each was recorded."""
+    from eilab.sweeps.records import RecordReader
+
+    return lambda folder: [r["point"] for r in RecordReader(folder).read_new() if "summary" in r]
+
+
+@pytest.fixture(scope="session")
+def measured():
+    """A sweep's results.csv as text, without the columns of wall time."""
+
+    def read(folder):
+        with (folder / "results.csv").open(newline="") as file:
+            rows = list(csv.DictReader(file))
+        return [[cell for cell in row.items() if "timing_s" not in cell[0]] for row in rows]
+
+    return read

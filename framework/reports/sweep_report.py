@@ -111,6 +111,11 @@ def _choose_figures(
         and len(along.values) * len(others[0].values) - len(means) < _MOST_EMPTY_TILES
     ):
         drawers["Maps"] = partial(_maps, means, along, others[0], labels)
+        widths = {key + HALF_WIDTH: f"± {label}" for key, label in labels.items()}
+        if "Curves" not in drawers and means[list(widths)].notna().any(axis=None):
+            drawers["Confidence intervals"] = partial(
+                _interval_maps, means, along, others[0], widths
+            )
     return drawers, [] if drawers else ["Too many values vary for a figure: see means.csv."]
 
 
@@ -128,10 +133,14 @@ def _curves(
 def _maps(
     means: pd.DataFrame, across: Axis, up: Axis, labels: Mapping[str, str]
 ) -> tuple[Figure, str]:
-    return draw_maps(means, across, up, labels), (
-        "A tile for each pair of values, grey where there is no number. Maps marked ± give half "
-        "the width of the mean's confidence interval."
-    )
+    caption = "The mean at each pair of values, grey where there is no number."
+    return draw_maps(means, across, up, labels), caption
+
+
+def _interval_maps(
+    means: pd.DataFrame, across: Axis, up: Axis, labels: Mapping[str, str]
+) -> tuple[Figure, str]:
+    return draw_maps(means, across, up, labels), "Half the width of each mean's 95% interval."
 
 
 def _tabulate(

@@ -13,7 +13,7 @@ from eilab.experiments.combinations import as_text
 from eilab.models.errors import InputError
 from eilab.store import files
 from eilab.sweeps.planning import Point, SweepPlan, deciding_settings, digest
-from eilab.sweeps.records import SPIKES, read_records
+from eilab.sweeps.records import read_records
 
 _LOCK = ".lock"
 _UNFINISHED = "This is still running, or was cut off. The same command resumes it.\n"
@@ -132,7 +132,5 @@ def _without_none(table: dict[str, Any]) -> dict[str, Any]:
 
 def missing_points(folder: Path, plan: SweepPlan) -> list[Point]:
     """Those that have not run, that failed, or whose spikes are wanted and were not kept."""
-    done = {name for name, record in read_records(folder).items() if "summary" in record}
-    if plan.table.spikes:
-        done = {name for name in done if (folder / SPIKES / name / files.SUMMARY).exists()}
-    return [point for point in plan.points() if point.name not in done]
+    records = read_records(folder, spikes=plan.table.spikes)
+    return [point for point in plan.points() if "summary" not in records.get(point.name, ())]

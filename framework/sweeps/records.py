@@ -10,14 +10,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from eilab.store.files import FORMAT, check_format, naming_write_errors
+from eilab.store.files import FORMAT, SUMMARY, check_format, naming_write_errors
 
 RECORDS = "records"
 SPIKES = "spikes"
 LOGS = "logs"
 
 Record = dict[str, Any]
-"""`point`, and then `summary`, `threads`, `ranks` and `software`, or else `error`."""
+"""`point`, and then `summary`, `spikes`, `threads`, `ranks` and `software`, or else `error`."""
 
 
 class RecordWriter:
@@ -56,10 +56,19 @@ class RecordReader:
                         yield record
 
 
-def read_records(folder: Path, prefix: str = "") -> dict[str, Record]:
-    """One record for each point: its first result, or else its latest error."""
+def read_records(folder: Path, prefix: str = "", spikes: bool = False) -> dict[str, Record]:
+    """One record for each point: its first result, or else its latest error.
+
+    With `spikes`, a result counts only if its spikes are there.
+    """
     records: dict[str, Record] = {}
     for record in RecordReader(folder, prefix).read_new():
-        if "summary" not in records.get(record["point"], ()):
-            records[record["point"]] = record
+        name = record["point"]
+        lacking = spikes and "summary" in record and not _has_spikes(folder, record)
+        if not lacking and "summary" not in records.get(name, ()):
+            records[name] = record
     return records
+
+
+def _has_spikes(folder: Path, record: Record) -> bool:
+    return record["spikes"] and (folder / SPIKES / record["point"] / SUMMARY).exists()

@@ -28,7 +28,7 @@ class Sweep:
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
         self._description = files.read_json(path / files.SWEEP)
-        self._records = read_records(path)
+        self._records = read_records(path, spikes=self._description["spikes"])
 
     def __repr__(self) -> str:
         return f"eilab.load_sweep({str(self.path)!r})"
@@ -86,11 +86,7 @@ class Sweep:
         for number, cell in enumerate(self._description["cells"]):
             for repeat in range(self._description["repeats"]):
                 name = point_name(cell["name"], repeat)
-                record = self._records.get(name, {})
-                wanted = self._description["spikes"] and "summary" in record
-                if wanted and not (self.path / SPIKES / name / files.SUMMARY).exists():
-                    record = {}
-                yield number, repeat, name, record
+                yield number, repeat, name, self._records.get(name, {})
 
     @cached_property
     def _columns(self) -> dict[str, tuple[list[Any], str | None]]:

@@ -122,7 +122,11 @@ def run_on_slurm(
             f"Slurm job {ids[0].partition('_')[0]}: {len(ids):,} x up to {max(map(len, batch)):,} "
             f"points. It outlives this command; `scancel --name {job_name(folder)}` ends it."
         )
-        reader, recorded, states = RecordReader(folder, prefix), set(), {}
+        reader, recorded, states = (
+            RecordReader(folder, prefix),
+            set(),
+            dict.fromkeys(ids, "unknown"),
+        )
         for jobs in watch_jobs(job_name(folder), say):
             states |= {job: jobs[job].state for job in ids if job in jobs}
             for record in reader.read_new():
@@ -133,7 +137,7 @@ def run_on_slurm(
         writer = RecordWriter(folder, "submitter")
         for job, pack in zip(ids, batch, strict=True):
             left = [point for point in pack if point.name not in recorded]
-            state, reached = states.get(job, "unknown"), len(pack) - len(left)
+            state, reached = states[job], len(pack) - len(left)
             # A task that got nowhere would do so again, unless its first point was at fault.
             failed = 0 if reached else 1 if state in _LIMITS else len(left)
             for point in left[:failed]:

@@ -153,7 +153,7 @@ class _Runner:
         if run:
             files.write_whole(run / files.SUMMARY, text)
         used = {"threads": plan.threads, "ranks": self._ranks.size, "software": self._software}
-        return {"summary": summary} | used
+        return {"summary": summary, "spikes": run is not None} | used
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ REGULAR, FAST, ASYNCHRONOUS, SLOW = (
     "Asynchronous irregular",
     "Slow oscillation",
 )
-STATES = {
+STATES: dict[str, dict[str, float]] = {
     REGULAR: {G: 3, DRIVE: 2},
     FAST: {G: 6, DRIVE: 4},
     ASYNCHRONOUS: {G: 5, DRIVE: 2},
