@@ -59,7 +59,12 @@ def draw_activity(findings: Findings) -> Drawn:
     merged = max(1, -(-bins // _MOST_BINS))
     width = merged * findings.settings.bin
     edges = recording.t_start + width * np.arange(bins // merged + 1)
-    for rates, colour in zip(findings.population_rates, colours.values(), strict=True):
+    by_size = sorted(  # the largest, and so the smoothest, goes on top
+        zip(recording.populations, findings.population_rates, strict=True),
+        key=lambda pair: pair[0].size,
+    )
+    for population, rates in by_size:
+        colour = colours[population.name]
         means = rates[: bins // merged * merged].reshape(-1, merged).mean(axis=1)
         rate.stairs(means, edges, color=colour, linewidth=0.7, baseline=None, alpha=0.85)
     rate.set(xlim=(recording.t_start, recording.t_stop), xlabel="Time (ms)", ylabel="Rate (Hz)")

@@ -1,5 +1,6 @@
 """The command line. Results go to standard output, progress and errors to standard error."""
 
+import io
 import sys
 import time
 
@@ -11,6 +12,10 @@ _SECONDS_FOR_THE_ROOT_TO_SPEAK = 3
 def main() -> None:
     from eilab.cli.commands import app
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A redirected `eilab show` must be UTF-8, whatever the locale, to be read back.
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         app(prog_name="eilab")
     except EilabError as error:

@@ -11,7 +11,7 @@ from eilab.analysis.findings import Findings
 from eilab.analysis.plotting import SERIES_COLOURS
 from eilab.backends.ranks import Ranks, launched_as
 from eilab.experiments.sources import Source, read_draft
-from eilab.models.errors import InputError, RunError, suggest
+from eilab.models.errors import InputError, suggest
 from eilab.reports.pages import draw_pictures, render
 from eilab.reports.tables import COMPARISON_HEADINGS, comparison_rows
 from eilab.runs.planning import Plan, check_count, make_plan
@@ -76,8 +76,8 @@ def compare(
     folder = ResultFolder(destination, f"{draft.name}-compare", overwrite, sign=_RESULT)
     try:
         samples = _run_all(plans, folder.path, progress)
-    except RunError as error:
-        folder.explain(str(error))
+    except BaseException as error:
+        folder.explain(str(error) or "Interrupted.")
         raise
 
     notes = draft.notes + [

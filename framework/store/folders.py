@@ -1,9 +1,11 @@
 """Claiming a folder for results, and marking them complete."""
 
+import fcntl
+import os
 import shutil
 import tempfile
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -33,6 +35,21 @@ def fresh_folder(name: str) -> Path:
     raise AssertionError
 
 
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Raises BlockingIOError if another run has the folder. The lock ends with its process."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:  # many cluster file systems cannot lock a folder
+            if isinstance(error, BlockingIOError):
+                raise
+        yield
+    finally:
+        os.close(descriptor)
+
+
 class ResultFolder:
     """Holds INCOMPLETE.txt from the moment it is claimed until `complete`.
 
@@ -44,11 +61,14 @@ class ResultFolder:
         try:
             self.destination = fresh_folder(name) if out is None else out
             self.destination.mkdir(parents=True, exist_ok=True)
-            self.path = self._place_to_write(overwrite, sign)
-            # Exclusive creation settles a race between two runs for one empty folder.
-            with (self.path / INCOMPLETE).open("x") as marker:
-                marker.write(_UNFINISHED)
-        except FileExistsError:
+            with ExitStack() as claim:
+                claim.enter_context(_locked(self.destination))
+                self.path = self._place_to_write(overwrite, sign)
+                # Exclusive creation settles a race where the file system has no locks.
+                with (self.path / INCOMPLETE).open("x") as marker:
+                    marker.write(_UNFINISHED)
+                self._claim = claim.pop_all()
+        except (FileExistsError, BlockingIOError):
             raise InputError(f"{out} exists, and is a file or in use by another run.") from None
         except OSError as error:
             raise InputError(f"cannot write to {out or 'runs'}: {error.strerror}.") from None
@@ -66,13 +86,13 @@ class ResultFolder:
         return Path(tempfile.mkdtemp(prefix=f"{whole.name}-new-", dir=whole.parent))
 
     def explain(self, reason: str) -> None:
-        """Say in the folder why it is incomplete, if the disk allows."""
-        with suppress(Exception):
+        """Give the folder up, and say in it why it is incomplete, if the disk allows."""
+        with self._claim, suppress(Exception):
             write_whole(self.path / INCOMPLETE, reason + "\n")
 
     def discard(self) -> None:
         """Remove a folder that was claimed, and holds no results."""
-        with suppress(OSError):
+        with self._claim, suppress(OSError):
             for entry in self.path.iterdir():
                 if entry.name in (EXPERIMENT, PROVENANCE, JOURNAL, INCOMPLETE):
                     entry.unlink()
@@ -80,7 +100,7 @@ class ResultFolder:
 
     def complete(self) -> Path:
         """Lift the mark, and give the folder that now holds the results."""
-        with naming_write_errors(self.destination):
+        with self._claim, naming_write_errors(self.destination):
             if self.path != self.destination:
                 entries = sorted(self.path.iterdir(), key=lambda entry: entry.name != INCOMPLETE)
                 _move_over(entries, self.destination)

@@ -102,6 +102,8 @@ def test_a_run_that_is_cut_off_keeps_its_spikes(number, tiny, tiny_run, wait_unt
     journal = tmp_path / "spikes.journal"
     try:
         wait_until(lambda: journal.exists() and journal.stat().st_size > 1e5, process)
+        with pytest.raises(eilab.InputError, match="in use by another run"):
+            eilab.run(tiny, out=tmp_path, overwrite=True)
         process.send_signal(number)
         message = process.communicate(timeout=100)[1].decode()
     finally:
@@ -134,6 +136,12 @@ def test_a_run_without_room_on_disk_never_looks_complete(
     assert not run.complete
     if file != "spikes.journal":
         np.testing.assert_array_equal(run.spikes(), tiny_run.spikes())
+
+
+def test_show_writes_utf8_in_any_locale(command):
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = command("show", "brunel", "--set=description=Zo\u00eb", env=ascii_only)
+    assert tomllib.loads(done.stdout)["description"] == "Zo\u00eb"
 
 
 def test_help_imports_nothing_heavy():
