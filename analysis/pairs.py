@@ -1,6 +1,7 @@
 """Correlations between neurons, by Elephant on a seeded sample."""
 
 import sys
+import warnings
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,15 @@ def sample_varying(recording: Recording, width: float, count: int, seed: int) ->
 
 
 def _import_elephant() -> None:
-    """Where mpi4py is installed, importing Elephant starts MPI, which can end the process."""
+    """On import, Elephant changes the warning filters, and starts MPI if mpi4py is installed."""
+    if "elephant" in sys.modules:
+        return
     hidden = "mpi4py" not in sys.modules
     if hidden:
         sys.modules["mpi4py"] = None  # type: ignore[assignment]
     try:
-        import elephant  # noqa: F401
+        with warnings.catch_warnings():
+            import elephant  # noqa: F401
     finally:
         if hidden:
             del sys.modules["mpi4py"]

@@ -35,7 +35,7 @@ def test_a_tenth_more_inhibition_on_one_side_fails(command):
         *("--set=network.size=4000", "--set=protocol.warmup=50", "--set=protocol.duration=500"),
         "--set-on=native:synapses.from.I.weight_factor=1.1",
     )
-    assert done.returncode == 1
+    assert done.returncode == 1 and "Warning" not in done.stderr
     assert verdicts(json.loads(done.stdout))["native", "rate_hz"] == "differ"
 
 
