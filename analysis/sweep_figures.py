@@ -139,12 +139,13 @@ def draw_curves(
 
 
 def colour_scale(*samples: pd.Series) -> Normalize:
-    """Over all the samples; logarithmic if they are positive and far apart."""
+    """Over all the samples; logarithmic if they are positive, far apart and mostly small."""
     values = pd.concat(samples).dropna()
     if values.empty:
         return Normalize(0, 1)
     low, high = values.min(), values.max()
-    return LogNorm(low, high) if low > 0 and high > _WIDE_RANGE * low else Normalize(low, high)
+    skewed = low > 0 and high > _WIDE_RANGE * low and high > 5 * values.median()
+    return LogNorm(low, high) if skewed else Normalize(low, high)
 
 
 def draw_map(

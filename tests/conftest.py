@@ -1,8 +1,10 @@
 import csv
 import os
+import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -106,7 +108,9 @@ def start_command(tmp_path):
     def start(*arguments):
         words = [sys.executable, "-m", "eilab", *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        started.append(subprocess.Popen(words, cwd=tmp_path, text=True, **pipes))
+        # A shell's background job would hand on its deafness to Ctrl-C.
+        listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        started.append(subprocess.Popen(words, cwd=tmp_path, text=True, preexec_fn=listen, **pipes))
         return started[-1]
 
     yield start

@@ -1,7 +1,7 @@
 """Laying one experiment's tables over another's, for `extends` and `--set`."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from eilab.models.cells import CELL_KINDS, CellParameters
@@ -24,7 +24,15 @@ def overlay(base: Table, layer: Table) -> Table:
             kind = table.get("kind")
             if isinstance(kind, str) and kind != inherited.get("kind"):
                 base[name] = _kept_by_kind(name, kind, inherited)
-    return _merge(base, layer)
+    return _merge(_with_flat_grid(base), _with_flat_grid(layer))
+
+
+def _with_flat_grid(tables: Table) -> Table:
+    """A swept key may be written nested or in quotes, and must meet itself either way."""
+    sweep = tables.get("sweep")
+    if not isinstance(sweep, dict) or not isinstance(sweep.get("over"), dict):
+        return tables
+    return tables | {"sweep": sweep | {"over": dict(dotted(sweep["over"]))}}
 
 
 def _kept_by_kind(name: str, kind: str, table: Table) -> Table:
@@ -64,6 +72,16 @@ def nest_keys(overrides: Mapping[str, Any]) -> Table:
             value = {part.strip(): value}
         tables = _merge(tables, value)
     return tables
+
+
+def dotted(table: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every value under its dotted key. A distribution is one value."""
+    for name, value in table.items():
+        key = prefix + ".".join(part.strip() for part in str(name).split("."))
+        if isinstance(value, dict) and not isinstance(value.get("distribution"), str):
+            yield from dotted(value, f"{key}.")
+        else:
+            yield key, value
 
 
 def parse_value(text: str) -> Any:

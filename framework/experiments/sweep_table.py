@@ -1,14 +1,16 @@
 """The [sweep] table: which keys take which values."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from eilab.experiments.layers import Table, parse_value, split_assignment
+from eilab.experiments.layers import Table, dotted, parse_value, split_assignment
 from eilab.models.errors import InputError, suggest
 from eilab.models.units import to_unit, with_unit
 
@@ -154,16 +156,6 @@ def overlap(key: str, other: str) -> bool:
     return f"{key}.".startswith(f"{other}.") or f"{other}.".startswith(f"{key}.")
 
 
-def dotted(table: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Every value under its dotted key. A distribution is one value."""
-    for name, value in table.items():
-        key = prefix + ".".join(part.strip() for part in name.split("."))
-        if isinstance(value, dict) and not isinstance(value.get("distribution"), str):
-            yield from dotted(value, f"{key}.")
-        else:
-            yield key, value
-
-
 def plain(value: Any) -> Any:
     """What a caller gave, with arrays, ranges and quantities as JSON's lists, numbers and text."""
     if hasattr(value, "dimensionality"):
@@ -175,8 +167,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): plain(each) for key, each in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
-        return [plain(each) for each in value]
-    return value
+        values = [plain(each) for each in islice(value, MOST_POINTS + 1)]
+        if len(values) > MOST_POINTS:
+            raise InputError(f"a list has more values than the limit of {MOST_POINTS:,} points.")
+        return values
+    return float(value) if isinstance(value, Real) and not isinstance(value, int) else value
 
 
 def parse_over(texts: Iterable[str]) -> dict[str, list[Any]]:

@@ -3,7 +3,6 @@
 import base64
 import io
 import os
-import shutil
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -19,14 +18,14 @@ from eilab.store.csv_files import write_csv
 from eilab.store.nwb import read_nwb
 from eilab.studies.results import Results, SweepResults
 from eilab.studies.study import Size, Study, StudyFigure, load_study
-from eilab.sweeps.folder import experiment_text, locked, mark_incomplete
+from eilab.sweeps.folder import experiment_text, locked, mark_incomplete, remove_files
 from eilab.sweeps.planning import SweepPlan, plan_sweep
 from eilab.sweeps.records import SPIKES
 from eilab.sweeps.results import Sweep
 from eilab.sweeps.slurm import Slurm
 from eilab.sweeps.sweeping import carry_out, check_means, choose_means, claimed
 
-_SWEEPS, _FIGURES, _CLAIMS = "sweeps", "figures", "claims.json"
+_SWEEPS, _FIGURES, _CLAIMS, _STUDY = "sweeps", "figures", "claims.json", "study.json"
 
 
 @dataclass(frozen=True)
@@ -92,12 +91,11 @@ def reproduce(
         check_means(plan, means, folder / _SWEEPS / name)
 
     with ExitStack() as stack:
-        stack.enter_context(locked(folder, _SWEEPS))
-        with files.naming_write_errors(folder):
-            (folder / _SWEEPS).mkdir(exist_ok=True)
+        stack.enter_context(locked(folder, _STUDY))
+        _sign(folder, study)
         for name, plan in plans.items():
             stack.enter_context(claimed(folder / _SWEEPS / name, plan, means))
-        _withdraw_conclusions(folder)
+        _withdraw_conclusions(folder, found)
         display = stack.enter_context(ProgressDisplay(progress))
         notes = _size_notes(found, plans, size)
         total = sum(plan.size for plan in plans.values())
@@ -130,15 +128,21 @@ def _size_notes(study: Study, plans: Mapping[str, SweepPlan], size: Size) -> lis
     return [*study.notes, *filter(None, smaller)]
 
 
-def _withdraw_conclusions(folder: Path) -> None:
+def _sign(folder: Path, study: str) -> None:
+    if not (folder / _STUDY).exists():
+        files.write_whole(folder / _STUDY, files.to_json({"format": files.FORMAT, "study": study}))
+    if (earlier := files.read_json(folder / _STUDY).get("study")) != study:
+        raise InputError(f"{folder} holds the study {earlier}. Give another --out.")
+
+
+def _withdraw_conclusions(folder: Path, study: Study) -> None:
     """Earlier figures and verdicts may be of another size, and take only seconds to make again."""
     mark_incomplete(folder)
+    remove_files(folder, _CLAIMS, files.REPORT)
     with files.naming_write_errors(folder):
-        for name in (_CLAIMS, files.REPORT):
-            (folder / name).unlink(missing_ok=True)
-        if (folder / _FIGURES).exists():
-            shutil.rmtree(folder / _FIGURES)
-        (folder / _FIGURES).mkdir()
+        (folder / _FIGURES).mkdir(exist_ok=True)
+    for name in study.figures:
+        remove_files(folder / _FIGURES, f"{name}.png", f"{name}.pdf", f"{name}-*.csv")
 
 
 def _require_all_points(sweeps: Mapping[str, Sweep]) -> None:

@@ -22,7 +22,8 @@ _MOST_CHANGES_SHOWN = 3
 
 def default_folder(plan: SweepPlan) -> Path:
     """The same for the same command, also with other values or repeats, so that it resumes."""
-    settings = [plan.draft.tables, sorted(plan.table.keys), plan.conditions]
+    tables = plan.draft.tables | {"description": ""}
+    settings = [tables, sorted(plan.table.keys), plan.conditions]
     return Path("runs", f"{plan.draft.name}-sweep-{digest(settings)[:8]}")
 
 
@@ -112,9 +113,15 @@ def describe_sweep(folder: Path, plan: SweepPlan) -> None:
     }
     files.write_whole(folder / files.SWEEP, files.to_json(description))
     files.write_whole(folder / files.EXPERIMENT, experiment_text(plan))
-    for name in (files.RESULTS, files.MEANS, files.REPORT):
-        with files.naming_write_errors(folder / name):
-            (folder / name).unlink(missing_ok=True)
+    remove_files(folder, files.RESULTS, files.MEANS, files.REPORT)
+
+
+def remove_files(folder: Path, *patterns: str) -> None:
+    """These, and any that a killed process was writing."""
+    with files.naming_write_errors(folder):
+        for pattern in (*patterns, ".*.partial"):
+            for file in list(folder.glob(pattern)):
+                file.unlink()
 
 
 def experiment_text(plan: SweepPlan) -> str:

@@ -13,9 +13,9 @@ from eilab.backends import Backend, load_backend
 from eilab.backends.ranks import HOW_TO_GET_MPI, launched_as
 from eilab.experiments.combinations import checked_combinations, describe, look_up
 from eilab.experiments.experiment import Experiment
-from eilab.experiments.layers import Table, nest_keys
+from eilab.experiments.layers import Table, dotted, nest_keys
 from eilab.experiments.sources import Draft, Source, read_whole_draft
-from eilab.experiments.sweep_table import SweepTable, dotted, overlap, plain, read_sweep_table
+from eilab.experiments.sweep_table import SweepTable, overlap, plain, read_sweep_table
 from eilab.models.errors import InputError
 from eilab.models.seeds import repeat_seed
 from eilab.runs.memory import estimate_bytes
@@ -110,9 +110,7 @@ def plan_sweep(
     table = read_sweep_table(_laid_over(given, changes), draft.origin)
     _check_request(table, given is None and not changes, overrides, seed)
 
-    if not backend_name and draft.run_folder and (draft.run_folder / files.SWEEP).exists():
-        backend_name = files.read_json(draft.run_folder / files.SWEEP)["conditions"]["backend"]
-    backend, notes = load_backend(backend_name or DEFAULT_BACKEND), list(draft.notes)
+    backend, notes = load_backend(backend_name or _default_backend(draft)), list(draft.notes)
     if ranks > 1 and not backend.has_mpi:
         advice = HOW_TO_GET_MPI if backend.name == "nest" else "Use --threads, or --backend nest."
         raise InputError(f"the {backend.name} backend here has no MPI for {ranks} ranks. {advice}")
@@ -126,6 +124,16 @@ def plan_sweep(
     if twice := len(cells) - len(distinct):
         notes.append(f"{twice:,} of the combinations equal an earlier one, and are left out.")
     return SweepPlan(draft, table, distinct, backend, threads, ranks, notes)
+
+
+def _default_backend(draft: Draft) -> str:
+    """That of the sweep or run whose folder is repeated."""
+    folder = draft.run_folder
+    if folder and (folder / files.SWEEP).exists():
+        return files.read_json(folder / files.SWEEP)["conditions"]["backend"]
+    if folder and (folder / files.PROVENANCE).exists():
+        return files.read_json(folder / files.PROVENANCE)["backend"]
+    return DEFAULT_BACKEND
 
 
 def _laid_over(given: Any, changes: Table) -> Any:

@@ -117,18 +117,16 @@ def run_on_slurm(
             for number, pack in enumerate(batch)
         ]
         ids = _submit(executor, tasks, refusal)
-        refusal = RunError
+        array, refusal = ids[0].partition("_")[0], RunError
         say(
-            f"Slurm job {ids[0].partition('_')[0]}: {len(ids):,} x up to {max(map(len, batch)):,} "
+            f"Slurm job {array}: {len(ids):,} x up to {max(map(len, batch)):,} "
             f"points. It outlives this command; `scancel --name {job_name(folder)}` ends it."
         )
-        reader, recorded, states = (
-            RecordReader(folder, prefix),
-            set(),
-            dict.fromkeys(ids, "unknown"),
-        )
+        reader, recorded = RecordReader(folder, prefix), set()
+        states = dict.fromkeys(ids, "unknown")
         for jobs in watch_jobs(job_name(folder), say):
-            states |= {job: jobs[job].state for job in ids if job in jobs}
+            # Tasks that never started may be listed as one range.
+            states |= {job: jobs[job].state for job in jobs if job.partition("_")[0] == array}
             for record in reader.read_new():
                 recorded.add(record["point"])
                 yield record

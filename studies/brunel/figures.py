@@ -3,30 +3,22 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, Normalize
-from matplotlib.patches import Patch
+from matplotlib.colors import Normalize
 
 from eilab.analysis.ensembles import average
 from eilab.analysis.plotting import INK, SERIES_COLOURS, new_figure
 from eilab.analysis.statistics import population_counts
-from eilab.analysis.sweep_figures import Axis, curve_colours, draw_curve, draw_map
+from eilab.analysis.sweep_figures import Axis, colour_scale, curve_colours, draw_curve, draw_map
 from eilab.models.recording import Recording
 from eilab.studies.brunel.claims import FREQUENCY, RATE, THEORY
 from eilab.studies.brunel.sweeps import DRIVE, REGULAR, STATES, G
 from eilab.studies.results import Results
 from eilab.studies.study import Drawing
 
+_PANELS = "ABCD"
 _RASTER_NEURONS = 50
 _BIN_MS = 0.1
 _REGULAR_SHOWN_MS = 30.0
-_IRREGULAR_CV = 0.5
-_CORRELATED = 0.05
-_REGIMES = (
-    "uncorrelated, regular",
-    "uncorrelated, irregular",
-    "correlated, regular",
-    "correlated, irregular",
-)
 
 
 def _excerpt(recording: Recording, length: float) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -53,7 +45,7 @@ def draw_states(results: Results) -> Drawing:
         span = (recording.t_start, recording.t_start + length)
         raster.plot(spikes["time_ms"], spikes["neuron"], "|", color=INK, markersize=2.5, mew=0.9)
         raster.set(xlim=span, ylim=(-1, _RASTER_NEURONS), ylabel="Neuron", xticklabels=[])
-        title = f"{'ABCD'[number]}  {state}: g = {values[G]}, drive {values[DRIVE]}"
+        title = f"{_PANELS[number]}  {state}: g = {values[G]}, drive {values[DRIVE]}"
         raster.set_title(title, loc="left", fontsize="medium")
         trace.plot(rates["time_ms"], rates["rate_hz"], color=SERIES_COLOURS[0], linewidth=0.6)
         trace.set(xlim=span, ylim=(0, None), xlabel="Time (ms)", ylabel="Rate (Hz)")
@@ -73,54 +65,40 @@ def draw_states(results: Results) -> Drawing:
     return Drawing(figure, caption, data)
 
 
-def _draw_regimes(axes: Axes, means: pd.DataFrame, g: Axis, drive: Axis) -> pd.Series:
-    codes = 2 * (means["correlation"] > _CORRELATED) + (means["cv_isi"] >= _IRREGULAR_CV)
-    codes = codes.where(means[["correlation", "cv_isi"]].notna().all(axis=1))
-    tiles = np.full((len(drive.values), len(g.values)), np.nan)
-    tiles[drive.places(means), g.places(means)] = codes
-    colours = SERIES_COLOURS[: len(_REGIMES)]
-    palette = ListedColormap(colours)
-    axes.imshow(tiles, palette, vmin=-0.5, vmax=len(colours) - 0.5, origin="lower", aspect="auto")
-    axes.set_title("Regime", fontsize="medium")
-    g.name_places(axes.xaxis)
-    drive.name_places(axes.yaxis)
-    patches = [Patch(color=colour) for colour in colours]
-    axes.legend(
-        patches,
-        _REGIMES,
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.2),
-        ncols=2,
-        fontsize="x-small",
-        columnspacing=0.8,
-        handlelength=1,
-        frameon=False,
-    )
-    return codes.map(dict(enumerate(_REGIMES)))
+def _mark_states(axes: Axes, g: Axis, drive: Axis) -> None:
+    """Each state's letter, on the tile nearest to it."""
+    for letter, values in zip(_PANELS, STATES.values(), strict=True):
+        x, y = (np.argmin(np.abs(np.array(a.values) - values[a.key])) for a in (g, drive))
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+        axes.text(float(x), float(y), letter, ha="center", va="center", color=INK, bbox=box)
 
 
 def draw_plane(results: Results) -> Drawing:
-    columns = [RATE, THEORY, "cv_isi", "correlation"]
+    columns = [RATE, THEORY, "cv_isi", "synchrony"]
     means = average(results["plane"].table, [G, DRIVE], columns)
     means["rate_over_theory"] = means[RATE] / means[THEORY]
     g, drive = Axis.of(means, G, "g"), Axis.of(means, DRIVE, "Drive")
-    figure, (curves, rate, ratio, cv, correlation, regime) = new_figure(2, 3, 6.4)
+    figure, (rate, theory, ratio, curves, cv, synchrony) = new_figure(2, 3, 6)
     colours = curve_colours([f"{value:g}" for value in drive.values])
     for value, (name, colour) in zip(drive.values, colours.items(), strict=True):
         draw_curve(curves, means[means[DRIVE] == value], g, RATE, colour)
         curves.plot([], [], color=colour, label=name)
     curves.set(yscale="log", ylabel="Rate (Hz)")
     curves.legend(title="Drive", frameon=False, fontsize="small", ncols=2, columnspacing=0.8)
-    draw_map(rate, means, g, drive, RATE, "Rate (Hz)")
+    rates = colour_scale(means[RATE], means[THEORY])
+    draw_map(rate, means, g, drive, RATE, "Rate (Hz)", rates)
+    draw_map(theory, means, g, drive, THEORY, "Mean-field rate (Hz)", rates)
     reach = max(0.01, (means["rate_over_theory"] - 1).abs().max())
-    scale = Normalize(1 - reach, 1 + reach)
-    draw_map(ratio, means, g, drive, "rate_over_theory", "Rate over theory", scale, "RdBu_r")
-    draw_map(cv, means, g, drive, "cv_isi", "CV of intervals")
-    draw_map(correlation, means, g, drive, "correlation", "Pairwise correlation")
-    means["regime"] = _draw_regimes(regime, means, g, drive)
+    around_one = Normalize(1 - reach, 1 + reach)
+    draw_map(ratio, means, g, drive, "rate_over_theory", "Rate over theory", around_one, "RdBu_r")
+    draw_map(cv, means, g, drive, "cv_isi", "Irregularity: CV of intervals")
+    draw_map(synchrony, means, g, drive, "synchrony", "Synchrony")
+    for axes in (cv, synchrony):
+        _mark_states(axes, g, drive)
     caption = (
-        "The excitatory rate with its 95% confidence interval, and the mean-field rate as crosses "
-        f"and dashes. Irregular is a CV of at least {_IRREGULAR_CV:g}, and correlated a mean "
-        f"coefficient above {_CORRELATED:g} in bins of 5 ms, which hide faster rhythms."
+        "The excitatory rate beside the theory; the curves have 95% confidence intervals, and the "
+        "theory as crosses and dashes. Irregularity and synchrony give the regime, and the letters "
+        "mark the tiles nearest to the four states. At a few Hz the CV rests on short trains, "
+        "which lowers it."
     )
     return Drawing(figure, caption, {"means": means})

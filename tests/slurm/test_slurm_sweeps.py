@@ -108,6 +108,15 @@ def test_cancelled_jobs_stay_cancelled(start_command, wait_until, slurm, tiny, t
     assert eilab.load_sweep(out, incomplete=True).summary["missing"] == 3
 
 
+def test_an_array_that_is_held_says_why_and_can_be_cancelled(start_command, slurm, tiny, tmp_path):
+    flags = ("--backend=native", "--slurm", "--pack=1", "--sbatch=hold", "--out=out")
+    process = start_command("sweep", tiny, OVER, *flags)
+    assert any("JobHeld" in line for line in process.stderr)
+    slurm("scancel", "--name", job_name(tmp_path / "out"))
+    assert process.wait(120) == 1
+    assert eilab.load_sweep(tmp_path / "out", incomplete=True).summary["missing"] == 4
+
+
 @pytest.mark.parametrize(
     ("flag", "message"), [("--sbatch=partition=nowhere", "partition"), ("--out=100%j", "patterns")]
 )

@@ -39,7 +39,7 @@ def test_a_sweep_killed_at_random_moments_ends_as_an_undisturbed_one(
         return list(tmp_path.glob(f"runs/tiny-sweep-*/{pattern}"))
 
     def progressed():
-        return found("records") and len(recorded(found("records")[0].parent)) > len(kept)
+        return found("records") and len(recorded(found("records")[0].parent)) > min(len(kept), 59)
 
     def all_recorded():
         return len(recorded(folder)) == 60

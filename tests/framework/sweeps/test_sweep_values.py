@@ -97,7 +97,7 @@ def swept_file(tiny, tmp_path):
 
 def test_a_file_crosses_its_list_with_its_grid_and_arguments_win(plan, swept_file):
     assert plan(source=swept_file).size == 2 * 3 * 2 * 2
-    cells = plan({"drive.rate": [7], G: [4]}, swept_file).cells
+    cells = plan({"drive.rate": [7]}, swept_file, {f"sweep.over.{G}": [4]}).cells
     assert [list(cell.values.values()) for cell in cells] == [
         ["10 ms", "1 mV", "7 Hz", 4],
         ["30 ms", "0.5 mV", "7 Hz", 4],
@@ -130,6 +130,7 @@ def test_show_keeps_and_checks_the_table_and_a_run_says_that_it_is_unused(plan, 
         ({"over": {G: "linear:1:2"}}, "is not a range"),
         ({"over": {G: "linear:1 mV:2 ms:3"}}, "quantities of one kind"),
         ({"over": {G: "linear:1:2:1000000000000"}}, "limit is 100,000"),
+        ({"over": {G: range(10**12)}}, "limit of 100,000"),
         ({"over": {G: [1, 2]}, "repeats": 50_001}, "100,002 points"),
         ({"over": {"synapses": [{"delay": 1}]}}, "whole table"),
         ({"over": {"drive.to.E": [{"rate": 1}], "drive.to.E.rate": [2]}}, "one holds the other"),
