@@ -25,7 +25,7 @@ THEORY = "theory."
 MOST_CURVES = 12
 _MOST_MARKERS = 40
 _MOST_TICKS = 9
-_LONGEST_LABEL = 48
+_LONGEST_LABEL = 16
 _WIDE_RANGE = 50
 _PER_ROW = 3
 
@@ -60,9 +60,27 @@ class Axis:
         wide = self.values[-1] >= 8 * self.values[0]
         return bool(wide and ratios.std() / ratios.mean() < steps.std() / steps.mean())
 
+    @property
+    def names(self) -> list[str]:
+        """Short enough for a tick or a legend: the values, or else their numbers."""
+        if self.numeric:
+            short = [value_text(value, digits=4) for value in self.values]
+            return short if len(set(short)) == len(short) else list(map(value_text, self.values))
+        if max(map(len, self.values)) <= _LONGEST_LABEL:
+            return self.values
+        return [f"#{number}" for number in range(1, len(self.values) + 1)]
+
+    @property
+    def glossary(self) -> str:
+        """For a caption: what any numbered names stand for."""
+        if self.numeric or self.names == self.values:
+            return ""
+        pairs = (f"{name} is {value}" for name, value in zip(self.names, self.values, strict=True))
+        return f" In {self.key}, {'; '.join(pairs)}."
+
     def name_places(self, axis: Any, slanted: bool = False) -> None:
         places = range(0, len(self.values), -(-len(self.values) // _MOST_TICKS))
-        texts = [_short(value_text(self.values[place], digits=4)) for place in places]
+        texts = [literal(name) for name in self.names[:: places.step]]
         crowded = slanted and sum(map(len, texts)) > 24
         axis.set_ticks(places, texts, **({"rotation": 35, "ha": "right"} if crowded else {}))
         axis.set_label_text(literal(self.label))
@@ -74,11 +92,6 @@ def value_text(value: Any, digits: int = 12) -> str:
     if pd.isna(value):
         return "not set"
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
-
-
-def _short(text: str) -> str:
-    half = _LONGEST_LABEL // 2
-    return literal(text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half:]}")
 
 
 def curve_colours(names: list[str]) -> dict[str, str]:
@@ -124,8 +137,7 @@ def draw_curves(
 ) -> Figure:
     """A panel for each column in `labels`, with the curves by name; `title` heads their legend."""
     rows = -(-len(labels) // _PER_ROW)
-    longest = 0 if along.numeric else max(len(_short(value)) for value in along.values)
-    figure, axes = new_figure(rows, _PER_ROW, (2.6 + longest / 22) * rows + 0.5)
+    figure, axes = new_figure(rows, _PER_ROW, 2.6 * rows + 0.5)
     colours = curve_colours(list(curves)) if len(curves) > 1 else dict.fromkeys(curves, INK)
     for panel, (column, label) in zip(axes, labels.items(), strict=False):
         for name, means in curves.items():

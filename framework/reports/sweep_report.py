@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -99,13 +100,11 @@ def _choose_figures(
     drawers: dict[str, Callable[[], tuple[Figure, str]]] = {}
     along = max(varying, key=lambda axis: (axis.numeric, len(axis.values)))
     others = [axis for axis in varying if axis is not along]
-    names = [
-        ", ".join(map(value_text, row)) for row in means[[a.key for a in others]].to_numpy(object)
-    ]
+    parts = [np.array(axis.names)[axis.places(means)] for axis in others]
+    names = [", ".join(part[row] for part in parts) for row in range(len(means))]
     if len(set(names)) <= MOST_CURVES:
         curves = {str(name): rows for name, rows in means.groupby(pd.Series(names), sort=False)}
-        title = ", ".join(axis.label for axis in others)
-        drawers["Curves"] = partial(_curves, curves, along, labels, title)
+        drawers["Curves"] = partial(_curves, curves, along, others, labels)
     if (
         len(others) == 1
         and len(along.values) * len(others[0].values) - len(means) < _MOST_EMPTY_TILES
@@ -120,21 +119,22 @@ def _choose_figures(
 
 
 def _curves(
-    curves: Mapping[str, pd.DataFrame], along: Axis, labels: Mapping[str, str], title: str
+    curves: Mapping[str, pd.DataFrame], along: Axis, others: list[Axis], labels: Mapping[str, str]
 ) -> tuple[Figure, str]:
     means = pd.concat(curves.values())
     repeated = any(means[key + HALF_WIDTH].notna().any() for key in labels)
     caption = "Means with 95% confidence intervals." if repeated else "One run at each point."
     if any(THEORY + key in means for key in labels):
         caption += " Crosses and dashes are the theory, where it gives a single value."
-    return draw_curves(curves, along, labels, title), caption
+    caption += "".join(axis.glossary for axis in (along, *others))
+    return draw_curves(curves, along, labels, ", ".join(axis.label for axis in others)), caption
 
 
 def _maps(
     means: pd.DataFrame, across: Axis, up: Axis, labels: Mapping[str, str]
 ) -> tuple[Figure, str]:
     caption = "The mean at each pair of values, grey where there is no number."
-    return draw_maps(means, across, up, labels), caption
+    return draw_maps(means, across, up, labels), caption + across.glossary + up.glossary
 
 
 def _interval_maps(

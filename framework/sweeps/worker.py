@@ -5,6 +5,7 @@ It reads lines of JSON: its orders, then points, then null. It answers each on s
 
 import ctypes
 import faulthandler
+import gc
 import json
 import os
 import queue
@@ -78,8 +79,11 @@ def main() -> None:
     with ranks.ending_all_on_failure():
         runner = _Runner(Orders(**receive()), ranks)
         answer({"ready": True})
-        while (point := receive()) is not None:
+        for number, point in enumerate(iter(receive, None)):
             answer({"point": point["name"]} | runner.attempt(point["name"], point["overrides"]))
+            gc.collect()  # PyNN's objects form cycles, which would keep the last network's arrays
+            if number == 0:
+                gc.freeze()  # all is imported by now, and need not be searched again
 
 
 class _Runner:

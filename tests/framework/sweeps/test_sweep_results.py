@@ -120,7 +120,7 @@ def test_loading_refuses_what_it_cannot_read(copy, tmp_path):
 
 
 def test_text_tables_and_booleans_are_swept_and_text_stays_text(tiny, tmp_path):
-    texts = ["=1+1", r"<script>$\nonsense{$"]
+    texts = ["=1+1", r"<script>$\x{$"]
     spread = {"distribution": "uniform", "low": 10, "high": "0.03 s"}
     over = {"description": texts, "neuron.tau_m": [20, spread], "record.inputs": [False, True]}
     result = eilab.sweep(tiny, over=over, backend="native", jobs=1, threads=1, out=tmp_path)
@@ -136,3 +136,4 @@ def test_text_tables_and_booleans_are_swept_and_text_stays_text(tiny, tmp_path):
         assert pd.read_csv(tmp_path / name)["description"][0] == "'=1+1"
     assert "<script>" not in page and "&lt;script&gt;" in page
     assert 'alt="Curves"' in page and "The figure" not in page
+    assert "In neuron.tau_m, #1 is 20 ms; #2 is {distribution" in page
