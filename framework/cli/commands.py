@@ -115,14 +115,13 @@ def compare(
 @app.command()
 def predict(
     experiment: options.Experiment,
-    backend: Annotated[str | None, Option(hidden=True)] = None,
-    threads: Annotated[int | None, Option(hidden=True)] = None,
+    backend: options.Unneeded = None,
+    threads: options.Unneeded = None,
     seed: options.Seed = None,
     assignments: options.Set = None,
     json: options.Json = False,
 ) -> None:
     """Print the theory's prediction, without simulating."""
-    # --backend and --threads are taken so that one line of options serves `run` and `predict`.
     from eilab.reports.tables import PREDICTION_HEADINGS, prediction_rows
 
     theory = eilab.predict(experiment, seed=seed, overrides=options.overrides_from(assignments))
@@ -149,6 +148,8 @@ def list_presets(json: options.Json = False) -> None:
 @app.command()
 def show(
     experiment: options.Experiment,
+    backend: options.Unneeded = None,
+    threads: options.Unneeded = None,
     seed: options.Seed = None,
     assignments: options.Set = None,
     json: options.Json = False,

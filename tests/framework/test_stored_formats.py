@@ -1,0 +1,28 @@
+"""Folders that earlier releases wrote. They are never written anew: a new format adds a folder."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import eilab
+
+FORMAT_1 = Path(__file__).with_name("format_1_run")
+
+
+def test_format_1_opens_whole():
+    run = eilab.load(FORMAT_1)
+    segment = run.to_neo().segments[0]
+    trains, (voltages, means) = segment.spiketrains, segment.analogsignals
+    assert [train.annotations["population"] for train in trains] == ["E"] * 30 + ["I"] * 30
+    assert sum(map(len, trains)) == run.summary["spikes"] > 0
+    assert max(train.max() for train in trains if len(train)) == run.summary["last_spike_ms"]
+    assert (voltages.shape, float(voltages.t_start)) == ((40, 2), 5)
+    assert means.magnitude.mean() == pytest.approx(run.summary["group_voltage_mv"]["mean"])
+    inputs = [train.annotations["input_i_na"] for train in trains[:30]]
+    assert np.mean(inputs) == pytest.approx(run.summary["input_i_na"]["E"])
+
+
+def test_format_1_repeats_spike_for_spike(tmp_path):
+    again = eilab.run(FORMAT_1, out=tmp_path)
+    np.testing.assert_array_equal(again.spikes(), eilab.load(FORMAT_1).spikes())
