@@ -56,8 +56,8 @@ def main() -> None:
     os.dup2(2, 1)
     faulthandler.enable()
     # The parent deals with Ctrl-C, and Slurm sends USR2 well before the time is up.
-    for number in (signal.SIGINT, signal.SIGUSR2):
-        signal.signal(number, signal.SIG_IGN)
+    for ignored in (signal.SIGINT, signal.SIGUSR2):
+        signal.signal(ignored, signal.SIG_IGN)
     from eilab.backends.ranks import join_ranks, launched_as
 
     rank, size = launched_as()

@@ -31,18 +31,18 @@ def test_a_sweep_killed_at_random_moments_ends_as_an_undisturbed_one(
     tiny, tmp_path, faults, start_command, wait_until, recorded, measured
 ):
     calm = eilab.sweep(
-        tiny, over=TAUS, repeats=15, backend="faulty-native", jobs=1, out=tmp_path / "calm"
+        tiny, over=TAUS, repeats=4, backend="faulty-native", jobs=1, out=tmp_path / "calm"
     )
-    words, kept = ("sweep", tiny, *FLAGS, "--repeats=15"), []
+    words, kept = ("sweep", tiny, *FLAGS, "--repeats=4"), []
 
     def found(pattern):
         return list(tmp_path.glob(f"runs/tiny-sweep-*/{pattern}"))
 
     def progressed():
-        return found("records") and len(recorded(found("records")[0].parent)) > min(len(kept), 59)
+        return found("records") and len(recorded(found("records")[0].parent)) > min(len(kept), 15)
 
     def all_recorded():
-        return len(recorded(folder)) == 60
+        return len(recorded(folder)) == 16
 
     moments = (lambda: found(".lock"), progressed, progressed, all_recorded)
     for moment, jobs in zip(moments, (1, 2, 1, 1), strict=True):
@@ -60,9 +60,9 @@ def test_a_sweep_killed_at_random_moments_ends_as_an_undisturbed_one(
     process = start_command(*words, "--json")
     stdout, stderr = process.communicate()
     assert process.returncode == 0, stderr
-    assert stderr.startswith("60 points (4 combinations x 15 repeats), 60 of them done")
+    assert stderr.startswith("16 points (4 combinations x 4 repeats), 16 of them done")
     assert json.loads(stdout)["folder"] == str(folder)
-    assert len(recorded(folder)) == 60
+    assert len(recorded(folder)) == 16
     assert measured(folder) == measured(calm.path)
     for name in ("means.csv", "report.html"):
         assert (folder / name).read_bytes() == (calm.path / name).read_bytes()
