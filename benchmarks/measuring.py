@@ -34,14 +34,15 @@ class _Timed:
         self._process = None
         self.measured = None
 
-    def _family(self):
-        return [self._process, *self._process.children(recursive=True)]
+    def _workers(self):
+        """The processes that do the work: a launcher's children, or else the process itself."""
+        return self._process.children(recursive=True) or [self._process]
 
     def take_turn(self, seconds):
         start = time.perf_counter()
         if self._process is None:
             self._process = psutil.Popen(self._command, stdout=self._output)
-        for process in self._family():
+        for process in self._workers():
             with suppress(psutil.NoSuchProcess):
                 process.resume()
         ended = 0
@@ -50,7 +51,7 @@ class _Timed:
             ended, status, usage = os.wait4(self._process.pid, os.WNOHANG)
         self._seconds += time.perf_counter() - start
         if not ended:
-            for process in self._family():
+            for process in self._workers():
                 with suppress(psutil.NoSuchProcess):
                     process.suspend()
             return

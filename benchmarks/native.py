@@ -1,6 +1,6 @@
 """The native backend beside hand-written PyNEST and Brian2's C++ standalone mode.
 
-Prints the tables of docs/native.md. It takes about ten minutes, and needs Brian2, a C++ compiler
+It takes about ten minutes, and needs Brian2, a C++ compiler
 and two idle cores. With --no-peers it takes two.
 """
 

@@ -123,8 +123,9 @@ class MeanField:
     def __call__(self, state: FloatArray) -> FloatArray:
         """A state is the populations' mean rates, then, unless `uniform`, their s.d."""
         mean, sigma, tau_syn = self.inputs(state)
-        cell = (self._cells[key] for key in ("v_thresh", "v_reset", "tau_m", "tau_refrac"))
-        rates = firing_rate(mean, sigma, *cell, tau_syn)
+        cell = self._cells
+        voltages = (mean, sigma, cell["v_thresh"], cell["v_reset"])
+        rates = firing_rate(*voltages, cell["tau_m"], cell["tau_refrac"], tau_syn)
         means = rates.mean(axis=1)
         return means if self.uniform else np.concatenate([means, rates.std(axis=1)])
 
