@@ -24,7 +24,7 @@ class NestBackend(Backend):
     packages = ("nest-simulator",)
     memory = MemoryUse(
         fixed=4.5e8,
-        per_neuron=3000,
+        per_neuron=1500,
         per_local_neuron=11000,
         per_synapse=44,
         per_varied_synapse=44,
