@@ -29,6 +29,12 @@ _SIZE_AND_RANK_VARIABLES = (
 )
 
 
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def launched_as() -> tuple[int, int]:
     """This process's rank, and the count of ranks, according to the launcher."""
     for size, rank in _SIZE_AND_RANK_VARIABLES:

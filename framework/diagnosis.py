@@ -8,10 +8,10 @@ from importlib.metadata import PackageNotFoundError, version
 import numpy as np
 
 from eilab.backends import backend_names, load_backend
-from eilab.backends.ranks import HOW_TO_GET_MPI
+from eilab.backends.ranks import HOW_TO_GET_MPI, usable_cores
 from eilab.models.connections import Connections
 from eilab.runs.memory import available_bytes
-from eilab.runs.planning import DEFAULT_BACKEND, usable_cores
+from eilab.runs.planning import DEFAULT_BACKEND
 from eilab.runs.provenance import CORE_PACKAGES
 
 

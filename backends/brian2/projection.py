@@ -5,29 +5,17 @@ from typing import Any
 
 import numpy as np
 from pyNN import common
-from pyNN.connectors import Connector
 
 from eilab.backends.brian2.loading import brian2, sim
+from eilab.backends.connector import OneUseConnector
 from eilab.models.arrays import FloatArray
 from eilab.models.connections import Connections
 
 
-class ArrayConnector(Connector):
+class ArrayConnector(OneUseConnector):
     """Makes the given synapses for an `ArrayProjection`, and holds a common value only once."""
 
-    parameter_names = ()
-
-    def __init__(self, connections: Connections) -> None:
-        super().__init__()
-        self._pending: Connections | None = connections
-
-    def connect(self, projection: Any) -> None:
-        # The projection keeps its connector, which must not keep the arrays.
-        connections, self._pending = self._pending, None
-        if connections is None:
-            raise ValueError("an ArrayConnector serves one projection")
-        if len(connections) == 0:
-            return
+    def _make_synapses(self, projection: Any, connections: Connections) -> None:
         network, timestep = sim.simulator.state.network, sim.get_time_step()
         # Brian2 delivers after the threshold test. Input is therefore delivered a step early, and
         # waits in the target for the step in which it acts.

@@ -1,6 +1,5 @@
 """One simulation: its cells and synapses, the plan of a step, and running it."""
 
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,18 +8,13 @@ from eilab.backends.native.clock import Clock
 from eilab.backends.native.scheduler import Schedule, interrupt_deferred
 from eilab.backends.native.stages import Call
 from eilab.backends.native.synapses import DelayLine, Pathway
+from eilab.backends.ranks import usable_cores
 
 _SYNAPSES_LIKE_ONE_CELL = 500
 """At usual rates and time steps, so many synapses take about as long as updating a cell."""
 _LEAST_CELLS_PER_PART = 2000
 """With fewer, threads lose more by meeting in each step than they gain."""
 _LEAST_UPDATES_TO_START_THREADS = 500_000
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Network:

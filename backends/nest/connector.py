@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from pyNN.connectors import Connector
 
+from eilab.backends.connector import OneUseConnector
 from eilab.backends.nest.loading import nest, sim
 from eilab.models.arrays import IntArray, Values
 from eilab.models.connections import Connections
@@ -21,27 +21,15 @@ def nest_weights(weights: Values, post: Any, excitatory: bool) -> Values:
     return weights * (-1000.0 if post.conductance_based and not excitatory else 1000.0)
 
 
-class ArrayConnector(Connector):
+class ArrayConnector(OneUseConnector):
     """Makes the given synapses between two Populations, each rank those onto its own neurons.
 
     Weights and delays come from the arrays, not from the projection's synapse type. Synapses
     sorted by source are fastest, both to connect and to simulate.
     """
 
-    parameter_names = ()
-
-    def __init__(self, connections: Connections) -> None:
-        super().__init__()
-        self._pending: Connections | None = connections
-
-    def connect(self, projection: Any) -> None:
-        # The projection keeps its connector, which must not keep the arrays.
-        connections, self._pending = self._pending, None
-        if connections is None:
-            raise ValueError("an ArrayConnector serves one projection")
+    def _make_synapses(self, projection: Any, connections: Connections) -> None:
         _check(connections, projection)
-        if len(connections) == 0:
-            return
         weights = nest_weights(connections.weights, projection.post, connections.excitatory)
         per_synapse = _choose_model(projection, {"weight": weights, "delay": connections.delays})
         first_source, first_target = int(projection.pre.first_id), int(projection.post.first_id)

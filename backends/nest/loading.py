@@ -30,6 +30,10 @@ def _import_environment() -> dict[str, str | None]:
     folders = os.environ.get("PATH", "").split(os.pathsep)
     path = [folder for folder in folders if not os.access(Path(folder, "nest-config"), os.F_OK)]
     changes: dict[str, str | None] = {"PYNEST_QUIET": "1", "PATH": os.pathsep.join(path)}
+    if not {"OMP_WAIT_POLICY", "GOMP_SPINCOUNT"} & os.environ.keys():
+        # Threads meet several times a step. By default a waiting one spins for milliseconds, and
+        # starves the thread that it waits for as soon as anything else wants a core.
+        changes["GOMP_SPINCOUNT"] = "3000"
     if "mpi4py.MPI" in sys.modules:
         # A NEST without MPI exits on seeing these, before we can say how to get one with it.
         changes |= {"PMIX_RANK": None, "PMI_RANK": None}

@@ -1,12 +1,11 @@
 """Everything that is settled and checked before a run starts."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from eilab.backends import Backend, load_backend
-from eilab.backends.ranks import Ranks
+from eilab.backends.ranks import Ranks, usable_cores
 from eilab.experiments.experiment import Experiment
 from eilab.experiments.sources import Draft
 from eilab.models.errors import InputError
@@ -25,12 +24,6 @@ class Plan:
     backend: Backend
     threads: int
     notes: list[str]
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def check_count(value: object, name: str, most: int) -> None:

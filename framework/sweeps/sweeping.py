@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eilab.backends.ranks import Ranks
+from eilab.backends.ranks import Ranks, usable_cores
 from eilab.experiments.combinations import describe
 from eilab.experiments.sources import Source
 from eilab.models.errors import InputError, RunError
 from eilab.runs.memory import spare_bytes
-from eilab.runs.planning import MOST_DEFAULT_THREADS, check_count, usable_cores
+from eilab.runs.planning import MOST_DEFAULT_THREADS, check_count
 from eilab.runs.progress import ProgressDisplay
 from eilab.store import files
 from eilab.store.csv_files import write_csv
