@@ -72,7 +72,7 @@ def draw_activity(findings: Findings) -> Drawn:
     add_legend(figure, colours)
     span = f", over the first {_SHOWN_MS:g} ms" if long else ""
     return figure, (
-        f"Above, the spikes of {description}{span}. Below, each population's mean rate in bins "
+        f"Above, the spikes of {description}{span}. Below, each whole population's rate in bins "
         f"of {width:g} ms."
     )
 

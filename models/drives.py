@@ -1,5 +1,6 @@
 """The [drive] table: what reaches the network from outside."""
 
+import math
 from typing import Annotated
 
 from pydantic import Field
@@ -31,4 +32,7 @@ class Drive(PopulationDrive):
     to: dict[str, PopulationDrive] = Field(default_factory=dict)
 
     def for_population(self, name: str) -> "Drive":
-        return self.overridden_by(self.to.get(name))
+        """The population's own values win, but factors multiply."""
+        own = self.to.get(name, PopulationDrive())
+        factors = [each.rate_factor for each in (self, own) if each.rate_factor is not None]
+        return self.overridden_by(own).model_copy(update={"rate_factor": math.prod(factors)})

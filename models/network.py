@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from eilab.models.drives import Drive
 from eilab.models.populations import Population
 from eilab.models.seeds import derive_generator, derive_key
 from eilab.models.settings import SettingError, beyond, check_population_names
+from eilab.models.shadowing import shadowed_settings
 from eilab.models.synapses import Synapses
 from eilab.models.units import whole_steps
 from eilab.models.wirings import Wiring, WiringSettings
@@ -95,7 +96,14 @@ class Network:
     @property
     def notes(self) -> list[str]:
         """Where the network that runs is not quite the one described."""
-        return list(self._roundings.values())
+        return [*self._roundings.values(), *(f"{text}." for text in self.shadowed.values())]
+
+    @cached_property
+    def shadowed(self) -> dict[str, str]:
+        """The settings that more specific ones replace everywhere, each with a message."""
+        pairs = [(pathway.source.name, pathway.target.name) for pathway in self.pathways]
+        names = [population.name for population in self.populations]
+        return shadowed_settings(self.neuron, self._synapses, self._drive, names, pairs)
 
     def cell_parameters(self, population: Population) -> dict[str, Values]:
         """PyNN's parameters; the drive's constant current is part of `i_offset`."""
@@ -183,8 +191,7 @@ class Network:
     def _inflow(self, population: Population) -> Inflow:
         drive = self._drive.for_population(population.name)
         indegree = self._indegree(drive, "drive")
-        factor = 1 if drive.rate_factor is None else drive.rate_factor
-        rate = (drive.rate or 0.0) * factor * indegree
+        rate = (drive.rate or 0.0) * (drive.rate_factor or 0.0) * indegree
         if rate > 0 and drive.weight is None:
             raise SettingError("drive.weight", f"is missing: {population.name} has a drive rate")
         if rate * self.timestep / 1000 > _MOST_EVENTS_PER_STEP:
@@ -198,20 +205,22 @@ class Network:
         return Inflow(rate, weight, stops["poisson_stop"], drive.noise or 0.0, stops["noise_stop"])
 
     def _pathway(self, source: Population, target: Population, count: float) -> Pathway:
-        key, weight = self._synapses.lookup("weight", source.name, target.name)
-        if weight is None:
-            raise SettingError(key, f"is missing: {source.name} has links to {target.name}")
+        given = partial(self._synapses.given, source=source.name, target=target.name)
+        if not given("weight"):
+            raise SettingError(
+                f"synapses.from.{source.name}.weight",
+                f"is missing: {source.name} has links to {target.name}",
+            )
+        key, weight = next(iter(given("weight").items()))
         self._check_sign(key, weight, source)
-        _, given = self._synapses.lookup("weight_factor", source.name, target.name)
-        factor = given if isinstance(given, float) else 1.0
+        factor = math.prod(given("weight_factor").values())
         factor /= math.sqrt(self._indegree(self._synapses, "synapses"))
         if isinstance(weight, Distribution):
             weight = weight.scaled(factor) if factor else 0.0
         else:
             weight *= factor
 
-        key, delay = self._synapses.lookup("delay", source.name, target.name)
-        assert delay is not None
+        key, delay = next(iter(given("delay").items()))
         shortest = extremes(delay)[0]
         if shortest < self.timestep * (1 - 1e-9):
             limit = f"the time step of {self.timestep:g} ms"

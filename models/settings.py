@@ -90,6 +90,8 @@ class Unit:
         value: Varied
         if self.varied and isinstance(given, dict):
             value = Distribution.from_table(given, unit)
+        elif isinstance(given, dict):
+            raise ValueError("must be one value: it cannot be a table or a distribution")
         else:
             value = to_unit(given, unit)
         least = extremes(value)[0]

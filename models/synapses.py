@@ -1,6 +1,6 @@
 """The [synapses] table: weights and delays, for all pathways or for some."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -27,7 +27,10 @@ class SourceSynapses(PathwaySynapses):
 
 
 class Synapses(PathwaySynapses):
-    """The most specific table wins: `from.A.to.B`, then `from.A`, then this one."""
+    """The most specific table wins: `from.A.to.B`, then `from.A`, then this one.
+
+    Factors multiply instead.
+    """
 
     described_as = "the synapses"
 
@@ -35,15 +38,13 @@ class Synapses(PathwaySynapses):
     scale_with_indegree: bool = False
     sources: dict[str, SourceSynapses] = Field(default_factory=dict, alias="from")
 
-    def lookup(self, key: str, source: str, target: str) -> tuple[str, Varied | None]:
-        """The full name of the setting that applies to a pathway, and its value."""
+    def given(self, key: str, source: str, target: str) -> dict[str, Any]:
+        """The settings that reach a pathway, by full name, the most specific first."""
         outgoing = self.sources.get(source)
         tables = {
             f"synapses.from.{source}.to.{target}": outgoing and outgoing.to.get(target),
             f"synapses.from.{source}": outgoing,
             "synapses": self,
         }
-        for name, table in tables.items():
-            if getattr(table, key, None) is not None:
-                return f"{name}.{key}", getattr(table, key)
-        return f"synapses.from.{source}.{key}", None
+        values = {f"{name}.{key}": getattr(table, key, None) for name, table in tables.items()}
+        return {name: value for name, value in values.items() if value is not None}

@@ -95,6 +95,8 @@ def _check_across_tables(experiment: Experiment) -> None:
         protocol.steps(record.interval, "record.interval")
     for key in ("bin", "count_window", "correlation_bin"):
         width = getattr(experiment.analysis, key)
+        # Bins that held different counts of steps would show as synchrony and a rhythm.
+        protocol.steps(width, f"analysis.{key}")
         if protocol.duration / width > _MOST_BINS:
             raise SettingError(f"analysis.{key}", f"of {width:g} ms gives over 10^8 bins")
 

@@ -86,6 +86,8 @@ def dotted(table: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 def parse_value(text: str) -> Any:
     """A value as in a TOML file, but text needs no quotes."""
+    if text.strip() in ("True", "False"):
+        text = text.lower()
     try:
         parsed = tomllib.loads(f"value = {text}")
     except tomllib.TOMLDecodeError:

@@ -11,12 +11,14 @@ import tomli_w
 
 from eilab.experiments.combinations import checked_combinations
 from eilab.experiments.experiment import Experiment, check_experiment
-from eilab.experiments.layers import Table, nest_keys, overlay
+from eilab.experiments.layers import Table, dotted, nest_keys, overlay
 from eilab.experiments.presets import preset_files
 from eilab.experiments.sweep_table import read_sweep_table
 from eilab.experiments.text_files import read_toml
 from eilab.models.errors import InputError, suggest
 from eilab.store.files import EXPERIMENT
+
+_MODEL_TABLES = ("network.", "neuron.", "synapses.", "drive.")
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 """A preset's name, the path of a TOML file or of a run folder, or the tables of such a file."""
@@ -40,7 +42,12 @@ class Draft:
         tables = self._with(overrides, seed)
         if "sweep" in tables:
             raise InputError("settings under `sweep` apply only to `eilab sweep` and `eilab show`.")
-        return check_experiment(tables, self.origin)
+        experiment = check_experiment(tables, self.origin)
+        changed = [f"{key}." for key, _ in dotted(nest_keys(overrides or {}))]
+        for name, message in experiment.model.shadowed.items():
+            if any(key.startswith(f"{name}.") for key in changed):
+                raise InputError(f"{self.origin}: {message}.")
+        return experiment
 
     def split_sweep(
         self, overrides: Mapping[str, Any] | None = None, seed: int | None = None
@@ -52,7 +59,12 @@ class Draft:
 
     def _with(self, overrides: Mapping[str, Any] | None, seed: int | None) -> Table:
         changes = dict(overrides or {}) | ({} if seed is None else {"seed": seed})
-        return overlay(self.tables, nest_keys(changes))
+        tables = overlay(self.tables, nest_keys(changes))
+        description = tables.get("description")
+        of_network = [key for key, _ in dotted(nest_keys(changes)) if key.startswith(_MODEL_TABLES)]
+        if of_network and description and description == self.tables.get("description"):
+            tables["description"] = f"{description}; changed: {', '.join(of_network)}"
+        return tables
 
 
 def read_draft(source: Source) -> Draft:

@@ -1,6 +1,7 @@
 """The report of a sweep."""
 
-from collections import Counter
+import re
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -21,6 +22,7 @@ from eilab.analysis.sweep_figures import (
 )
 from eilab.reports.pages import draw_pictures, render
 from eilab.reports.tables import format_estimate
+from eilab.store.csv_files import NOTE_SEPARATOR
 
 _MOST_ROWS = 200
 _MOST_NOTES = 5
@@ -79,11 +81,15 @@ def _notes(
             "out, which may bias them."
         )
     for column in ("error", "notes"):
-        texts = Counter(table[column].dropna() if column in table else ())
-        for text, count in texts.most_common(_MOST_NOTES):
-            notes.append(f"At {count:,} of the points: {text}")
-        if len(texts) > _MOST_NOTES:
-            notes.append(f"The column `{column}` of results.csv has {len(texts):,} such remarks.")
+        kinds = defaultdict(list)  # remarks that differ only in their numbers are one kind
+        for cell in table[column].dropna() if column in table else ():
+            for text in filter(None, cell.split(NOTE_SEPARATOR)):
+                kinds[re.sub(r"[\d.,]+", "", text)].append(text)
+        for texts in sorted(kinds.values(), key=len, reverse=True)[:_MOST_NOTES]:
+            example = ", for example" if len(set(texts)) > 1 else ""
+            notes.append(f"At {len(texts):,} of the points{example}: {texts[0]}")
+        if len(kinds) > _MOST_NOTES:
+            notes.append(f"The column `{column}` of results.csv has more remarks.")
     if patchy := [
         label for key, label in labels.items() if means[key + COUNT].sum() < summary["done"]
     ]:

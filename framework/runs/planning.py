@@ -10,7 +10,7 @@ from eilab.experiments.experiment import Experiment
 from eilab.experiments.sources import Draft
 from eilab.models.errors import InputError
 from eilab.runs.provenance import package_versions
-from eilab.store.files import PROVENANCE, read_json
+from eilab.store.files import PROVENANCE, SWEEP, read_json
 
 DEFAULT_BACKEND = "nest"
 MOST_DEFAULT_THREADS = 8
@@ -42,6 +42,16 @@ def check_support(backend: Backend, experiment: Experiment) -> None:
         )
 
 
+def default_backend(draft: Draft) -> str:
+    """That of the sweep or run whose folder is repeated."""
+    folder = draft.run_folder
+    if folder and (folder / SWEEP).exists():
+        return read_json(folder / SWEEP)["conditions"]["backend"]
+    if folder and (folder / PROVENANCE).exists():
+        return read_json(folder / PROVENANCE)["backend"]
+    return DEFAULT_BACKEND
+
+
 def make_plan(
     draft: Draft,
     experiment: Experiment,
@@ -55,7 +65,7 @@ def make_plan(
     earlier: Mapping[str, Any] = {}
     if draft.run_folder and (draft.run_folder / PROVENANCE).exists():
         earlier = read_json(draft.run_folder / PROVENANCE)
-    backend = load_backend(backend_name or earlier.get("backend", DEFAULT_BACKEND))
+    backend = load_backend(backend_name or default_backend(draft))
     backend.require_ranks(ranks.size)
     check_support(backend, experiment)
 

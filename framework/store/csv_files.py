@@ -10,6 +10,9 @@ if TYPE_CHECKING:
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
+NOTE_SEPARATOR = " | "
+"""Between the notes in one cell."""
+
 
 def _inert(value: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""

@@ -92,7 +92,7 @@ def _select(
         return np.flatnonzero(allowed)
     ids = np.ravel(neurons)
     if len(ids) and ids.dtype.kind not in "iu":
-        raise InputError(f"neurons must be whole numbers, such as range(10), not {neurons!r}.")
+        raise InputError(f"neurons must be whole numbers, such as range(10), not {ids.dtype}.")
     ids = ids.astype(np.int64)
     if len(outside := ids[~np.isin(ids, np.flatnonzero(allowed))]):
         ranges = (f"{n} has {e.first_id} to {e.ids.stop - 1}" for n, e in by_name.items())

@@ -19,8 +19,7 @@ from eilab.experiments.sweep_table import SweepTable, overlap, plain, read_sweep
 from eilab.models.errors import InputError
 from eilab.models.seeds import repeat_seed
 from eilab.runs.memory import estimate_bytes
-from eilab.runs.planning import DEFAULT_BACKEND, MOST_THREADS, check_count, check_support
-from eilab.store import files
+from eilab.runs.planning import MOST_THREADS, check_count, check_support, default_backend
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ def plan_sweep(
     table = read_sweep_table(_laid_over(given, changes), draft.origin)
     _check_request(table, given is None and not changes, overrides, seed)
 
-    backend, notes = load_backend(backend_name or _default_backend(draft)), list(draft.notes)
+    backend, notes = load_backend(backend_name or default_backend(draft)), list(draft.notes)
     if ranks > 1 and not backend.has_mpi:
         advice = HOW_TO_GET_MPI if backend.name == "nest" else "Use --threads, or --backend nest."
         raise InputError(f"the {backend.name} backend here has no MPI for {ranks} ranks. {advice}")
@@ -124,16 +123,6 @@ def plan_sweep(
     if twice := len(cells) - len(distinct):
         notes.append(f"{twice:,} of the combinations equal an earlier one, and are left out.")
     return SweepPlan(draft, table, distinct, backend, threads, ranks, notes)
-
-
-def _default_backend(draft: Draft) -> str:
-    """That of the sweep or run whose folder is repeated."""
-    folder = draft.run_folder
-    if folder and (folder / files.SWEEP).exists():
-        return files.read_json(folder / files.SWEEP)["conditions"]["backend"]
-    if folder and (folder / files.PROVENANCE).exists():
-        return files.read_json(folder / files.PROVENANCE)["backend"]
-    return DEFAULT_BACKEND
 
 
 def _laid_over(given: Any, changes: Table) -> Any:

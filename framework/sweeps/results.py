@@ -13,6 +13,7 @@ from eilab.experiments.sweep_table import INNER_UNITS
 from eilab.models.errors import InputError
 from eilab.models.seeds import repeat_seed
 from eilab.store import files
+from eilab.store.csv_files import NOTE_SEPARATOR
 from eilab.sweeps.planning import point_name
 from eilab.sweeps.records import SPIKES, Record, read_records
 
@@ -44,6 +45,9 @@ class Sweep:
         counts = Counter(_status(record) for record in records)
         notes = list(self._description["notes"])
         software = sorted({record["software"] for record in records if "software" in record})
+        states = [record.get("summary", {}).get("state") for *_, record in self._points()]
+        if quiet := sum(state in ("silent", "fell silent") for state in states):
+            notes.append(f"At {quiet:,} of the points the network is silent, or falls silent.")
         if len(software) > 1:
             notes.append(f"The points ran on different versions: {'; or '.join(software)}.")
         return {
@@ -117,7 +121,7 @@ def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{name}.")
         elif name == "notes" and isinstance(value, list):
-            yield prefix + name, " ".join(value) or None
+            yield prefix + name, NOTE_SEPARATOR.join(value) or None
         else:
             yield prefix + name, json.dumps(value) if isinstance(value, list) else value
 

@@ -69,6 +69,10 @@ def test_a_shown_experiment_is_the_same_experiment(preset):
         ("brunel", {"protocol.duration": 10.05}, "not a whole number of time steps"),
         ("brunel", {"protocol.duration": "1e300 s"}, "protocol.duration of 1e+303 ms is over"),
         ("brunel", {"record.interval": 0.25}, "record.interval of 0.25 ms is not a whole"),
+        ("brunel", {"analysis.bin": 0.25}, "analysis.bin of 0.25 ms is not a whole number"),
+        ("brunel", {"synapses.weight": 1}, "synapses.weight has no effect"),
+        ("active-core", {"synapses.from.I.weight": -1}, "synapses.from.I.weight has no effect"),
+        ("brunel", {"drive.weight": NORMAL}, "cannot be a table or a distribution"),
         ("brunel", {"record.inputs": "yes"}, "record.inputs must be true or false"),
         ("brunel", {"drive": 5}, "drive must be a table"),
         ("brunel", {"seed": -1}, "seed must be greater than or equal to 0"),
@@ -174,3 +178,8 @@ def test_unreadable_files_name_the_cause(content, message, tmp_path):
     (tmp_path / "a.toml").write_bytes(content)
     with pytest.raises(eilab.InputError, match=f"a.toml: .*{message}"):
         check(tmp_path / "a.toml")
+
+
+def test_a_description_says_what_was_changed_under_it():
+    changed = check("modular", {"network.modules": 4, "protocol.duration": 5})
+    assert changed.description == check("modular").description + "; changed: network.modules"

@@ -127,7 +127,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
 )
 def test_silence_is_reported(changes, state, tiny, tmp_path):
     run = eilab.run(tiny, threads=1, overrides=changes, out=tmp_path)
-    (note,) = run.summary["notes"]
+    note = run.summary["notes"][0]
     assert run.summary["state"] == state and state in note and note in run.report.read_text()
     if state == "silent":
         assert (run.summary["rate_hz"]["E"], run.summary["cv_isi"]) == (0, None)
@@ -137,7 +137,7 @@ def test_silence_is_reported(changes, state, tiny, tmp_path):
 def test_a_failed_plot_loses_nothing(tiny, tiny_run, tmp_path, monkeypatch):
     monkeypatch.setitem(figures.FIGURES, "Activity", lambda findings: 1 / 0)
     run = eilab.run(tiny, threads=1, out=tmp_path)
-    assert '"Activity" failed: ZeroDivisionError' in run.summary["notes"][0]
+    assert '"Activity" failed: ZeroDivisionError' in run.summary["notes"][-1]
     assert run.summary["rate_hz"] == tiny_run.summary["rate_hz"]
 
 

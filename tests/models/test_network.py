@@ -90,3 +90,18 @@ def test_rounding_to_the_grid_is_said(tiny):
     assert network.notes == [
         "synapses.delay of 0.15 ms is rounded to 0.2 ms, a whole number of time steps."
     ]
+
+
+def test_factors_multiply():
+    network = model("active-core", {"drive.rate_factor": 2})
+    assert [inflow.rate for inflow in network.inflows.values()] == [12_000, 9600]
+    network = model("brunel", {"synapses.weight_factor": 2})
+    assert [pathway.weight for pathway in network.pathways] == [0.2, 0.2, -1, -1]
+
+
+def test_a_setting_that_is_replaced_everywhere_is_noted():
+    own = {"neuron.of.E.tau_m": 10, "neuron.of.I.tau_m": 5}
+    assert model({"extends": "brunel", **own}).notes == []  # tau_m is still the default
+    assert model({"extends": "brunel", "neuron.tau_m": 30, "neuron.of.E.tau_m": 10}).notes == []
+    (note,) = model({"extends": "brunel", "neuron.tau_m": 30, **own}).notes
+    assert note.startswith("neuron.tau_m has no effect")
