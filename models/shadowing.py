@@ -18,7 +18,8 @@ def shadowed_settings(
     """A message for each, by its full name. A value equal to its default is not reported."""
     defaults = {f"neuron.{key}": value for key, value in neuron.cell.defaults.items()}
     defaults["synapses.delay"] = Synapses.model_fields["delay"].default
-    winners, losers = set(), {}
+    winners: set[str] = set()
+    losers: dict[str, str] = {}
     for given in _candidates(neuron, synapses, drive, populations, pathways):
         names = [name for name, value in given.items() if value is not None]
         winners.update(names[:1])
