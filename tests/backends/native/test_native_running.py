@@ -193,7 +193,7 @@ def test_closing_frees_the_network(backend):
 SCRIPT = """
 import sys
 import eilab.backends
-eilab.backends.__path__ = [sys.argv[1]]
+eilab.backends.__path__.insert(0, sys.argv[1])
 import eilab.backends.native as sim
 assert sim.__file__.startswith(sys.argv[1])
 sim.setup()
