@@ -52,10 +52,10 @@ def run(
             return carry_out(plan, ranks, folder, overwrite, display)
 
 
-def open_session(plan: Plan, ranks: Ranks, sharers: int = 1) -> Session:
+def open_session(plan: Plan, ranks: Ranks) -> Session:
     """Raises InputError if the network does not fit in memory."""
     with ranks.together():
-        spare = spare_bytes(plan.experiment, plan.backend, ranks, sharers)
+        spare = spare_bytes(plan.experiment, plan.backend, ranks)
     return Session(plan.backend, plan.threads, spare, ranks)
 
 
