@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from eilab.analysis import binary_figures, rate_figures, spike_figures
 from eilab.analysis.balance import Balance
 from eilab.analysis.balance import figures as balance_figures
 from eilab.analysis.findings import Findings
-from eilab.analysis.spike_figures import Drawn
-from eilab.models.recording import ACTIVATIONS, LOG_GROWTH, Recording
+from eilab.analysis.spikes import figures as spike_figures
+from eilab.analysis.spikes.figures import Drawn
+from eilab.analysis.units import binary_figures, rate_figures
+from eilab.models.results.recording import ACTIVATIONS, LOG_GROWTH, Recording
 
 
 def _of_balance(draw: Callable[[Balance], Drawn]) -> Callable[[Findings], Drawn]:

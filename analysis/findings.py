@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from eilab.analysis import pairs, statistics
 from eilab.analysis.avalanches import (
     AvalancheFit,
     avalanches_between_groups,
@@ -14,11 +13,12 @@ from eilab.analysis.avalanches import (
     voltage_avalanches,
 )
 from eilab.analysis.balance import Balance
-from eilab.analysis.rate_units import RateDynamics
 from eilab.analysis.settings import Analysis
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.network import Network
-from eilab.models.recording import LOG_GROWTH, Recording
+from eilab.analysis.spikes import pairs, statistics
+from eilab.analysis.units.rate_units import RateDynamics
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.results.recording import LOG_GROWTH, Recording
+from eilab.models.spec.network import Network
 
 _FEWEST_BINS_FOR_A_SPECTRUM = 8
 

@@ -6,12 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from eilab.analysis import groups, rate_units, statistics, structure
 from eilab.analysis.balance import RULES, Balance
 from eilab.analysis.findings import Findings
-from eilab.analysis.state import active_neurons
-from eilab.models.arrays import FloatArray
-from eilab.models.recording import ACTIVATIONS, ACTIVITY, INPUT_KEYS, STATE_INPUT_KEYS, Recording
+from eilab.analysis.network import structure
+from eilab.analysis.spikes import groups, statistics
+from eilab.analysis.spikes.state import active_neurons
+from eilab.analysis.units import rate_units
+from eilab.models.core.arrays import FloatArray
+from eilab.models.results.recording import (
+    ACTIVATIONS,
+    ACTIVITY,
+    INPUT_KEYS,
+    STATE_INPUT_KEYS,
+    Recording,
+)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from eilab.models.settings import PositiveCount, PositiveTime, Settings, Unit
+from eilab.models.core.settings import PositiveCount, PositiveTime, Settings, Unit
 from eilab.models.user_code.naming import Codes
 
 _AvalancheBin = Annotated[float, Unit("ms", at_least=0.001)]

@@ -3,7 +3,7 @@
 from importlib.metadata import EntryPoint, entry_points
 
 from eilab.backends.base import BUILT_IN_CELLS, Backend
-from eilab.models.errors import InputError, suggest
+from eilab.models.core.errors import InputError, suggest
 
 __all__ = ["Backend", "backend_names", "backends_with", "load_backend"]
 
@@ -49,6 +49,6 @@ def load_backend(name: str) -> Backend:
         raise InputError(f"the {name} backend does not load: {error}. {advice}".strip()) from error
     if isinstance(target, type) and issubclass(target, Backend):
         return target()
-    from eilab.backends.plain import plain_backend
+    from eilab.backends.pynn import plain_backend
 
     return plain_backend(name, target)

@@ -24,11 +24,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from eilab.backends.units import BinaryAccess
-from eilab.models.arrays import FloatArray, IntArray, Values
-from eilab.models.connections import Connections
-from eilab.models.errors import InputError
-from eilab.models.external_inputs import Trains
+from eilab.backends.binary_access import BinaryAccess
+from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.core.errors import InputError
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.external_inputs import Trains
+from eilab.models.spec.inputs import Input
 
 Population = Any
 """A PyNN Population; PyNN has no type annotations."""
@@ -155,6 +156,41 @@ class Backend(ABC):
     @abstractmethod
     def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
         """A PyNN Projection with these synapses, which may be none. Delays lie on the grid."""
+
+    def read_synapses(self, projection: Any) -> Connections:
+        """This rank's synapses of what `connect` gave, sorted by source and then by target."""
+        raise InputError(f"the {self.name} backend cannot read synapses back.")
+
+    def change_synapses(self, projection: Any, connections: Connections) -> None:
+        """Give the synapses that `read_synapses` lists these weights and delays, from now on."""
+        raise InputError(f"the {self.name} backend cannot change synapses once they are made.")
+
+    def set_parameters(
+        self, population: Population, indices: IntArray, values: Mapping[str, Values]
+    ) -> None:
+        """Set PyNN parameters of these ascending neurons, from now on."""
+        raise InputError(f"the {self.name} backend cannot change the parameters of cells.")
+
+    def set_state(
+        self, population: Population, variable: str, indices: IntArray, values: Values
+    ) -> None:
+        """Set one state variable now. Other state, and the samples up to now, stay as they are.
+
+        The voltage of a refractory neuron stays at reset.
+        """
+        raise InputError(f"the {self.name} backend cannot set {variable} during a run.")
+
+    def check_input(self, given: Input) -> None:
+        """Raise InputError, with the input's name, unless this simulator can apply it."""
+        raise InputError(f"the {self.name} backend cannot apply {given.source.described_as}.")
+
+    def attach(self, given: Input, population: Population) -> Callable[[], None]:
+        """Apply an input, and return a function that ends it at the time of that call.
+
+        The input starts now or later, and its source is never `SharedSpikes`: spike sources are
+        populations. Random input that starts at the present step may begin up to two steps late.
+        """
+        raise InputError(f"the {self.name} backend cannot apply {given.source.described_as}.")
 
     @abstractmethod
     def add_poisson(

@@ -5,7 +5,7 @@ from typing import Any
 
 from pyNN.connectors import Connector
 
-from eilab.models.connections import Connections
+from eilab.models.spec.connections import Connections
 
 
 class OneUseConnector(Connector, ABC):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eilab.backends.base import Population
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.errors import InputError
-from eilab.models.units import whole_steps
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError
+from eilab.models.core.units import whole_steps
 
 _MOST_SPIKES_PER_STEP = 1e5
 

@@ -6,7 +6,7 @@ import numpy as np
 from measuring import hardware
 
 from eilab.backends import load_backend
-from eilab.models.connections import Connections
+from eilab.models.spec.connections import Connections
 
 NEURONS, INDEGREE = 10_000, 200
 

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from eilab.backends import load_backend
 from eilab.experiments.experiment import check_experiment
 from eilab.protocols.base import Session
-from eilab.protocols.simulation import Simulation
+from eilab.protocols.session.simulation import Simulation
 
 MUST, AIM = 5, 15
 WARMUP, ROUNDS, OWN_STEPS, PLAIN_STEPS = 1500, 7, 3000, 200

@@ -14,7 +14,7 @@ from measuring import hardware
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
 from eilab.protocols.base import Session
-from eilab.protocols.building import build_network
+from eilab.protocols.session.building import build_network
 
 ROUNDS = 15
 

@@ -14,7 +14,7 @@ from eilab.backends import load_backend
 from eilab.experiments.layers import parse_assignments
 from eilab.experiments.sources import read_draft
 from eilab.protocols.base import Session
-from eilab.protocols.building import build_network
+from eilab.protocols.session.building import build_network
 
 
 def time_once(experiment, threads):

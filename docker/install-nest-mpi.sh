@@ -19,6 +19,7 @@ mpi4py_version=4.1.2
 models="iaf_psc_delta;iaf_psc_exp;iaf_psc_alpha;iaf_cond_exp;parrot_neuron"
 models+=";iaf_psc_exp_multisynapse;mcculloch_pitts_neuron;tanh_rate;rate_connection_instantaneous"
 models+=";poisson_generator;spike_generator;dc_generator;step_current_generator;noise_generator"
+models+=";inhomogeneous_poisson_generator;sinusoidal_poisson_generator;ac_generator"
 models+=";spike_recorder;multimeter;static_synapse;static_synapse_hom_w"
 packages=(build-essential cmake openmpi-bin libopenmpi-dev libgsl-dev libboost-dev libltdl-dev)
 

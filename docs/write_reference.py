@@ -20,11 +20,11 @@ from pydantic.fields import FieldInfo
 from eilab.analysis.settings import Analysis
 from eilab.experiments.experiment import Experiment
 from eilab.experiments.sweep_table import SweepTable, read_sweep_table
-from eilab.models.cells import CELL_KINDS, Neuron
-from eilab.models.drives import Drive
-from eilab.models.recording import Record
-from eilab.models.settings import WEIGHT, Settings, Unit
-from eilab.models.synapses import Synapses
+from eilab.models.core.settings import WEIGHT, Settings, Unit
+from eilab.models.results.recording import Record
+from eilab.models.spec.cells import CELL_KINDS, Neuron
+from eilab.models.spec.drives import Drive
+from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings import WIRINGS, WiringSettings
 from eilab.protocols import PROTOCOLS, Protocol
 

@@ -6,21 +6,23 @@ The names in `__all__` are the public interface. Each is imported when first use
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from eilab.compat import keep_old_module_names
+
 if TYPE_CHECKING:
-    from eilab.analysing.analysing import analyse
     from eilab.diagnosis import Check, doctor
     from eilab.experiments.presets import list_presets
     from eilab.experiments.sources import show
-    from eilab.exporting.exporting import Export, export
-    from eilab.models.errors import EilabError, InputError, RunError
+    from eilab.io.exports.exporting import Export, export
+    from eilab.io.stored_run import Run, load
+    from eilab.models.core.errors import EilabError, InputError, RunError
     from eilab.models.user_code.exchange import Spikes
     from eilab.protocols.custom import CustomProtocol
-    from eilab.reproducing.running import Reproduction, reproduce
+    from eilab.reanalysis.analysing import analyse
+    from eilab.reproduction.running import Reproduction, reproduce
     from eilab.runs.comparing import Comparison, compare
     from eilab.runs.predicting import predict
     from eilab.runs.running import run
     from eilab.runs.wiring_files import SavedWiring, save_wiring
-    from eilab.store.stored_run import Run, load
     from eilab.sweeps.results import Sweep, load_sweep
     from eilab.sweeps.slurm import Slurm
     from eilab.sweeps.sweeping import sweep
@@ -55,24 +57,26 @@ __all__ = [
 ]
 
 _MODULES = {
-    "analysing.analysing": ("analyse",),
+    "reanalysis.analysing": ("analyse",),
     "diagnosis": ("Check", "doctor"),
     "experiments.presets": ("list_presets",),
     "experiments.sources": ("show",),
-    "exporting.exporting": ("Export", "export"),
-    "models.errors": ("EilabError", "InputError", "RunError"),
+    "io.exports.exporting": ("Export", "export"),
+    "models.core.errors": ("EilabError", "InputError", "RunError"),
     "models.user_code.exchange": ("Spikes",),
     "protocols.custom": ("CustomProtocol",),
-    "reproducing.running": ("Reproduction", "reproduce"),
+    "reproduction.running": ("Reproduction", "reproduce"),
     "runs.comparing": ("Comparison", "compare"),
     "runs.predicting": ("predict",),
     "runs.running": ("run",),
     "runs.wiring_files": ("SavedWiring", "save_wiring"),
-    "store.stored_run": ("Run", "load"),
+    "io.stored_run": ("Run", "load"),
     "sweeps.results": ("Sweep", "load_sweep"),
     "sweeps.slurm": ("Slurm",),
     "sweeps.sweeping": ("sweep",),
 }
+
+keep_old_module_names()
 
 
 def __getattr__(name: str) -> Any:

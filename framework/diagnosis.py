@@ -8,8 +8,8 @@ from importlib.metadata import PackageNotFoundError, version
 import numpy as np
 
 from eilab.backends import backend_names, load_backend
-from eilab.backends.ranks import HOW_TO_GET_MPI, usable_cores
-from eilab.models.connections import Connections
+from eilab.backends.mpi import HOW_TO_GET_MPI, usable_cores
+from eilab.models.spec.connections import Connections
 from eilab.runs.memory import available_bytes
 from eilab.runs.planning import DEFAULT_BACKEND
 from eilab.runs.provenance import CORE_PACKAGES

@@ -12,13 +12,13 @@ from pydantic import model_validator
 from eilab.analysis.settings import Analysis
 from eilab.analysis.theory import require_prediction
 from eilab.backends.base import Backend
-from eilab.backends.ranks import Ranks
-from eilab.models.arrays import IntArray
-from eilab.models.network import Network
-from eilab.models.recording import Record, Recording
-from eilab.models.settings import PositiveTime, SettingError, Settings, Time, Unit
-from eilab.models.trials import Slot, Trial, TrialWindow, join_trials
-from eilab.models.units import whole_steps
+from eilab.backends.mpi import Ranks
+from eilab.models.core.arrays import IntArray
+from eilab.models.core.settings import PositiveTime, SettingError, Settings, Time, Unit
+from eilab.models.core.units import whole_steps
+from eilab.models.results.recording import Record, Recording
+from eilab.models.results.trials import Slot, Trial, TrialWindow, join_trials
+from eilab.models.spec.network import Network
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,18 +8,18 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from eilab.analysis.settings import Analysis
-from eilab.models.errors import InputError, RunError
-from eilab.models.network import Network
-from eilab.models.recording import Record
-from eilab.models.settings import SettingError
-from eilab.models.trials import starting_at
-from eilab.models.units import to_unit, whole_steps
+from eilab.models.core.errors import InputError, RunError
+from eilab.models.core.settings import SettingError
+from eilab.models.core.units import to_unit, whole_steps
+from eilab.models.results.recording import Record
+from eilab.models.results.trials import starting_at
+from eilab.models.spec.network import Network
 from eilab.models.user_code.calling import CodeError, keywords, load, running
 from eilab.models.user_code.exchange import Spikes, as_numbers, ids_by_population, spikes_of
 from eilab.models.user_code.naming import Code, Parameters
 from eilab.protocols.base import Conclusion, Outcome, Protocol, Session
-from eilab.protocols.series import Series
-from eilab.protocols.simulation import Simulation, Stopped
+from eilab.protocols.session.series import Series
+from eilab.protocols.session.simulation import Simulation, Stopped
 from eilab.protocols.stimuli import Stimulus
 
 KEY = "custom"

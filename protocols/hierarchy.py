@@ -8,25 +8,25 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from eilab.analysis import levels as by_level
-from eilab.analysis.groups import lifetimes
 from eilab.analysis.settings import Analysis
-from eilab.analysis.spread import can_detect
-from eilab.analysis.state import activity_state
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.network import Network
-from eilab.models.recording import Record
-from eilab.models.settings import Count, NoneOrMore, PositiveTime, SettingError, Unit
-from eilab.models.trials import STIMULATED, STIMULUS, Labels
+from eilab.analysis.spikes.groups import lifetimes
+from eilab.analysis.spikes.state import activity_state
+from eilab.analysis.trials import levels as by_level
+from eilab.analysis.trials.spread import can_detect
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.settings import Count, NoneOrMore, PositiveTime, SettingError, Unit
+from eilab.models.results.recording import Record
+from eilab.models.results.trials import STIMULATED, STIMULUS, Labels
+from eilab.models.spec.network import Network
 from eilab.models.wirings.controls import controls
 from eilab.protocols.base import Columns, Conclusion, Effort, Figures, Outcome, Stored
-from eilab.protocols.launches import (
+from eilab.protocols.session.launches import (
     ENDLESS_DRIVE_NOTE,
     changing_drive_notes,
     end_of_drive,
     quiet_steps,
 )
-from eilab.protocols.series import Series, SeriesProtocol
+from eilab.protocols.session.series import Series, SeriesProtocol
 from eilab.protocols.stimulation_keys import KICK_MV
 from eilab.protocols.stimuli import Stimulus, StimulusTrials, Timing, require_voltage
 
@@ -201,7 +201,7 @@ class Hierarchy(SeriesProtocol):
         observed: dict[str, by_level.Observed],
         analysis: Analysis,
     ) -> Conclusion:
-        from eilab.analysis import level_figures
+        from eilab.analysis.plots import levels as level_figures
 
         found = by_level.Levels(
             observed, levels, self.module, self.baseline, self.sustain, network, analysis

@@ -7,14 +7,14 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import model_validator
 
-from eilab.analysis import homeostasis
 from eilab.analysis.settings import Analysis
-from eilab.models.network import Network
-from eilab.models.recording import Record
-from eilab.models.settings import Factor, PositiveTime, SettingError
+from eilab.analysis.trials import homeostasis
+from eilab.models.core.settings import Factor, PositiveTime, SettingError
+from eilab.models.results.recording import Record
+from eilab.models.spec.network import Network
 from eilab.protocols.base import Columns, Conclusion, Effort, Figures
-from eilab.protocols.launches import end_of_drive
-from eilab.protocols.series import Series, SeriesProtocol
+from eilab.protocols.session.launches import end_of_drive
+from eilab.protocols.session.series import Series, SeriesProtocol
 
 REGIMES = {"potentiation": (0.1, 0.01), "depression": (0.01, 0.1)}
 """The steps up and down of Pretel et al. (2024, Eq. 3 and Fig. 5), by the one that dominates."""
@@ -99,7 +99,7 @@ class Homeostasis(SeriesProtocol):
     def _conclude(
         self, found: Callable[[Analysis], homeostasis.Scaling], analysis: Analysis
     ) -> Conclusion:
-        from eilab.analysis import homeostasis_figures
+        from eilab.analysis.plots import homeostasis as homeostasis_figures
 
         scaling, (up, down) = found(analysis), self._changes
         notes = ["The general statistics and figures are of the scaled network.", *scaling.notes()]

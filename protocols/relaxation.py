@@ -8,18 +8,18 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import model_validator
 
-from eilab.analysis import relaxations
-from eilab.analysis.decay import LogBins
 from eilab.analysis.settings import Analysis
-from eilab.models.arrays import FloatArray
-from eilab.models.network import Network
-from eilab.models.recording import Record, Recording
-from eilab.models.seeds import derive_key
-from eilab.models.settings import PositiveCount, SettingError, Time
+from eilab.analysis.trials import relaxations
+from eilab.analysis.trials.decay import LogBins
+from eilab.models.core.arrays import FloatArray
+from eilab.models.core.seeds import derive_key
+from eilab.models.core.settings import PositiveCount, SettingError, Time
+from eilab.models.results.recording import Record, Recording
+from eilab.models.spec.network import Network
 from eilab.protocols.base import Columns, Conclusion, Effort, Figures, Outcome, Session
-from eilab.protocols.launches import end_of_drive, fires_until
-from eilab.protocols.series import Series, SeriesProtocol
-from eilab.protocols.simulation import Simulation
+from eilab.protocols.session.launches import end_of_drive, fires_until
+from eilab.protocols.session.series import Series, SeriesProtocol
+from eilab.protocols.session.simulation import Simulation
 
 _MOST_RUNS = 100_000
 _OVER_THRESHOLD_MV = 100.0
@@ -159,7 +159,7 @@ class Relaxation(SeriesProtocol):
         return np.bincount(steps) * 1000 / self.timestep / recording.size
 
     def _conclude(self, ensemble: relaxations.Ensemble) -> Conclusion:
-        from eilab.analysis.relaxation_figures import draw_relaxation
+        from eilab.analysis.plots.relaxation import draw_relaxation
 
         notes = ["The general statistics and figures are of the first run.", *ensemble.notes()]
         figures: Figures = {"Decay and survival": partial(draw_relaxation, ensemble)}

@@ -9,16 +9,16 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field, model_validator
 
-from eilab.analysis import rewiring_steps
 from eilab.analysis.settings import Analysis
-from eilab.models.errors import suggest
-from eilab.models.network import Network
-from eilab.models.recording import Record
-from eilab.models.settings import OneOrMore, PositiveCount, PositiveTime, SettingError
+from eilab.analysis.trials import rewiring_steps
+from eilab.models.core.errors import suggest
+from eilab.models.core.settings import OneOrMore, PositiveCount, PositiveTime, SettingError
+from eilab.models.results.recording import Record
+from eilab.models.spec.network import Network
 from eilab.models.wirings.rewiring import RULES
 from eilab.protocols.base import Conclusion, Effort, Figures, Outcome, Stored
-from eilab.protocols.launches import ENDLESS_DRIVE_NOTE, end_of_drive, fires_until
-from eilab.protocols.series import Series, SeriesProtocol
+from eilab.protocols.session.launches import ENDLESS_DRIVE_NOTE, end_of_drive, fires_until
+from eilab.protocols.session.series import Series, SeriesProtocol
 
 _MOST_STEPS = 1000
 
@@ -162,7 +162,7 @@ class Rewiring(SeriesProtocol):
     ) -> Conclusion:
         import pandas as pd
 
-        from eilab.analysis import rewiring_figures
+        from eilab.analysis.plots import rewiring as rewiring_figures
 
         rows, label = rewiring_steps.measure_steps(steps, network, analysis), RULES[self.rule].label
         notes = [f"The general statistics and figures are of the last step, {self.values[-1]:g}."]

@@ -1,9 +1,9 @@
 """Spontaneous activity: let the network settle, then record it."""
 
-from eilab.models.network import Network
-from eilab.models.recording import Record
+from eilab.models.results.recording import Record
+from eilab.models.spec.network import Network
 from eilab.protocols.base import Outcome, Protocol, Session, Stored
-from eilab.protocols.simulation import Simulation, Stopped
+from eilab.protocols.session.simulation import Simulation, Stopped
 
 _SNAPSHOTS = 48
 

@@ -9,18 +9,18 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from eilab.analysis.network import solving
+from eilab.analysis.network.radius import radius_from_growth, radius_from_moduli
+from eilab.analysis.network.rest import rests_at_zero, time_constants
+from eilab.analysis.network.spectrum import HEADLINES, Spectrum
 from eilab.analysis.settings import Analysis
-from eilab.analysis.spectra import solving
-from eilab.analysis.spectra.matrix import SparseMatrix, matrix_bytes, weight_matrix
-from eilab.analysis.spectra.radius import radius_from_growth, radius_from_moduli
-from eilab.analysis.spectra.rest import rests_at_zero, time_constants
-from eilab.analysis.spectra.spectrum import HEADLINES, Spectrum
 from eilab.analysis.theory.spectrum import predict_spectrum
-from eilab.models.errors import RunError
-from eilab.models.network import Network
-from eilab.models.recording import Record, Recording
-from eilab.models.seeds import derive_generator
-from eilab.models.settings import PositiveCount, SettingError
+from eilab.models.core.errors import RunError
+from eilab.models.core.seeds import derive_generator
+from eilab.models.core.settings import PositiveCount, SettingError
+from eilab.models.results.recording import Record, Recording
+from eilab.models.spec.network import Network
+from eilab.models.spec.weight_matrix import SparseMatrix, matrix_bytes, weight_matrix
 from eilab.protocols.base import Conclusion, Effort, Figures, Observer, Outcome, Protocol, Session
 
 _MOST_FULL_BY_DEFAULT = 6000
@@ -157,7 +157,7 @@ def _at_most(threads: int) -> Iterator[None]:
 
 
 def _conclude(spectrum: Spectrum, analysis: Analysis) -> Conclusion:
-    from eilab.analysis.spectra import drawing
+    from eilab.analysis.network import spectrum_figures as drawing
 
     figures: Figures = {
         "Eigenvalues": partial(drawing.draw_spectrum, spectrum),

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from eilab.analysis.settings import Analysis
-from eilab.analysis.steady_responses import SteadyCurve
-from eilab.models.network import Network
+from eilab.analysis.trials.steady_responses import SteadyCurve
+from eilab.models.spec.network import Network
 from eilab.protocols.base import Conclusion, Figures
-from eilab.protocols.series import Series
+from eilab.protocols.session.series import Series
 
 DRIVES = [float(f"{drive:.3g}") for drive in np.geomspace(0.001, 100, 31)]
 """The default. A neuron with k inputs is saturated by a drive of about k."""
@@ -49,7 +49,7 @@ def measure_steady(
 
 
 def conclude_steady(curve: SteadyCurve, analysis: Analysis) -> Conclusion:
-    from eilab.analysis.response_figures import draw_steady
+    from eilab.analysis.plots.responses import draw_steady
 
     notes = ["The general statistics and figures are of the first sham trial.", *curve.notes()]
     figures: Figures = {"Response curve": partial(draw_steady, curve)}

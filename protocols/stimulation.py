@@ -6,24 +6,24 @@ from typing import ClassVar
 
 import numpy as np
 
-from eilab.analysis import response_curves, steady_responses
 from eilab.analysis.settings import Analysis
+from eilab.analysis.trials import response_curves, steady_responses
 from eilab.backends.base import Backend
-from eilab.models.arrays import BoolArray
-from eilab.models.errors import InputError
-from eilab.models.network import Network
-from eilab.models.recording import Record, Recording
-from eilab.models.settings import (
+from eilab.models.core.arrays import BoolArray
+from eilab.models.core.errors import InputError
+from eilab.models.core.settings import (
     SettingError,
     check_population_names,
 )
+from eilab.models.results.recording import Record, Recording
+from eilab.models.spec.network import Network
 from eilab.protocols.base import Columns, Conclusion, Effort, Figures, Outcome, Stored
-from eilab.protocols.launches import changing_drive_notes
-from eilab.protocols.series import Series
+from eilab.protocols.monitors.voltages import voltage_groups
+from eilab.protocols.session.launches import changing_drive_notes
+from eilab.protocols.session.series import Series
 from eilab.protocols.steady_drive import conclude_steady, measure_steady
 from eilab.protocols.stimulation_keys import StimulationKeys
 from eilab.protocols.stimuli import Stimulus, StimulusTrials, Timing, require_voltage
-from eilab.protocols.voltage_log import voltage_groups
 
 _STRENGTH_LABELS = {
     "share": "Share stimulated",
@@ -161,7 +161,7 @@ class Stimulation(StimulationKeys):
         restarts: int,
         analysis: Analysis,
     ) -> Conclusion:
-        from eilab.analysis import response_figures
+        from eilab.analysis.plots import responses as response_figures
 
         by_share = self._varied == "share"
         conditions = [

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from eilab.models.settings import (
+from eilab.models.core.settings import (
     WEIGHT,
     Count,
     OneOrMore,
@@ -13,7 +13,7 @@ from eilab.models.settings import (
     SettingError,
     Unit,
 )
-from eilab.protocols.series import SeriesProtocol
+from eilab.protocols.session.series import SeriesProtocol
 from eilab.protocols.steady_drive import DRIVES
 
 KICK_MV = -40.0

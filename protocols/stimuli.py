@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eilab.models.arrays import IntArray
-from eilab.models.network import Network
-from eilab.models.recording import Recording
-from eilab.models.seeds import derive_generator
-from eilab.models.settings import SettingError
-from eilab.models.trials import STIMULATED, STIMULUS, Labels
-from eilab.protocols.launches import end_of_drive
-from eilab.protocols.series import Series
-from eilab.protocols.simulation import Simulation
+from eilab.models.core.arrays import IntArray
+from eilab.models.core.seeds import derive_generator
+from eilab.models.core.settings import SettingError
+from eilab.models.results.recording import Recording
+from eilab.models.results.trials import STIMULATED, STIMULUS, Labels
+from eilab.models.spec.network import Network
+from eilab.protocols.session.launches import end_of_drive
+from eilab.protocols.session.series import Series
+from eilab.protocols.session.simulation import Simulation
 
 
 def require_voltage(network: Network, key: str) -> None:

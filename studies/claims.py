@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
-from eilab.analysis.ensembles import CONFIDENCE, half_width
+from eilab.analysis.trials.ensembles import CONFIDENCE, half_width
 from eilab.studies.results import Results
 
 REPRODUCED, PARTLY, NOT = "reproduced", "partly", "not"

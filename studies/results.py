@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from eilab.models.network import Network
-from eilab.models.recording import Recording
-from eilab.models.trials import Trial
+from eilab.models.results.recording import Recording
+from eilab.models.results.trials import Trial
+from eilab.models.spec.network import Network
 
 
 def _unavailable(point: str) -> NoReturn:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eilab.models.errors import InputError, suggest
+from eilab.models.core.errors import InputError, suggest
 from eilab.studies.claims import Claim
 from eilab.studies.results import Results
 

@@ -8,7 +8,7 @@ import os
 import signal
 from pathlib import Path
 
-from eilab.backends.ranks import launched_as
+from eilab.backends.mpi import launched_as
 
 
 def _strike(request):

@@ -16,8 +16,8 @@ from eilab.analysis.avalanches.likelihoods import power_mass
 from eilab.analysis.avalanches.power_laws import PowerLawFit
 from eilab.analysis.avalanches.scaling import AvalancheFit
 from eilab.analysis.avalanches.shapes import binned_density, mean_sizes
-from eilab.analysis.plotting import INK, SERIES_COLOURS, new_figure
-from eilab.models.arrays import FloatArray
+from eilab.analysis.plots.style import INK, SERIES_COLOURS, new_figure
+from eilab.models.core.arrays import FloatArray
 
 _LINE_LIFT = 2.0
 """Lines are drawn this many times above the points, which they would otherwise hide."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.arrays import FloatArray, IntArray
+from eilab.models.core.arrays import FloatArray, IntArray
 
 
 def _no_counts() -> IntArray:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray, Values
+from eilab.models.core.arrays import FloatArray, Values
 
 EXPONENT_LIMITS = (-2.0, 20.0)
 _EXACT_TERMS = 8

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from eilab.analysis.avalanches.likelihoods import EXPONENT_LIMITS
 from eilab.analysis.avalanches.ranges import Cells, Ranges, checked_sample
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.errors import InputError
-from eilab.models.seeds import derive_generator
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError
+from eilab.models.core.seeds import derive_generator
 
 FEWEST_VALUES = 100
 _FEWEST_IN_AN_END_OCTAVE = 10

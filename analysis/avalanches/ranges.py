@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eilab.analysis.avalanches.likelihoods import best_exponential, best_power_law, power_mass
-from eilab.models.arrays import BoolArray, FloatArray, IntArray
-from eilab.models.errors import InputError
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.core.errors import InputError
 
 DRAWS = 999
 _LARGEST_DEPARTURE = 0.1

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from eilab.analysis.avalanches.power_laws import FEWEST_VALUES
 from eilab.analysis.avalanches.ranges import cell_edges, checked_sample
-from eilab.models.arrays import FloatArray, IntArray
+from eilab.models.core.arrays import FloatArray, IntArray
 
 _FEWEST_IN_AN_END_BIN = 10
 _LEAST_SHARE_OF_AN_END_BIN = 1e-3

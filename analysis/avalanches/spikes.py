@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eilab.analysis.avalanches.events import Avalanches, find_runs
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.errors import InputError
-from eilab.models.recording import Recording
-from eilab.models.seeds import derive_generator
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError
+from eilab.models.core.seeds import derive_generator
+from eilab.models.results.recording import Recording
 
 FINEST_BIN = 0.25
 """In time steps. At four spikes a step, under 2% of the steps of a Poisson train are empty."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from eilab.analysis.avalanches.events import Avalanches, find_runs
 from eilab.analysis.avalanches.spikes import spike_avalanches
-from eilab.models.arrays import FloatArray
-from eilab.models.errors import InputError
-from eilab.models.recording import Traces
+from eilab.models.core.arrays import FloatArray
+from eilab.models.core.errors import InputError
+from eilab.models.results.recording import Traces
 
 _DEVIATIONS = 2.0
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eilab.models.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 
 _BINS = 20
 _FEWEST_ACTIVE = 10

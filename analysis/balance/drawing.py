@@ -9,7 +9,7 @@ from eilab.analysis.balance.by_degree import degree_edges
 from eilab.analysis.balance.hallmarks import Hallmark
 from eilab.analysis.balance.measuring import Balance
 from eilab.analysis.balance.traces import InputTraces
-from eilab.analysis.plotting import (
+from eilab.analysis.plots.style import (
     INK,
     draw_shares,
     histogram_edges,
@@ -19,8 +19,8 @@ from eilab.analysis.plotting import (
 from eilab.analysis.theory.applicability import NoTheory
 from eilab.analysis.theory.balance import core_degree_distribution
 from eilab.analysis.theory.core_curves import CoreCurves, core_curves
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.seeds import draw_sample
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.seeds import draw_sample
 
 GROUP_COLOURS = {"active": "#e69f00", "quiescent": "#7b5ea7"}
 SIDE_COLOURS = {"excitation": "#c8372d", "inhibition": "#1f62b0", "net": INK}

@@ -12,14 +12,14 @@ from eilab.analysis.balance.drawing import GROUP_COLOURS, SIDE_COLOURS
 from eilab.analysis.balance.hallmarks import RULES, linear_response
 from eilab.analysis.balance.measuring import Balance
 from eilab.analysis.balance.traces import recorded_traces
-from eilab.analysis.plotting import (
+from eilab.analysis.plots.style import (
     SERIES_COLOURS,
     add_legend,
     literal,
     new_figure,
     population_colours,
 )
-from eilab.models.recording import INPUT_SIGNALS
+from eilab.models.results.recording import INPUT_SIGNALS
 
 if TYPE_CHECKING:
     import pandas as pd

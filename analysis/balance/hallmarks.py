@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from eilab.analysis import statistics
 from eilab.analysis.balance.inputs import NeuronInputs
-from eilab.models.arrays import BoolArray, FloatArray
-from eilab.models.recording import ACTIVITY, Recording
+from eilab.analysis.spikes import statistics
+from eilab.models.core.arrays import BoolArray, FloatArray
+from eilab.models.results.recording import ACTIVITY, Recording
 
 _LEAST_INPUT = 2
 _LEAST_RATIO = 2 / 3

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from eilab.analysis.balance.link_sums import LinkSums
-from eilab.models.arrays import FloatArray
-from eilab.models.input_currents import Pulses, cell_parameters, for_each_neuron
-from eilab.models.network import Network
-from eilab.models.recording import INPUT_KEYS, INPUT_SIGNALS, Recording
+from eilab.models.core.arrays import FloatArray
+from eilab.models.results.input_currents import Pulses, cell_parameters, for_each_neuron
+from eilab.models.results.recording import INPUT_KEYS, INPUT_SIGNALS, Recording
+from eilab.models.spec.network import Network
 
 
 @dataclass(frozen=True)

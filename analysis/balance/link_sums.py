@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from eilab.models.arrays import BoolArray, FloatArray, IntArray
-from eilab.models.network import Network
-from eilab.models.pathways import Pathway
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.spec.network import Network
+from eilab.models.spec.pathways import Pathway
 
 _LINKS_AT_ONCE = 1e7
 

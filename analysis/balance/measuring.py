@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eilab.analysis import statistics
 from eilab.analysis.balance import hallmarks
 from eilab.analysis.balance.by_degree import RateByDegree, degree_edges, rate_by_degree
 from eilab.analysis.balance.inputs import (
@@ -25,10 +24,11 @@ from eilab.analysis.balance.traces import (
     recorded_traces,
 )
 from eilab.analysis.settings import Analysis
-from eilab.models.arrays import BoolArray, FloatArray, IntArray
-from eilab.models.network import Network
-from eilab.models.recording import ACTIVITY, INPUT_SIGNALS, ORIGINAL_ID, Recording
-from eilab.models.seeds import draw_sample
+from eilab.analysis.spikes import statistics
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.core.seeds import draw_sample
+from eilab.models.results.recording import ACTIVITY, INPUT_SIGNALS, ORIGINAL_ID, Recording
+from eilab.models.spec.network import Network
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from eilab.analysis.balance.inputs import Outside, divide
-from eilab.models.arrays import BoolArray, FloatArray, IntArray
-from eilab.models.input_currents import InputCurrents, Pulses
-from eilab.models.network import Network
-from eilab.models.recording import INPUT_SIGNALS, Recording
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.results.input_currents import InputCurrents, Pulses
+from eilab.models.results.recording import INPUT_SIGNALS, Recording
+from eilab.models.spec.network import Network
 
 FEWEST_BINS = 8
 _MOST_BINS = 1000

@@ -11,7 +11,7 @@ from eilab.analysis.theory.core_conditions import broken, check_conditions
 from eilab.analysis.theory.mean_field import predict_blocks
 from eilab.analysis.theory.modular import predict_modular
 from eilab.analysis.theory.spectrum import predict_spectrum
-from eilab.models.network import Network
+from eilab.models.spec.network import Network
 from eilab.models.wirings import WIRINGS
 from eilab.models.wirings.degrees import DegreeSettings
 

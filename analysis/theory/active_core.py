@@ -17,8 +17,8 @@ from eilab.analysis.theory.degree_model import balance_terms, describe_mixing, d
 from eilab.analysis.theory.fixed_points import FixedPoint, fixed_point_notes
 from eilab.analysis.theory.fokker_planck import FokkerPlanck
 from eilab.analysis.theory.inputs import delay_caveats, diffusion_caveats, require_current_based
-from eilab.models.arrays import FloatArray
-from eilab.models.network import Network
+from eilab.models.core.arrays import FloatArray
+from eilab.models.spec.network import Network
 from eilab.models.wirings.small_world import SmallWorld
 
 _FINE_NODES = 15

@@ -6,7 +6,7 @@ mean in-degree, and `drive[a]` is the mean input from outside, in weights per se
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray, IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _LEAST_VARIANCE = 1e-12
 _SINGULAR = 1e-9

@@ -11,7 +11,7 @@ import numpy as np
 from eilab.analysis.theory.applicability import Window
 from eilab.analysis.theory.balance import strength_ratios
 from eilab.analysis.theory.degree_model import balance_terms, degree_wiring, require_balance_theory
-from eilab.models.network import Network
+from eilab.models.spec.network import Network
 from eilab.models.wirings.scale_free import ScaleFree
 
 LEAST_CORRELATION = 0.9

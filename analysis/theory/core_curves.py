@@ -9,8 +9,8 @@ from eilab.analysis.theory.applicability import NoTheory, Window
 from eilab.analysis.theory.balance import core_degree_distribution
 from eilab.analysis.theory.inputs import midpoints
 from eilab.analysis.theory.siegert import asymptotic_rate, voltage_density
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.network import Network
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.spec.network import Network
 from eilab.models.wirings.degrees import DegreeSettings
 
 _BINS = 40

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.errors import InputError
-from eilab.models.seeds import derive_generator
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError
+from eilab.models.core.seeds import derive_generator
 
 
 @dataclass(frozen=True)

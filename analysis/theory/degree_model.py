@@ -13,9 +13,9 @@ from eilab.analysis.theory.inputs import (
     spike_effects,
     weight_moments,
 )
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.network import Network
-from eilab.models.populations import Population
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
+from eilab.models.spec.network import Network
 from eilab.models.wirings.degrees import DegreeWiring
 
 _MOST_NEURONS = 25_000

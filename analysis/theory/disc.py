@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eilab.models.arrays import FloatArray
+from eilab.models.core.arrays import FloatArray
 
 
 def sparse_moments(density: float, mean: float, sd: float) -> tuple[float, float]:

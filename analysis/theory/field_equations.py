@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eilab.analysis.theory.field_model import LOGISTIC_SCALE, FieldModel, Terms
-from eilab.models.arrays import FloatArray
+from eilab.models.core.arrays import FloatArray
 
 _GRID = 120
 _NEWTON_STEPS = 60

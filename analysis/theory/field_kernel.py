@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from eilab.analysis.theory.field_model import Terms
-from eilab.models.arrays import FloatArray
-from eilab.models.kernels import kernel
+from eilab.models.core.arrays import FloatArray
+from eilab.models.core.kernels import kernel
 
 _LONGEST_MOVE = 0.5
 """Of a step, in units of the equations' fastest time scale at that moment."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from eilab.analysis.theory.applicability import NoTheory, Window, lasts_through
 from eilab.analysis.theory.wiring_cost import densities, uniform_modules
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.distributions import Distribution
-from eilab.models.errors import InputError
-from eilab.models.network import Network
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.distributions import Distribution
+from eilab.models.core.errors import InputError
+from eilab.models.spec.network import Network
 
 Pair = float | tuple[float, float]
 """One value for both populations, or E's and then I's."""

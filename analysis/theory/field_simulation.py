@@ -9,9 +9,9 @@ import numpy as np
 
 from eilab.analysis.theory.field_equations import FieldPoint, fixed_points
 from eilab.analysis.theory.field_model import FieldModel
-from eilab.models.arrays import FloatArray
-from eilab.models.errors import InputError, suggest
-from eilab.models.seeds import derive_generator
+from eilab.models.core.arrays import FloatArray
+from eilab.models.core.errors import InputError, suggest
+from eilab.models.core.seeds import derive_generator
 
 Signal = Literal["voltage", "rate"]
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray
+from eilab.models.core.arrays import FloatArray
 
 Map = Callable[[FloatArray], FloatArray]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from eilab.analysis.theory.fixed_points import FixedPoint, find_fixed_points, refine_fixed_point
 from eilab.analysis.theory.siegert import firing_rate, mixed_correlation_time
-from eilab.models.arrays import FloatArray, IntArray
+from eilab.models.core.arrays import FloatArray, IntArray
 
 _ROUGH_NEURONS = 256
 _LEAST_ROUGH_PER_GROUP = 8

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from eilab.analysis.theory.applicability import NoTheory, Window, lasts_through
-from eilab.models.arrays import FloatArray, Values
-from eilab.models.cells import Neuron
-from eilab.models.distributions import Distribution, Varied, mean
-from eilab.models.network import Network
-from eilab.models.populations import Population
+from eilab.models.core.arrays import FloatArray, Values
+from eilab.models.core.distributions import Distribution, Varied, mean
+from eilab.models.core.populations import Population
+from eilab.models.spec.cells import Neuron
+from eilab.models.spec.network import Network
 
 _LARGE_JUMP = 0.1
 _SLOW_SYNAPSE = 0.25

@@ -22,9 +22,9 @@ from eilab.analysis.theory.inputs import (
     weight_moments,
 )
 from eilab.analysis.theory.siegert import firing_rate, mixed_correlation_time
-from eilab.models.arrays import FloatArray
-from eilab.models.network import Network
-from eilab.models.populations import Population
+from eilab.models.core.arrays import FloatArray
+from eilab.models.core.populations import Population
+from eilab.models.spec.network import Network
 from eilab.models.wirings.blocks import Blocks
 
 _REPRESENTATIVES = 512

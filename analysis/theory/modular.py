@@ -16,8 +16,8 @@ from eilab.analysis.theory.field_equations import (
     frequency,
 )
 from eilab.analysis.theory.field_model import DEFAULT_SIGMA, FieldModel
-from eilab.models.arrays import FloatArray
-from eilab.models.network import Network
+from eilab.models.core.arrays import FloatArray
+from eilab.models.spec.network import Network
 from eilab.models.wirings.modular import Modular
 
 _SHORT_DELAY = 0.5

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray, Values
+from eilab.models.core.arrays import FloatArray, Values
 
 _HALF_ALPHA = 1.0326265761156086  # |zeta(1/2)| / sqrt(2)
 _LEAST_SIGMA = 1e-9

@@ -14,9 +14,9 @@ from eilab.backends.brian2.probes import Sampler, SpikeCollector
 from eilab.backends.brian2.projection import ArrayProjection
 from eilab.backends.brian2.sources import DelayLine, emitter
 from eilab.backends.pulses import burst_steps, pulse_steps
-from eilab.models.arrays import FloatArray, IntArray, Values
-from eilab.models.connections import Connections
-from eilab.models.external_inputs import Trains
+from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.external_inputs import Trains
 
 
 class Brian2Backend(Backend):

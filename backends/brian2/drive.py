@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray, IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _MOST_EVENTS_TO_SCATTER = 8.0
 

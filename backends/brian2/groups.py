@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import exprel, hyp1f1
 
 from eilab.backends.brian2.loading import brian2, sim
-from eilab.models.arrays import FloatArray
+from eilab.models.core.arrays import FloatArray
 
 # `arriving_e` and `arriving_i` collect the weights that act at the end of the coming step.
 _STATE = ("v", "arriving_e", "arriving_i", "i_noise")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray, IntArray
+from eilab.models.core.arrays import FloatArray, IntArray
 
 
 class SpikeCollector:

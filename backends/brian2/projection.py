@@ -8,8 +8,8 @@ from pyNN import common
 
 from eilab.backends.brian2.loading import brian2, sim
 from eilab.backends.connector import OneUseConnector
-from eilab.models.arrays import FloatArray
-from eilab.models.connections import Connections
+from eilab.models.core.arrays import FloatArray
+from eilab.models.spec.connections import Connections
 
 
 class ArrayConnector(OneUseConnector):

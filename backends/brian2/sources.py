@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.connections import Connections
-from eilab.models.external_inputs import GivenTrains, Trains
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.external_inputs import GivenTrains, Trains
 
 
 def emitter(trains: Trains, rng: np.random.Generator, timestep: float) -> Callable[[int], IntArray]:

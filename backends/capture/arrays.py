@@ -12,12 +12,12 @@ from eilab.backends.capture.drive import Feed, take_drive
 from eilab.backends.capture.sim import SOURCES, Log
 from eilab.backends.capture.sources import spike_sources, timed_currents
 from eilab.backends.native.populations import by_population
-from eilab.models.arrays import BoolArray, FloatArray, IntArray
-from eilab.models.errors import InputError
-from eilab.models.external_inputs import ExternalInputs
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.core.errors import InputError
+from eilab.models.core.seeds import derive_key
 from eilab.models.files.labels import Labels
-from eilab.models.recording import ORIGINAL_ID
-from eilab.models.seeds import derive_key
+from eilab.models.results.recording import ORIGINAL_ID
+from eilab.models.spec.external_inputs import ExternalInputs
 from eilab.models.user_code.calling import CodeError
 from eilab.models.wirings.edge_neurons import arrange, number_modules
 from eilab.models.wirings.listed import ListedPathway, Listing

@@ -10,8 +10,8 @@ from pyNN import connectors, random
 from eilab.backends.capture.arrays import to_arrays
 from eilab.backends.capture.sim import Log, Sim
 from eilab.backends.native.simulator import state
+from eilab.models.core.seeds import derive_generator
 from eilab.models.files.attachments import Attachment
-from eilab.models.seeds import derive_generator
 from eilab.models.user_code.calling import (
     keywords,
     load,

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eilab.backends.capture.sim import POISSON
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
 
 FOR_EVER = 1e9
 """In ms, eleven days. PyNN's defaults for the end of a source lie beyond it."""

@@ -8,16 +8,16 @@ import numpy as np
 from eilab.backends.capture.drive import FOR_EVER, Feed
 from eilab.backends.capture.sim import GIVEN, POISSON, Log
 from eilab.backends.native.simulator import state
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.connections import Connections
-from eilab.models.external_inputs import (
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.external_inputs import (
     GivenTrains,
     PoissonTrains,
     SpikeSources,
     TimedCurrent,
     Trains,
 )
-from eilab.models.populations import Population
 from eilab.models.user_code.calling import CodeError
 
 

@@ -18,6 +18,7 @@ from eilab.backends.base import (
     SampleProbe,
     SpikeProbe,
 )
+from eilab.backends.binary_access import BinaryAccess
 from eilab.backends.native.cells import Attachment, require, shared_or_each
 from eilab.backends.native.drives import Injection, PoissonDrive, Steps, white_noise
 from eilab.backends.native.probes import Sampler, SpikeLog
@@ -26,11 +27,10 @@ from eilab.backends.native.stages import NEVER
 from eilab.backends.native.stochastic_access import NativeBinaryAccess
 from eilab.backends.native.varied_drive import VariedPoissonDrive
 from eilab.backends.pulses import burst_steps, pulse_steps, require_voltage
-from eilab.backends.units import BinaryAccess
-from eilab.models.arrays import FloatArray, IntArray, Values
-from eilab.models.connections import Connections
-from eilab.models.errors import InputError, suggest
-from eilab.models.external_inputs import GivenTrains, Trains
+from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.core.errors import InputError, suggest
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.external_inputs import GivenTrains, Trains
 
 
 class NativeBackend(Backend):

@@ -23,8 +23,8 @@ from eilab.backends.native.draws import uniform
 from eilab.backends.native.lanes import WIDTH, bits, load
 from eilab.backends.native.machine import at, lowest_bit, rarely
 from eilab.backends.native.stages import Call
-from eilab.models.arrays import FloatArray, Values
-from eilab.models.cells import TIE
+from eilab.models.core.arrays import FloatArray, Values
+from eilab.models.spec.cells import TIE
 
 
 class _Units(NamedTuple):

@@ -13,8 +13,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from eilab.backends.native.lanes import WIDTH
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.kernels import kernel
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.kernels import kernel
 
 BLOCK = 32
 

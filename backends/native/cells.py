@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from eilab.backends.native.clock import Clock
 from eilab.backends.native.machine import onward
 from eilab.backends.native.stages import CACHE_LINE, Call, aligned_zeros, helper
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.errors import InputError
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError
 
 GRAIN = 64
 """Parts begin at multiples of this, and arrays are padded to one."""

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from eilab.backends.native.stages import NEVER, aligned_zeros
-from eilab.models.arrays import IntArray
-from eilab.models.errors import InputError
+from eilab.models.core.arrays import IntArray
+from eilab.models.core.errors import InputError
 
 _ROUNDING_IN_STEPS = 1e-6
 

@@ -26,7 +26,7 @@ from eilab.backends.native.neurons import (
     take,
 )
 from eilab.backends.native.stages import helper
-from eilab.models.arrays import Values
+from eilab.models.core.arrays import Values
 
 _GENTLE_RATE = 0.25
 """Up to this rate a polynomial gives the step to 4e-5 of its size, and needs no division."""

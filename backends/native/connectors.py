@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyNN import connectors, errors
 
-from eilab.models.arrays import IntArray, Values
+from eilab.models.core.arrays import IntArray, Values
 
 
 class Connection(NamedTuple):

@@ -9,7 +9,7 @@ from pyNN.recording import get_io
 
 from eilab.backends.native import simulator
 from eilab.backends.native.clock import Clock
-from eilab.models.errors import InputError, suggest
+from eilab.models.core.errors import InputError, suggest
 
 _SETTINGS = ("timestep", "min_delay", "max_delay", "threads", "rng_seed")
 

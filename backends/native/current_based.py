@@ -23,8 +23,8 @@ from eilab.backends.native.neurons import (
     take,
 )
 from eilab.backends.native.stages import helper
-from eilab.models.arrays import FloatArray, Values
-from eilab.models.cells import SLOWEST_RISE
+from eilab.models.core.arrays import FloatArray, Values
+from eilab.models.spec.cells import SLOWEST_RISE
 
 
 class _Leak(NamedTuple):

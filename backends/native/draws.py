@@ -13,7 +13,7 @@ from scipy.special import pdtrc
 
 from eilab.backends.native.machine import rarely
 from eilab.backends.native.stages import helper
-from eilab.models.arrays import FloatArray, IntArray
+from eilab.models.core.arrays import FloatArray, IntArray
 
 POISSON_BITS = 12
 POISSON_BINS = 1 << POISSON_BITS

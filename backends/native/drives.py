@@ -24,7 +24,7 @@ from eilab.backends.native.machine import at, lowest_bit, rarely
 from eilab.backends.native.neurons import Neurons, add_to
 from eilab.backends.native.spike_sources import require_rate
 from eilab.backends.native.stages import NEVER, Call, helper
-from eilab.models.arrays import FloatArray, IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _CELLS_PER_DRAW = 4
 

@@ -13,7 +13,7 @@ from eilab.backends.native.drives import Injection, Noise, Steps
 from eilab.backends.native.populations import by_population
 from eilab.backends.native.simulator import state
 from eilab.backends.native.standardmodels import refusal, unchanged
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 
 class _CurrentSource(StandardCurrentSource):

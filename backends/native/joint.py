@@ -11,8 +11,8 @@ from eilab.backends.native.clock import Clock
 from eilab.backends.native.probes import Sampler
 from eilab.backends.native.stages import Call
 from eilab.backends.native.synapses import Pathway
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.errors import InputError
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError
 
 
 class Joint(ABC):

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+from eilab.backends.mpi import usable_cores
 from eilab.backends.native.cells import Cells
 from eilab.backends.native.clock import Clock
 from eilab.backends.native.joint import Joint
 from eilab.backends.native.scheduler import Schedule, interrupt_deferred
 from eilab.backends.native.stages import Call
 from eilab.backends.native.synapses import DelayLine, Pathway
-from eilab.backends.ranks import usable_cores
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 _SYNAPSES_LIKE_ONE_CELL = 500
 """At usual rates and time steps, so many synapses take about as long as updating a cell."""

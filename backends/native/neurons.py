@@ -10,7 +10,7 @@ from eilab.backends.native.clock import Clock
 from eilab.backends.native.lanes import WIDTH, bits, load, store, where
 from eilab.backends.native.machine import at, lowest_bit, rarely
 from eilab.backends.native.stages import NEVER, Call, aligned_zeros, helper
-from eilab.models.arrays import FloatArray, IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _FAR_BELOW_ANY_INPUT = 1e-60
 _STEPS_BETWEEN_ROUNDINGS = 128

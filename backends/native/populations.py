@@ -11,8 +11,8 @@ from eilab.backends.native import simulator
 from eilab.backends.native.cells import require, shared_or_each
 from eilab.backends.native.recording import Recorder
 from eilab.backends.native.standardmodels import refusal
-from eilab.models.arrays import IntArray
-from eilab.models.errors import InputError, suggest
+from eilab.models.core.arrays import IntArray
+from eilab.models.core.errors import InputError, suggest
 
 
 class Assembly(common.Assembly):

@@ -13,7 +13,7 @@ from eilab.backends.native.cells import GRAIN, Cells, SpikeList, list_of_step
 from eilab.backends.native.lanes import WIDTH, load, total
 from eilab.backends.native.machine import at, onward
 from eilab.backends.native.stages import Call, aligned_zeros
-from eilab.models.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 
 SPIKES_PER_BUFFER = 1 << 18
 SAMPLES_PER_BUFFER = 1 << 20

@@ -15,7 +15,7 @@ from eilab.backends.native.connectors import Connection, FromArraysConnector
 from eilab.backends.native.populations import Population, by_population
 from eilab.backends.native.standardmodels import StaticSynapse, refusal
 from eilab.backends.native.synapses import Pathway
-from eilab.models.arrays import IntArray, Values
+from eilab.models.core.arrays import IntArray, Values
 
 _LONGEST_DELAY_STEPS = 2**31 - 1
 

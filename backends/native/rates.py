@@ -10,8 +10,8 @@ from scipy.sparse import csc_array
 from eilab.backends.native.cells import Parameters, require
 from eilab.backends.native.joint import Joint, JointCells
 from eilab.backends.native.scheduler import interrupt_deferred
-from eilab.models.arrays import FloatArray
-from eilab.models.products import product_with
+from eilab.models.core.arrays import FloatArray
+from eilab.models.core.products import product_with
 
 _SECONDS_BETWEEN_RETURNS = 0.2
 _STATES_AT_ONCE = 1 << 20

@@ -9,7 +9,7 @@ from pyNN import errors, recording
 
 from eilab.backends.native import simulator
 from eilab.backends.native.probes import Sampler, SpikeLog
-from eilab.models.arrays import FloatArray, IntArray
+from eilab.models.core.arrays import FloatArray, IntArray
 
 
 class Recorder(recording.Recorder):

@@ -26,7 +26,7 @@ from eilab.backends.native.machine import (
     sleep,
 )
 from eilab.backends.native.stages import CACHE_LINE, Call, aligned_zeros
-from eilab.models.arrays import IntArray
+from eilab.models.core.arrays import IntArray
 
 _NANOSECONDS_BETWEEN_RETURNS = 200_000_000
 """Python sees Ctrl-C only when the compiled loop returns."""

@@ -5,7 +5,7 @@ from typing import Any
 from pyNN import common
 
 from eilab.backends.native.network import Network
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 name = "eilab.backends.native"
 DEFAULT_SEED = 42

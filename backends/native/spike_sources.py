@@ -18,7 +18,7 @@ from eilab.backends.native.clock import Clock
 from eilab.backends.native.draws import random_bits, uniform
 from eilab.backends.native.machine import at, rarely
 from eilab.backends.native.stages import Call
-from eilab.models.arrays import FloatArray, IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 MOST_SPIKES_PER_STEP = 1e5
 

@@ -14,7 +14,6 @@ from pyNN.standardmodels import (
     synapses,
 )
 
-from eilab.backends import celltypes
 from eilab.backends.native.binary import ThresholdUnits
 from eilab.backends.native.conductance_based import ConductanceNeurons
 from eilab.backends.native.current_based import (
@@ -27,6 +26,7 @@ from eilab.backends.native.rates import RateUnits
 from eilab.backends.native.simulator import state
 from eilab.backends.native.spike_sources import PoissonSources, TimedSources
 from eilab.backends.native.stochastic import StochasticUnits
+from eilab.models.spec import cell_types as celltypes
 
 
 def unchanged(model: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from eilab.backends.binary_access import Tally
 from eilab.backends.native import stochastic_stages as stages
 from eilab.backends.native.blocks import neighbours_together
 from eilab.backends.native.cells import GRAIN, Parameters, require, shared_or_each
@@ -14,9 +15,8 @@ from eilab.backends.native.probes import SpikeLog
 from eilab.backends.native.scheduler import Schedule, interrupt_deferred
 from eilab.backends.native.stages import Call, aligned_zeros
 from eilab.backends.native.stochastic_links import Links
-from eilab.backends.units import Tally
-from eilab.models.arrays import BoolArray, FloatArray, IntArray
-from eilab.models.errors import InputError
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.core.errors import InputError
 
 _LOGGED_AT_ONCE = 1 << 16
 _STEPS_AT_ONCE = 1 << 14

@@ -14,7 +14,7 @@ from eilab.backends.native.blocks import block_entries
 from eilab.backends.native.cells import shared_or_each
 from eilab.backends.native.joint import Joint
 from eilab.backends.native.stages import aligned_zeros
-from eilab.models.arrays import BoolArray, FloatArray, IntArray, Values
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray, Values
 
 
 @dataclass(frozen=True)

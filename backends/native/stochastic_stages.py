@@ -13,7 +13,7 @@ from eilab.backends.native.draws import random_bits, uniform
 from eilab.backends.native.lanes import WIDTH, as_floats, bits, load, quarters, store, where
 from eilab.backends.native.machine import at, lowest_bit, onward, rarely
 from eilab.backends.native.stages import helper
-from eilab.models.arrays import FloatArray, IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 QUEUE = 1024
 LEVELS = 65536

@@ -14,7 +14,7 @@ from eilab.backends.native.lanes import WIDTH
 from eilab.backends.native.machine import at, onward, prefetch
 from eilab.backends.native.neurons import add_to, take
 from eilab.backends.native.stages import Call, aligned_zeros, helper
-from eilab.models.arrays import FloatArray, IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _CHUNK = 1 << 18
 _BATCH = 16

@@ -19,7 +19,7 @@ from eilab.backends.native.machine import at, rarely
 from eilab.backends.native.neurons import add_to
 from eilab.backends.native.spike_sources import require_rate
 from eilab.backends.native.stages import Call, helper
-from eilab.models.arrays import FloatArray, IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _BINS = 1 << 16
 _LIKELY_SDS = 3.5

@@ -16,6 +16,7 @@ from eilab.backends.base import (
     SpikeProbe,
     initial_values,
 )
+from eilab.backends.mpi import HOW_TO_GET_MPI
 from eilab.backends.nest import cells, celltypes
 from eilab.backends.nest.connector import ArrayConnector
 from eilab.backends.nest.drives import BurstSource, add_trains
@@ -23,11 +24,10 @@ from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.probes import SpikeRecorder, StateRecorder
 from eilab.backends.nest.sources import connect_senders, given_senders, poisson_senders
 from eilab.backends.pulses import OffsetPulses, burst_steps, pulse_steps, require_voltage
-from eilab.backends.ranks import HOW_TO_GET_MPI
-from eilab.models.arrays import IntArray, Values
-from eilab.models.connections import Connections
-from eilab.models.errors import InputError
-from eilab.models.external_inputs import GivenTrains, Trains
+from eilab.models.core.arrays import IntArray, Values
+from eilab.models.core.errors import InputError
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.external_inputs import GivenTrains, Trains
 
 _OWN_CELL_TYPES = {
     cell.__name__: cell

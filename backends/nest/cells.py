@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from eilab.backends.nest.loading import nest, sim
-from eilab.models.arrays import FloatArray, IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _build_params = sim.populations._build_params
 

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pyNN.standardmodels import build_translations
 
-from eilab.backends import celltypes
 from eilab.backends.nest.ports import Port
-from eilab.models.cells import TIE
+from eilab.models.spec import cell_types as celltypes
+from eilab.models.spec.cells import TIE
 
 _MEMBRANE = {
     "v_rest": "E_L",

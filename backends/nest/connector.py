@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from eilab.backends.celltypes import RateTanh
 from eilab.backends.connector import OneUseConnector
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.ports import Port, ports
-from eilab.models.arrays import IntArray
-from eilab.models.connections import Connections
-from eilab.models.errors import InputError
+from eilab.models.core.arrays import IntArray
+from eilab.models.core.errors import InputError
+from eilab.models.spec.cell_types import RateTanh
+from eilab.models.spec.connections import Connections
 
 _SYNAPSES_PER_CALL = 1 << 19
 _MOST_SYNAPSE_MODELS = 500  # NEST numbers them in 9 bits

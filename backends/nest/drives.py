@@ -8,7 +8,7 @@ import numpy as np
 
 from eilab.backends.nest.loading import nest
 from eilab.backends.nest.ports import ports
-from eilab.models.arrays import FloatArray, IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _BASE, _DIGITS = 128, 3
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eilab.models.arrays import IntArray, Values
+from eilab.models.core.arrays import IntArray, Values
 
 
 class Port(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 
 from eilab.backends.base import SpikeProbe
 from eilab.backends.nest.loading import nest
-from eilab.models.arrays import FloatArray, IntArray
+from eilab.models.core.arrays import FloatArray, IntArray
 
 
 def _drain(device: Any) -> dict[str, Any]:

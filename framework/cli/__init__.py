@@ -6,7 +6,7 @@ import io
 import sys
 import time
 
-from eilab.models.errors import EilabError
+from eilab.models.core.errors import EilabError
 
 _SECONDS_FOR_THE_ROOT_TO_SPEAK = 3
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -25,7 +25,7 @@ def main() -> None:
     try:
         app(prog_name="eilab")
     except EilabError as error:
-        from eilab.backends.ranks import launched_as
+        from eilab.backends.mpi import launched_as
 
         if launched_as()[0] == 0:
             print(f"error: {error}", file=sys.stderr, flush=True)

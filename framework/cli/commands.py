@@ -10,7 +10,7 @@ import eilab
 from eilab.cli import analyse_command, export_command, options, sweep_commands, wiring_command
 from eilab.cli.help_pages import Command, Group
 from eilab.cli.output import print_ending, print_json, print_run, print_table, print_titled
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 app = Typer(
     cls=Group,
@@ -50,7 +50,7 @@ def run(
     quiet: options.Quiet = False,
 ) -> None:
     """Simulate an experiment, and write its spikes, statistics and report."""
-    from eilab.backends.ranks import launched_as
+    from eilab.backends.mpi import launched_as
 
     result = eilab.run(
         experiment,

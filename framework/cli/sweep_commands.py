@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 import eilab
 from eilab.cli import options
 from eilab.cli.output import print_ending, print_json, print_table
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 if TYPE_CHECKING:
     from pathlib import Path

@@ -6,11 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from eilab.models.errors import InputError
+from eilab.io.files import write_whole
+from eilab.models.core.errors import InputError
 from eilab.models.files.attachments import Attachment
 from eilab.models.files.in_memory import attach_object
 from eilab.models.user_code.naming import attach_callable, split_name
-from eilab.store.files import write_whole
 
 _CODE_KEYS = ("network.model", "protocol.code", "analysis.measures")
 _FILE_KEYS = ("network.edges", "network.nodes", *_CODE_KEYS)

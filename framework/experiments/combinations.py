@@ -9,7 +9,7 @@ from typing import Any
 from eilab.experiments.experiment import Experiment
 from eilab.experiments.layers import Table
 from eilab.experiments.sweep_table import Range, SweepTable
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 Check = Callable[[Table], Experiment]
 """Gives the experiment with values set by dotted key."""

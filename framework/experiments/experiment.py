@@ -8,18 +8,26 @@ from typing import Any
 import tomli_w
 from pydantic import Field, SerializeAsAny, ValidationError, ValidationInfo, field_validator
 
-from eilab.analysis.own_measures import check_measures
 from eilab.analysis.settings import Analysis
+from eilab.analysis.spikes.own_measures import check_measures
 from eilab.experiments.pynn_models import built_with_seed, with_model_built
-from eilab.models.cells import CELL_KINDS, CellKind, Neuron
-from eilab.models.drives import Drive
-from eilab.models.errors import InputError
-from eilab.models.model_network import ModelNetwork
-from eilab.models.network import Network
-from eilab.models.recording import Record
-from eilab.models.settings import CELL, WEIGHT, Count, Seed, SettingError, Settings, choose_kind
-from eilab.models.synapses import Synapses
-from eilab.models.units import to_unit
+from eilab.models.core.errors import InputError
+from eilab.models.core.settings import (
+    CELL,
+    WEIGHT,
+    Count,
+    Seed,
+    SettingError,
+    Settings,
+    choose_kind,
+)
+from eilab.models.core.units import to_unit
+from eilab.models.results.recording import Record
+from eilab.models.spec.cells import CELL_KINDS, CellKind, Neuron
+from eilab.models.spec.drives import Drive
+from eilab.models.spec.model_network import ModelNetwork
+from eilab.models.spec.network import Network
+from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings import WIRINGS, WiringSettings
 from eilab.models.wirings.pynn_model import PynnModel
 from eilab.protocols import PROTOCOLS, Protocol

@@ -4,9 +4,9 @@ import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from eilab.models.cells import CELL_KINDS, CellParameters
-from eilab.models.errors import InputError
-from eilab.models.synapses import WIRINGS_KEYS
+from eilab.models.core.errors import InputError
+from eilab.models.spec.cells import CELL_KINDS, CellParameters
+from eilab.models.spec.synapses import WIRINGS_KEYS
 from eilab.models.wirings import WIRINGS
 from eilab.protocols import PROTOCOLS
 

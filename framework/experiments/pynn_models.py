@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from eilab.models.settings import PositiveTime, Seed, SettingError
+from eilab.models.core.settings import PositiveTime, Seed, SettingError
 from eilab.models.wirings.pynn_model import PynnModel
 from eilab.protocols import Protocol
 

@@ -16,8 +16,8 @@ from eilab.experiments.layers import Table, dotted, nest_keys, overlay
 from eilab.experiments.presets import preset_files
 from eilab.experiments.sweep_table import read_sweep_table
 from eilab.experiments.text_files import read_toml
-from eilab.models.errors import InputError, suggest
-from eilab.store.files import EXPERIMENT
+from eilab.io.files import EXPERIMENT
+from eilab.models.core.errors import InputError, suggest
 
 _MODEL_TABLES = ("network.", "neuron.", "synapses.", "drive.")
 

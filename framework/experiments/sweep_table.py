@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from eilab.experiments.layers import Table, dotted, parse_value, split_assignment
-from eilab.models.errors import InputError, suggest
-from eilab.models.units import to_unit, with_unit
+from eilab.models.core.errors import InputError, suggest
+from eilab.models.core.units import to_unit, with_unit
 
 MOST_POINTS = 100_000
 INNER_UNITS = ("ms", "mV", "nA", "uS", "nF", "Hz", "mV/sqrt(ms)")

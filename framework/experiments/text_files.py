@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 from eilab.models.files.decoding import UNKNOWN, read_utf8, unknown_code_page
 
 _LARGEST_TOML_BYTES = 10_000_000

@@ -11,9 +11,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from eilab.analysis.balance.figures import draw_linear_response
-from eilab.analysis.ensembles import COUNT, HALF_WIDTH, average
 from eilab.analysis.measures import MEASURES
-from eilab.analysis.sweep_figures import (
+from eilab.analysis.plots.sweeps import (
     MOST_CURVES,
     THEORY,
     Axis,
@@ -21,10 +20,11 @@ from eilab.analysis.sweep_figures import (
     draw_maps,
     value_text,
 )
+from eilab.analysis.trials.ensembles import COUNT, HALF_WIDTH, average
+from eilab.io.csv_files import NOTE_SEPARATOR
 from eilab.protocols import PROTOCOLS
 from eilab.reports.pages import draw_pictures, render
 from eilab.reports.tables import USERS_KEYS, format_estimate, with_unit_in_brackets
-from eilab.store.csv_files import NOTE_SEPARATOR
 
 _MOST_ROWS = 200
 _MOST_NOTES = 5

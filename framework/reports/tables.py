@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from eilab.analysis import own_measures
 from eilab.analysis.measures import MEASURES, Measure
+from eilab.analysis.spikes import own_measures
 from eilab.experiments.layers import dotted
-from eilab.models.recording import INPUT_KEYS, STATE_INPUT_KEYS
+from eilab.models.results.recording import INPUT_KEYS, STATE_INPUT_KEYS
 from eilab.protocols import PROTOCOLS, custom
 
 USERS_KEYS = (own_measures.KEY, custom.KEY)

@@ -8,21 +8,21 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from eilab.analysis.agreement import COMPARED, TOLERANCE, Trials, draw_overlay, judge
 from eilab.analysis.findings import Findings
-from eilab.analysis.plotting import SERIES_COLOURS
-from eilab.backends.ranks import Ranks, launched_as
+from eilab.analysis.plots.style import SERIES_COLOURS
+from eilab.analysis.spikes.agreement import COMPARED, TOLERANCE, Trials, draw_overlay, judge
+from eilab.backends.mpi import Ranks, launched_as
 from eilab.experiments.attached import attach
 from eilab.experiments.sources import Source, read_draft
-from eilab.models.errors import InputError, suggest
+from eilab.io import files
+from eilab.io.folders import ResultFolder
+from eilab.io.nwb_reading import read_nwb
+from eilab.io.progress import ProgressDisplay
+from eilab.models.core.errors import InputError, suggest
 from eilab.reports.pages import draw_pictures, render
 from eilab.reports.tables import COMPARISON_HEADINGS, comparison_rows
 from eilab.runs.planning import Plan, check_count, make_plan
-from eilab.runs.progress import ProgressDisplay
 from eilab.runs.running import carry_out, open_session
-from eilab.store import files
-from eilab.store.folders import ResultFolder
-from eilab.store.nwb_reading import read_nwb
 
 _RESULT = "comparison.json"
 _MOST_TRIALS = 100

@@ -8,9 +8,9 @@ from pathlib import Path
 import psutil
 
 from eilab.backends.base import Backend
-from eilab.backends.ranks import Ranks
+from eilab.backends.mpi import Ranks
 from eilab.experiments.experiment import Experiment
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 _ARRAY_BYTES_PER_SYNAPSE = {False: 12, True: 48}
 """Of the one pathway that is on its way to the simulator, by whether its synapses vary."""

@@ -7,12 +7,12 @@ from typing import Any
 
 from eilab.analysis import theory
 from eilab.backends import Backend, backends_with, load_backend
-from eilab.backends.ranks import Ranks, usable_cores
+from eilab.backends.mpi import Ranks, usable_cores
 from eilab.experiments.experiment import Experiment
 from eilab.experiments.sources import Draft
-from eilab.models.errors import InputError
+from eilab.io.files import PROVENANCE, SWEEP, read_json
+from eilab.models.core.errors import InputError
 from eilab.runs.provenance import package_versions
-from eilab.store.files import PROVENANCE, SWEEP, read_json
 
 DEFAULT_BACKEND = "nest"
 _ALWAYS_INSTALLED = "native"

@@ -5,7 +5,7 @@ from typing import Any
 
 from eilab.analysis.theory import NoTheory
 from eilab.experiments.sources import Source, read_draft
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 
 def predict(

@@ -8,8 +8,8 @@ from typing import Any
 
 from eilab.backends.base import Backend
 from eilab.experiments.experiment import Experiment
-from eilab.models.seeds import simulator_seed
-from eilab.store.files import FORMAT
+from eilab.io.files import FORMAT
+from eilab.models.core.seeds import simulator_seed
 
 CORE_PACKAGES = ("eilab", "PyNN", "numpy", "scipy", "numba", "neo", "elephant", "pynwb")
 

@@ -9,22 +9,22 @@ from pathlib import Path
 from typing import Any
 
 from eilab.analysis.findings import Findings
-from eilab.backends.ranks import Ranks, join_ranks
+from eilab.backends.mpi import Ranks, join_ranks
 from eilab.experiments.attached import attachments, store_attachments
 from eilab.experiments.sources import Source, read_draft
-from eilab.models.errors import EilabError, InputError, RunError
+from eilab.io import files
+from eilab.io.csv_files import write_tables
+from eilab.io.folders import ResultFolder
+from eilab.io.journal import start_journal
+from eilab.io.progress import ProgressDisplay
+from eilab.io.stored_run import Run
+from eilab.io.watching import Watcher
+from eilab.models.core.errors import EilabError, InputError, RunError
 from eilab.protocols.base import Conclusion, Observer, Outcome, Session
 from eilab.runs.memory import spare_bytes
 from eilab.runs.planning import Plan, make_plan
-from eilab.runs.progress import ProgressDisplay
 from eilab.runs.provenance import describe_run
 from eilab.runs.summary import summarise, timings
-from eilab.runs.watching import Watcher
-from eilab.store import files
-from eilab.store.csv_files import write_tables
-from eilab.store.folders import ResultFolder
-from eilab.store.journal import start_journal
-from eilab.store.stored_run import Run
 
 
 def run(
@@ -170,7 +170,7 @@ class _Writer:
 
     def save_recording(self, outcome: Outcome, watcher: Watcher) -> None:
         """Raises RunError, once the recording is safe, if the run was stopped."""
-        from eilab.store.nwb import write_nwb
+        from eilab.io.nwb import write_nwb
 
         description = self.plan.experiment.description or f"eilab run of {self.plan.name}"
         if outcome.stopped:

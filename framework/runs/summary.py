@@ -7,14 +7,14 @@ import numpy as np
 
 from eilab.analysis.findings import Findings
 from eilab.analysis.measures import avalanche_notes, measure_all
-from eilab.analysis.own_measures import own_measures
-from eilab.analysis.state import activity_state, last_spike
-from eilab.analysis.statistics import spike_counts
+from eilab.analysis.spikes.own_measures import own_measures
+from eilab.analysis.spikes.state import activity_state, last_spike
+from eilab.analysis.spikes.statistics import spike_counts
 from eilab.analysis.theory import predict_network
-from eilab.models.network import Network
+from eilab.io.files import FORMAT
+from eilab.models.spec.network import Network
 from eilab.protocols.base import Conclusion, Outcome
 from eilab.runs.planning import Plan
-from eilab.store.files import FORMAT
 
 _SATURATED_SHARE = 0.9
 _STAGES = ("wire", "connect", "simulate", "analyse", "write")

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eilab.experiments.sources import Source, read_draft
-from eilab.models.errors import InputError
+from eilab.io.csv_files import inert
+from eilab.io.files import write_whole
+from eilab.io.stored_run import Run
+from eilab.models.core.errors import InputError
 from eilab.models.files import graphml, matrices
 from eilab.models.files.layout import COMMENT
-from eilab.models.network import Network
-from eilab.models.recording import ORIGINAL_ID
+from eilab.models.results.recording import ORIGINAL_ID
+from eilab.models.spec.network import Network
 from eilab.runs.memory import available_bytes
-from eilab.store.csv_files import inert
-from eilab.store.files import write_whole
-from eilab.store.stored_run import Run
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,9 +11,9 @@ import tomli_w
 
 from eilab.experiments.attached import attach, store_attachments
 from eilab.experiments.combinations import as_text
-from eilab.models.errors import InputError
+from eilab.io import files
+from eilab.models.core.errors import InputError
 from eilab.protocols import PROTOCOLS
-from eilab.store import files
 from eilab.sweeps.planning import Point, SweepPlan, deciding_settings, digest
 from eilab.sweeps.records import read_records
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from eilab.analysis.ensembles import average
+from eilab.analysis.trials.ensembles import average
 from eilab.protocols import PROTOCOLS
 
 

@@ -12,15 +12,15 @@ from pathlib import Path
 from typing import Any
 
 from eilab.backends import Backend, load_backend
-from eilab.backends.ranks import HOW_TO_GET_MPI, launched_as
+from eilab.backends.mpi import HOW_TO_GET_MPI, launched_as
 from eilab.experiments.attached import attach, attachments
 from eilab.experiments.combinations import checked_combinations, describe, look_up
 from eilab.experiments.experiment import Experiment
 from eilab.experiments.layers import Table, dotted, nest_keys
 from eilab.experiments.sources import Draft, Source, read_whole_draft
 from eilab.experiments.sweep_table import MOST_POINTS, SweepTable, overlap, plain, read_sweep_table
-from eilab.models.errors import InputError
-from eilab.models.seeds import repeat_seed
+from eilab.models.core.errors import InputError
+from eilab.models.core.seeds import repeat_seed
 from eilab.runs.memory import estimate_bytes
 from eilab.runs.planning import MOST_THREADS, check_count, check_support, default_backend
 

@@ -17,8 +17,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from eilab.models.errors import RunError
-from eilab.store.files import naming_write_errors
+from eilab.io.files import naming_write_errors
+from eilab.models.core.errors import RunError
 from eilab.sweeps.planning import Point
 from eilab.sweeps.records import Record
 from eilab.sweeps.worker import MARK, Orders

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from eilab.store.files import FORMAT, SUMMARY, check_format, naming_write_errors
+from eilab.io.files import FORMAT, SUMMARY, check_format, naming_write_errors
 
 RECORDS = "records"
 SPIKES = "spikes"

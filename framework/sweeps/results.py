@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from eilab.experiments.combinations import as_text
 from eilab.experiments.sweep_table import INNER_UNITS
-from eilab.models.errors import InputError
-from eilab.models.seeds import repeat_seed
-from eilab.store import files
-from eilab.store.csv_files import NOTE_SEPARATOR, read_tables
+from eilab.io import files
+from eilab.io.csv_files import NOTE_SEPARATOR, read_tables
+from eilab.models.core.errors import InputError
+from eilab.models.core.seeds import repeat_seed
 from eilab.sweeps.planning import point_name
 from eilab.sweeps.records import SPIKES, Record, read_records
 

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from eilab.experiments.sweep_table import MOST_POINTS
-from eilab.models.errors import InputError, RunError
+from eilab.models.core.errors import InputError, RunError
 from eilab.runs.planning import check_count
 from eilab.sweeps.planning import Point, SweepPlan, digest
 from eilab.sweeps.pool import run_points

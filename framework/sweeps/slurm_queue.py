@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from eilab.models.errors import RunError
+from eilab.models.core.errors import RunError
 
 _ENDED = (
     "BOOT_FAIL",

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eilab.backends.ranks import Ranks, usable_cores
+from eilab.backends.mpi import Ranks, usable_cores
 from eilab.experiments.attached import attachments
 from eilab.experiments.combinations import describe
 from eilab.experiments.sources import Source
-from eilab.models.errors import InputError, RunError
+from eilab.io import files
+from eilab.io.csv_files import write_csv
+from eilab.io.progress import ProgressDisplay
+from eilab.models.core.errors import InputError, RunError
 from eilab.runs.memory import spare_bytes
 from eilab.runs.planning import MOST_DEFAULT_THREADS, check_count
-from eilab.runs.progress import ProgressDisplay
-from eilab.store import files
-from eilab.store.csv_files import write_csv
 from eilab.sweeps import folder as folders
 from eilab.sweeps.planning import Point, SweepPlan, plan_sweep
 from eilab.sweeps.pool import Reserve, run_points

@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from eilab.backends.ranks import Ranks
+    from eilab.backends.mpi import Ranks
     from eilab.protocols.base import Outcome, Session
     from eilab.runs.planning import Plan
 
@@ -65,7 +65,7 @@ def main() -> None:
     # The parent deals with Ctrl-C, and Slurm sends USR2 well before the time is up.
     for ignored in (signal.SIGINT, signal.SIGUSR2):
         signal.signal(ignored, signal.SIG_IGN)
-    from eilab.backends.ranks import join_ranks, launched_as
+    from eilab.backends.mpi import join_ranks, launched_as
 
     rank, size = launched_as()
     if sys.platform == "linux" and size == 1:
@@ -121,7 +121,7 @@ class _Runner:
     def attempt(self, name: str, overrides: dict[str, Any]) -> dict[str, Any]:
         """The point's record, without its name."""
         from eilab.experiments.attached import reattach
-        from eilab.models.errors import EilabError, RunError
+        from eilab.models.core.errors import EilabError, RunError
         from eilab.protocols.base import Observer
         from eilab.runs.planning import Plan
         from eilab.runs.running import open_session, simulate
@@ -151,16 +151,16 @@ class _Runner:
         self, name: str, plan: "Plan", session: "Session", outcome: "Outcome", started: datetime
     ) -> dict[str, Any]:
         from eilab.experiments.attached import store_attachments
+        from eilab.io import files
+        from eilab.io.csv_files import write_tables
         from eilab.runs.provenance import describe_run
         from eilab.runs.running import analyse
         from eilab.runs.summary import timings
-        from eilab.store import files
-        from eilab.store.csv_files import write_tables
 
         _, conclusion, summary = analyse(plan, session, outcome)
         run = None
         if self._orders.spikes_folder:
-            from eilab.store.nwb import write_nwb
+            from eilab.io.nwb import write_nwb
 
             run = Path(self._orders.spikes_folder, name)
             origin = describe_run(

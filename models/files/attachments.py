@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any, Self
 
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 LARGEST_BYTES = 2_000_000_000
 _DIGITS = 12

@@ -9,7 +9,7 @@ import zlib
 from itertools import islice
 from pathlib import Path
 
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 UNKNOWN = "\ufdd0"
 """Stands for a byte on which the code pages disagree. It is a fault only in text that is used."""

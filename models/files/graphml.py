@@ -10,7 +10,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
-from eilab.models.errors import InputError, suggest
+from eilab.models.core.errors import InputError, suggest
 from eilab.models.files.attachments import Attachment
 from eilab.models.files.columns import Column, Options, match_headings
 from eilab.models.files.decoding import TextError

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from eilab.models.arrays import BoolArray, FloatArray, IntArray
-from eilab.models.errors import InputError
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.core.errors import InputError
 from eilab.models.files.attachments import Attachment
 from eilab.models.files.columns import Column, Options
 from eilab.models.files.labels import Labels

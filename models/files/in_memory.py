@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 from eilab.models.files.attachments import Attachment
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.arrays import IntArray
+from eilab.models.core.arrays import IntArray
 from eilab.models.files.columns import Column, Options
 from eilab.models.files.decoding import UNKNOWN, TextError, unknown_code_page
 from eilab.models.files.numbers import EITHER_WAY, with_point

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from eilab.models.errors import InputError, suggest
+from eilab.models.core.errors import InputError, suggest
 from eilab.models.files.attachments import Attachment
 from eilab.models.files.graphs import MOST_LINKS, MOST_NEURONS, Graph, check_limit, make_table
 from eilab.models.files.labels import Labels

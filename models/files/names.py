@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.arrays import IntArray
+from eilab.models.core.arrays import IntArray
 
 LONGEST_LINE = 256
 """Up to this many bytes a line, a block's cells are parsed as bytes of one width."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eilab.models.arrays import BoolArray, IntArray
+from eilab.models.core.arrays import BoolArray, IntArray
 from eilab.models.files.decoding import TextError
 from eilab.models.files.layout import COMMENT, SPACES, TRAILING_COMMENT, Layout
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.errors import InputError
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError
 from eilab.models.files.columns import Column, Found, Options
 from eilab.models.files.decoding import UNKNOWN, TextError, read_utf8, unknown_code_page
 from eilab.models.files.labels import Labels, read_labels

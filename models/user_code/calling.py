@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from eilab.models.errors import EilabError, InputError, suggest
+from eilab.models.core.errors import EilabError, InputError, suggest
+from eilab.models.core.seeds import derive_generator
 from eilab.models.files.attachments import Attachment
-from eilab.models.seeds import derive_generator
 
 
 class CodeError(InputError):

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.errors import InputError
-from eilab.models.populations import Population
-from eilab.models.recording import Recording
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError
+from eilab.models.core.populations import Population
+from eilab.models.results.recording import Recording
 
 _MOST_NUMBERS = 1000
 

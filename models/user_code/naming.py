@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, PlainValidator
 
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 from eilab.models.files.attachments import Attachment
 
 _NAME = re.compile(r"(.+\.py):([^\W\d]\w*)", re.DOTALL)

@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 from numpy.typing import NDArray
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population
-from eilab.models.settings import Settings
-from eilab.models.synapses import Synapses
-from eilab.models.weights import OwnWeights
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
+from eilab.models.core.settings import Settings
+from eilab.models.spec.synapses import Synapses
+from eilab.models.spec.weights import OwnWeights
 
 
 class Wiring(ABC):

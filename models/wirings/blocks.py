@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from eilab.models.arrays import IntArray
-from eilab.models.populations import Population, lay_out
-from eilab.models.seeds import derive_generator, derive_key
-from eilab.models.settings import (
+from eilab.models.core.arrays import IntArray
+from eilab.models.core.populations import Population, lay_out
+from eilab.models.core.seeds import derive_generator, derive_key
+from eilab.models.core.settings import (
     Count,
     PositiveCount,
     SettingError,

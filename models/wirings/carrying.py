@@ -4,10 +4,10 @@ from abc import abstractmethod
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population
-from eilab.models.seeds import derive_generator
-from eilab.models.synapses import Synapses
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
+from eilab.models.core.seeds import derive_generator
+from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings.base import Wiring
 from eilab.models.wirings.moves import Links, pack
 

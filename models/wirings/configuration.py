@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population
-from eilab.models.seeds import derive_generator, derive_key
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
+from eilab.models.core.seeds import derive_generator, derive_key
 from eilab.models.wirings.degrees import DegreeSettings, DegreeWiring
 from eilab.models.wirings.ei_ratios import split_unevenly
 

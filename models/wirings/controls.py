@@ -1,6 +1,6 @@
 """The networks to compare a modular or nested one with."""
 
-from eilab.models.settings import SettingError
+from eilab.models.core.settings import SettingError
 from eilab.models.wirings.base import WiringSettings
 from eilab.models.wirings.modular import EqualModules
 

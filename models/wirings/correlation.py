@@ -8,8 +8,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.errors import InputError
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError
 
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 

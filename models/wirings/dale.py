@@ -6,13 +6,13 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.distributions import Distribution, Varied, extremes
-from eilab.models.populations import Population, lay_out
-from eilab.models.seeds import derive_generator, derive_key
-from eilab.models.settings import PositiveCount, SettingError, Share
-from eilab.models.synapses import Synapses
-from eilab.models.weights import OwnWeights
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.distributions import Distribution, Varied, extremes
+from eilab.models.core.populations import Population, lay_out
+from eilab.models.core.seeds import derive_generator, derive_key
+from eilab.models.core.settings import PositiveCount, SettingError, Share
+from eilab.models.spec.synapses import Synapses
+from eilab.models.spec.weights import OwnWeights
 from eilab.models.wirings.base import Wiring, WiringSettings
 
 _BYTES_PER_SUMMED_LINK = 40

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population
-from eilab.models.seeds import derive_generator
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
+from eilab.models.core.seeds import derive_generator
 from eilab.models.wirings import moves
 from eilab.models.wirings.plane import PITCH, PlaneWiring, grid_cells
 

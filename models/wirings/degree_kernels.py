@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.kernels import kernel
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.kernels import kernel
 from eilab.models.wirings.kernels import _uniform
 
 Masks = NDArray[np.uint64]

@@ -10,9 +10,9 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population, lay_out
-from eilab.models.settings import PositiveCount, SettingError
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population, lay_out
+from eilab.models.core.settings import PositiveCount, SettingError
 from eilab.models.wirings.base import Wiring, WiringSettings
 from eilab.models.wirings.correlation import Correlation, CorrelationScale
 from eilab.models.wirings.held_links import holding_bytes, row_starts

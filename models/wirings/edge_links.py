@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.arrays import BoolArray, FloatArray, IntArray
-from eilab.models.errors import InputError, suggest
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.core.errors import InputError, suggest
 from eilab.models.files.graphs import MOST_NEURONS, Graph, check_limit, filter_name, place_of
 from eilab.models.files.labels import Labels
 from eilab.models.files.tables import Table

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.arrays import BoolArray, FloatArray, IntArray
-from eilab.models.errors import InputError
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.core.errors import InputError
+from eilab.models.core.populations import Population, lay_out
 from eilab.models.files.labels import Labels
 from eilab.models.files.tables import Table
-from eilab.models.populations import Population, lay_out
 from eilab.models.wirings.edge_links import Rows, counted
 from eilab.models.wirings.listed import MOST_POPULATIONS
 

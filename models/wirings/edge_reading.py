@@ -5,14 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray
-from eilab.models.errors import InputError
+from eilab.models.core.arrays import FloatArray
+from eilab.models.core.errors import InputError
+from eilab.models.core.units import to_unit
 from eilab.models.files import graphml, matrices
 from eilab.models.files.attachments import Attachment
 from eilab.models.files.graphs import Graph, Request, read_links, read_neurons
 from eilab.models.files.tables import Table
-from eilab.models.recording import ORIGINAL_ID
-from eilab.models.units import to_unit
+from eilab.models.results.recording import ORIGINAL_ID
 from eilab.models.wirings.edge_links import (
     Filters,
     Rows,

@@ -6,16 +6,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_validator
 
-from eilab.models.cells import CellKind
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
+from eilab.models.core.populations import Population
+from eilab.models.core.settings import CELL, WEIGHT, Factor, SettingError, Unit
+from eilab.models.core.units import to_unit
 from eilab.models.files import graphml, matrices
 from eilab.models.files.attachments import Attachment
 from eilab.models.files.graphs import LINK_COLUMNS, NEURON_COLUMNS, Request
-from eilab.models.populations import Population
-from eilab.models.settings import CELL, WEIGHT, Factor, SettingError, Unit
-from eilab.models.synapses import Synapses
-from eilab.models.units import to_unit
-from eilab.models.weights import OwnWeights
+from eilab.models.spec.cells import CellKind
+from eilab.models.spec.synapses import Synapses
+from eilab.models.spec.weights import OwnWeights
 from eilab.models.wirings.edge_reading import Reading, read_listing
 from eilab.models.wirings.listed import Listed, Listing
 

@@ -7,9 +7,9 @@ gives some neurons hardly any inhibition, and at low correlations they make the 
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.errors import InputError
-from eilab.models.seeds import derive_generator
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError
+from eilab.models.core.seeds import derive_generator
 from eilab.models.wirings.correlation import TOLERANCE
 from eilab.models.wirings.degrees import pearson
 

@@ -5,10 +5,10 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from eilab.models.arrays import IntArray
-from eilab.models.populations import Population
-from eilab.models.seeds import derive_generator, derive_key
-from eilab.models.settings import SettingError
+from eilab.models.core.arrays import IntArray
+from eilab.models.core.populations import Population
+from eilab.models.core.seeds import derive_generator, derive_key
+from eilab.models.core.settings import SettingError
 from eilab.models.wirings.degrees import DegreeSettings, DegreeWiring
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from pydantic import Field, model_validator
 
-from eilab.models.arrays import FloatArray
-from eilab.models.settings import SettingError, Share
+from eilab.models.core.arrays import FloatArray
+from eilab.models.core.settings import SettingError, Share
 from eilab.models.wirings.configuration import ConfigurationWiring, DegreeLaw
 from eilab.models.wirings.degrees import DegreeSettings
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eilab.models.arrays import IntArray
-from eilab.models.populations import Population
+from eilab.models.core.arrays import IntArray
+from eilab.models.core.populations import Population
 from eilab.models.wirings.base import WiringSettings
 
 MakeLinks = Callable[[Population, Population, IntArray], tuple[IntArray, IntArray]]

@@ -6,8 +6,8 @@ so each neuron has its own stream, and any subset of neurons can be wired alone.
 
 import numpy as np
 
-from eilab.models.arrays import BoolArray, FloatArray, IntArray
-from eilab.models.kernels import kernel
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.core.kernels import kernel
 
 _FEISTEL_ROUNDS = 6
 

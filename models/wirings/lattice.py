@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population, lay_out
-from eilab.models.seeds import derive_generator
-from eilab.models.settings import PositiveCount, SettingError, Share
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population, lay_out
+from eilab.models.core.seeds import derive_generator
+from eilab.models.core.settings import PositiveCount, SettingError, Share
 from eilab.models.wirings.base import Wiring, WiringSettings
 
 _GRIDS = {"E": (1, 0.0), "I": (2, 0.5)}

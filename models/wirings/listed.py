@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population
-from eilab.models.synapses import Synapses
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
+from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings.base import Wiring, WiringSettings
 
 MOST_POPULATIONS = 100

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
 from eilab.models.wirings.correlation import MOST_TRIES_PER_LINK, CorrelationScale, out_of_reach
 
 _EDGES = 32

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from eilab.models.arrays import IntArray
-from eilab.models.populations import Population, lay_out
-from eilab.models.seeds import derive_key
-from eilab.models.settings import PositiveCount, SettingError, Share
+from eilab.models.core.arrays import IntArray
+from eilab.models.core.populations import Population, lay_out
+from eilab.models.core.seeds import derive_key
+from eilab.models.core.settings import PositiveCount, SettingError, Share
 from eilab.models.wirings.base import Wiring, WiringSettings
 from eilab.models.wirings.decay import DecayingWiring, probabilities_by_offset
 from eilab.models.wirings.plane import PlaneWiring

@@ -6,8 +6,8 @@ how far along those orders a source gets, so a higher probability extends a lowe
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.kernels import kernel
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.kernels import kernel
 from eilab.models.wirings.kernels import _bits, _uniform
 
 

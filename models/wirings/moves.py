@@ -3,9 +3,9 @@ probability makes all the moves of a lower one."""
 
 import numpy as np
 
-from eilab.models.arrays import BoolArray, IntArray
-from eilab.models.populations import Population
-from eilab.models.seeds import derive_generator, derive_key
+from eilab.models.core.arrays import BoolArray, IntArray
+from eilab.models.core.populations import Population
+from eilab.models.core.seeds import derive_generator, derive_key
 from eilab.models.wirings.plane import deal
 
 Links = tuple[IntArray, IntArray]

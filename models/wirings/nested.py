@@ -6,10 +6,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population
-from eilab.models.seeds import derive_generator, derive_key
-from eilab.models.settings import NoneOrMore, PositiveCount, SettingError, Share, as_list
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
+from eilab.models.core.seeds import derive_generator, derive_key
+from eilab.models.core.settings import NoneOrMore, PositiveCount, SettingError, Share, as_list
 from eilab.models.wirings import moves
 from eilab.models.wirings.modular import EqualModules
 from eilab.models.wirings.plane import PlaneWiring

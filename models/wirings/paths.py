@@ -6,7 +6,7 @@ The links must have no self-links.
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.arrays import IntArray
+from eilab.models.core.arrays import IntArray
 from eilab.models.wirings.held_links import HeldLinks
 
 MOST_SAMPLED = 64

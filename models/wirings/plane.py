@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population
-from eilab.models.seeds import derive_generator
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
+from eilab.models.core.seeds import derive_generator
 from eilab.models.wirings.base import Wiring
 
 PITCH = 2

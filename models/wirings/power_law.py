@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from eilab.models.arrays import FloatArray
+from eilab.models.core.arrays import FloatArray
 
 
 def mean_degree(least: float, greatest: float, exponent: float) -> float:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from pydantic import Field, PrivateAttr
 
-from eilab.models.arrays import FloatArray
-from eilab.models.external_inputs import ExternalInputs
-from eilab.models.populations import Population
-from eilab.models.synapses import Synapses
+from eilab.models.core.arrays import FloatArray
+from eilab.models.core.populations import Population
+from eilab.models.spec.external_inputs import ExternalInputs
+from eilab.models.spec.synapses import Synapses
+from eilab.models.spec.weights import OwnWeights
 from eilab.models.user_code.naming import Code, Parameters
-from eilab.models.weights import OwnWeights
 from eilab.models.wirings.listed import Listed, Listing
 
 

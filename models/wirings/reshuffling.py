@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population
-from eilab.models.seeds import derive_key
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
+from eilab.models.core.seeds import derive_key
 from eilab.models.wirings.base import WiringSettings
 from eilab.models.wirings.carrying import Carrying
 from eilab.models.wirings.correlation import (

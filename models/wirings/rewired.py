@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import SerializeAsAny
 
-from eilab.models.arrays import FloatArray, IntArray
-from eilab.models.populations import Population
-from eilab.models.settings import PositiveCount, Share
-from eilab.models.synapses import Synapses
-from eilab.models.weights import OwnWeights
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.populations import Population
+from eilab.models.core.settings import PositiveCount, Share
+from eilab.models.spec.synapses import Synapses
+from eilab.models.spec.weights import OwnWeights
 from eilab.models.wirings import moves
 from eilab.models.wirings.base import Wiring, WiringSettings
 from eilab.models.wirings.carrying import Carrying

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from eilab.models.settings import SettingError
+from eilab.models.core.settings import SettingError
 from eilab.models.wirings.base import WiringSettings
 from eilab.models.wirings.degrees import DegreeSettings
 from eilab.models.wirings.lattice import Lattice

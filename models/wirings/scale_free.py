@@ -4,7 +4,7 @@ from functools import partial
 
 from pydantic import Field, model_validator
 
-from eilab.models.settings import PositiveCount, SettingError, Share
+from eilab.models.core.settings import PositiveCount, SettingError, Share
 from eilab.models.wirings import power_law
 from eilab.models.wirings.configuration import ConfigurationWiring, DegreeLaw
 from eilab.models.wirings.degrees import DegreeSettings

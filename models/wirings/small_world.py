@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from eilab.models.arrays import IntArray
-from eilab.models.populations import Population
-from eilab.models.seeds import derive_generator, derive_key, draw_sample
-from eilab.models.settings import Share
+from eilab.models.core.arrays import IntArray
+from eilab.models.core.populations import Population
+from eilab.models.core.seeds import derive_generator, derive_key, draw_sample
+from eilab.models.core.settings import Share
 from eilab.models.wirings import paths
 from eilab.models.wirings.degrees import DegreeWiring
 from eilab.models.wirings.erdos_renyi import IndependentLinks, candidates

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from eilab.analysis.balance.drawing import GROUP_COLOURS
 from eilab.analysis.findings import Findings
-from eilab.analysis.plotting import INK, SERIES_COLOURS, histogram_edges, new_figure
+from eilab.analysis.plots.style import INK, SERIES_COLOURS, histogram_edges, new_figure
 from eilab.studies.active_core import panels
 from eilab.studies.active_core import quantities as q
 from eilab.studies.active_core import variants as v

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from eilab.analysis import statistics
 from eilab.analysis.balance import Balance
 from eilab.analysis.balance.drawing import GROUP_COLOURS, SIDE_COLOURS, typical_column
 from eilab.analysis.balance.traces import recorded_traces
-from eilab.analysis.plotting import draw_raster, new_figure
-from eilab.models.recording import ACTIVITY
-from eilab.models.seeds import draw_sample
+from eilab.analysis.plots.style import draw_raster, new_figure
+from eilab.analysis.spikes import statistics
+from eilab.models.core.seeds import draw_sample
+from eilab.models.results.recording import ACTIVITY
 from eilab.studies.active_core import panels
 from eilab.studies.active_core import variants as v
 from eilab.studies.active_core.panels import GUIDE, POPULATION_COLOURS, histogram

@@ -11,9 +11,9 @@ from matplotlib.ticker import LogLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from eilab.analysis.balance.drawing import GROUP_COLOURS, SIDE_COLOURS
-from eilab.analysis.ensembles import HALF_WIDTH, average
-from eilab.analysis.plotting import INK, histogram_edges
-from eilab.models.arrays import FloatArray
+from eilab.analysis.plots.style import INK, histogram_edges
+from eilab.analysis.trials.ensembles import HALF_WIDTH, average
+from eilab.models.core.arrays import FloatArray
 from eilab.studies.active_core.quantities import core_degree_shares
 from eilab.studies.active_core.reading import Point, core
 

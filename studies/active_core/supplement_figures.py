@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from eilab.analysis.balance.drawing import GROUP_COLOURS
-from eilab.analysis.ensembles import HALF_WIDTH, average
-from eilab.analysis.plotting import INK, SERIES_COLOURS, new_figure
+from eilab.analysis.plots.style import INK, SERIES_COLOURS, new_figure
+from eilab.analysis.trials.ensembles import HALF_WIDTH, average
 from eilab.studies.active_core import panels
 from eilab.studies.active_core import variants as v
 from eilab.studies.active_core.criteria import HALLMARKS_OF_A_RUN

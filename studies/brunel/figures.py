@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from eilab.analysis.ensembles import average
-from eilab.analysis.plotting import INK, SERIES_COLOURS, new_figure
-from eilab.analysis.statistics import population_counts
-from eilab.analysis.sweep_figures import Axis, colour_scale, curve_colours, draw_curve, draw_map
-from eilab.models.recording import Recording
+from eilab.analysis.plots.style import INK, SERIES_COLOURS, new_figure
+from eilab.analysis.plots.sweeps import Axis, colour_scale, curve_colours, draw_curve, draw_map
+from eilab.analysis.spikes.statistics import population_counts
+from eilab.analysis.trials.ensembles import average
+from eilab.models.results.recording import Recording
 from eilab.studies.brunel.claims import FREQUENCY, RATE, THEORY
 from eilab.studies.brunel.sweeps import DRIVE, REGULAR, STATES, G
 from eilab.studies.results import Results

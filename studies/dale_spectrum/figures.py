@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from eilab.analysis.ensembles import HALF_WIDTH, average
-from eilab.analysis.plotting import INK, SERIES_COLOURS, add_legend, new_figure
-from eilab.analysis.spectra.drawing import draw_eigenvalues
-from eilab.analysis.spectra.matrix import weight_matrix
+from eilab.analysis.network.spectrum_figures import draw_eigenvalues
+from eilab.analysis.plots.style import INK, SERIES_COLOURS, add_legend, new_figure
+from eilab.analysis.trials.ensembles import HALF_WIDTH, average
+from eilab.models.spec.weight_matrix import weight_matrix
 from eilab.studies.dale_spectrum.reading import (
     BEYOND,
     OUTLIER,

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from eilab.analysis.plotting import INK, SERIES_COLOURS, add_legend, new_figure
+from eilab.analysis.plots.style import INK, SERIES_COLOURS, add_legend, new_figure
 from eilab.studies.claims import Check, Claim, Estimate, at_least, at_most, within
 from eilab.studies.dale_spectrum.claims import Measure, by_repeat
 from eilab.studies.dale_spectrum.reading import CRITICAL, FINAL, LYAPUNOV, THEORY, simulations

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Circle
 
-from eilab.analysis.plotting import add_legend, new_figure, population_colours
+from eilab.analysis.plots.style import add_legend, new_figure, population_colours
 from eilab.models.wirings.lattice import Lattice
 from eilab.studies.griffiths.sweeps import HETEROGENEOUS
 from eilab.studies.results import Results

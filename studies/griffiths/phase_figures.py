@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eilab.analysis.binary_figures import draw_snapshot
-from eilab.analysis.ensembles import average
-from eilab.analysis.plotting import INK, add_legend, new_figure, population_colours
-from eilab.analysis.sweep_figures import Axis, curve_colours, draw_curve, draw_map
-from eilab.models.recording import ACTIVITY, STATES, Recording
+from eilab.analysis.plots.style import INK, add_legend, new_figure, population_colours
+from eilab.analysis.plots.sweeps import Axis, curve_colours, draw_curve, draw_map
+from eilab.analysis.trials.ensembles import average
+from eilab.analysis.units.binary_figures import draw_snapshot
+from eilab.models.results.recording import ACTIVITY, STATES, Recording
 from eilab.studies.griffiths import phases
 from eilab.studies.griffiths.sweeps import (
     COUPLING,

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from eilab.analysis.decay import EXPONENTIAL, POWER_LAW
-from eilab.models.arrays import FloatArray
+from eilab.analysis.trials.decay import EXPONENTIAL, POWER_LAW
+from eilab.models.core.arrays import FloatArray
 from eilab.studies.claims import Check, Claim, Estimate, at_least, at_most, between
 from eilab.studies.griffiths.phases import located, peak
 from eilab.studies.griffiths.sweeps import COUPLING, DISORDER, HETEROGENEOUS, PERIOD, REGIME

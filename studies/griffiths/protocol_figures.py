@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from eilab.analysis.decay import POWER_LAW
-from eilab.analysis.ensembles import average
-from eilab.analysis.homeostasis_figures import draw_tail
-from eilab.analysis.plotting import INK, add_legend, new_figure
-from eilab.analysis.sweep_figures import curve_colours
+from eilab.analysis.plots.homeostasis import draw_tail
+from eilab.analysis.plots.style import INK, add_legend, new_figure
+from eilab.analysis.plots.sweeps import curve_colours
+from eilab.analysis.trials.decay import POWER_LAW
+from eilab.analysis.trials.ensembles import average
 from eilab.studies.griffiths.phase_figures import draw_family, legend_in
 from eilab.studies.griffiths.protocol_claims import RANGE, STATIC, VERDICT, final_weights, scaled
 from eilab.studies.griffiths.sweeps import COUPLING, DISORDER, HETEROGENEOUS

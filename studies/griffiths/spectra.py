@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from eilab.analysis.plotting import INK, new_figure
+from eilab.analysis.plots.style import INK, new_figure
 from eilab.studies.claims import Check, Claim, Estimate, at_least
 from eilab.studies.griffiths.sweeps import DISORDER, HETEROGENEOUS, KIND, SIDE, SPECTRA
 from eilab.studies.results import Results

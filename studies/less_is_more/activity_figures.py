@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from eilab.analysis.avalanches import AvalancheFit, drawing
-from eilab.analysis.plotting import INK, new_figure
-from eilab.models.recording import Recording
+from eilab.analysis.plots.style import INK, new_figure
+from eilab.models.results.recording import Recording
 from eilab.studies.less_is_more import avalanches, panels
 from eilab.studies.less_is_more.avalanches import MODULE_BIN_MS, THRESHOLD_MV
 from eilab.studies.less_is_more.panels import BLUE, GREY, ORANGE

@@ -11,7 +11,7 @@ from eilab.analysis.theory.field_equations import FieldPoint, fixed_points
 from eilab.analysis.theory.field_model import FieldModel, Pair
 from eilab.analysis.theory.field_simulation import FieldTraces, simulate_fields
 from eilab.analysis.theory.wiring_cost import densities
-from eilab.models.arrays import BoolArray
+from eilab.models.core.arrays import BoolArray
 from eilab.studies.less_is_more.module import SIGMAS, by_density
 from eilab.studies.less_is_more.sweeps import BACKGROUND, OVERALL_DENSITY
 from eilab.studies.results import SweepResults

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from eilab.analysis.statistics import power_spectrum
-from eilab.models.arrays import FloatArray
-from eilab.models.recording import INPUT_SIGNALS, Recording, Traces
+from eilab.analysis.spikes.statistics import power_spectrum
+from eilab.models.core.arrays import FloatArray
+from eilab.models.results.recording import INPUT_SIGNALS, Recording, Traces
 from eilab.studies.less_is_more.sweeps import (
     BACKGROUND,
     CRITICAL,

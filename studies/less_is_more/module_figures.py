@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from eilab.analysis.avalanches import drawing
-from eilab.analysis.ensembles import HALF_WIDTH, average
-from eilab.analysis.plotting import INK, new_figure
-from eilab.models.recording import Recording
+from eilab.analysis.plots.style import INK, new_figure
+from eilab.analysis.trials.ensembles import HALF_WIDTH, average
+from eilab.models.results.recording import Recording
 from eilab.studies.claims import Estimate
 from eilab.studies.less_is_more import avalanches, module, panels
 from eilab.studies.less_is_more.panels import BLUE, GREEN, INTERVALS, ORANGE, P_C, PURPLE

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from eilab.analysis.avalanches import AvalancheFit, PowerLawFit
 from eilab.analysis.avalanches.shapes import binned_density, mean_sizes
-from eilab.analysis.ensembles import HALF_WIDTH
-from eilab.analysis.plotting import INK, SERIES_COLOURS
-from eilab.models.arrays import FloatArray
-from eilab.models.recording import Recording
+from eilab.analysis.plots.style import INK, SERIES_COLOURS
+from eilab.analysis.trials.ensembles import HALF_WIDTH
+from eilab.models.core.arrays import FloatArray
+from eilab.models.results.recording import Recording
 
 BLUE, ORANGE, GREEN, PURPLE, *_, GREY = SERIES_COLOURS
 P_R, P_C = "Rewiring P_r", "Density p_c"

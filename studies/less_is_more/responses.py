@@ -11,9 +11,9 @@ from functools import lru_cache, partial
 import numpy as np
 import pandas as pd
 
-from eilab.analysis.ensembles import HALF_WIDTH
-from eilab.analysis.responses import Course, dynamic_range
-from eilab.models.arrays import FloatArray
+from eilab.analysis.trials.ensembles import HALF_WIDTH
+from eilab.analysis.trials.responses import Course, dynamic_range
+from eilab.models.core.arrays import FloatArray
 from eilab.studies.claims import Estimate
 from eilab.studies.less_is_more.sweeps import REWIRING
 from eilab.studies.results import SweepResults

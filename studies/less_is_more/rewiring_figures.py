@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from eilab.analysis.ensembles import HALF_WIDTH, average
-from eilab.analysis.plotting import new_figure
-from eilab.analysis.structure import measure_structure
+from eilab.analysis.network.structure import measure_structure
+from eilab.analysis.plots.style import new_figure
 from eilab.analysis.theory.wiring_cost import wiring_cost
-from eilab.models.network import Network
+from eilab.analysis.trials.ensembles import HALF_WIDTH, average
+from eilab.models.spec.network import Network
 from eilab.studies.claims import Estimate
 from eilab.studies.less_is_more import panels
 from eilab.studies.less_is_more.network_claims import STEPS

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from eilab.analysis.ensembles import average
-from eilab.analysis.plotting import INK, new_figure
+from eilab.analysis.plots.style import INK, new_figure
 from eilab.analysis.theory.correlated_input import CorrelatedInput
 from eilab.analysis.theory.field_model import FieldModel
+from eilab.analysis.trials.ensembles import average
 from eilab.studies.less_is_more import module, panels
 from eilab.studies.less_is_more.fields import (
     FIXED_SIGMAS,

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from eilab.models.populations import lay_out
-from eilab.models.recording import Recording
+from eilab.models.core.populations import lay_out
+from eilab.models.results.recording import Recording
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,6 @@
 import numpy as np
 
-from eilab.analysis.agreement import judge
+from eilab.analysis.spikes.agreement import judge
 
 
 def trials(generator, shift=0.0, spread=1.0, wobble=0.0):

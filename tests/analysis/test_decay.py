@@ -4,7 +4,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from eilab.analysis.decay import LogBins, judge_decay
+from eilab.analysis.trials.decay import LogBins, judge_decay
 
 STEPS = 3000
 BINS = LogBins.between(1, STEPS - 0.5)

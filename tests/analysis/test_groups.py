@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from eilab.analysis import groups, pairs, statistics
-from eilab.analysis.responses import dynamic_range
-from eilab.analysis.spread import LEVEL, can_detect, measure_spread
-from eilab.models.populations import lay_out
-from eilab.models.recording import Recording, Traces
+from eilab.analysis.spikes import groups, pairs, statistics
+from eilab.analysis.trials.responses import dynamic_range
+from eilab.analysis.trials.spread import LEVEL, can_detect, measure_spread
+from eilab.models.core.populations import lay_out
+from eilab.models.results.recording import Recording, Traces
 
 MODULES = np.tile(np.arange(4), 4)
 LEVELS = [MODULES, MODULES // 2, MODULES * 0]

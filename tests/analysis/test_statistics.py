@@ -8,12 +8,12 @@ from elephant.conversion import BinnedSpikeTrain
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eilab.analysis import statistics
 from eilab.analysis.findings import Findings
 from eilab.analysis.measures import measure_all
 from eilab.analysis.settings import Analysis
-from eilab.analysis.state import activity_state
-from eilab.models.to_neo import spike_trains
+from eilab.analysis.spikes import statistics
+from eilab.analysis.spikes.state import activity_state
+from eilab.models.results.to_neo import spike_trains
 
 pytestmark = pytest.mark.filterwarnings("ignore:Binning discarded")
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
 
-from eilab.analysis.structure import measure_structure
+from eilab.analysis.network.structure import measure_structure
 from eilab.experiments.sources import read_draft
 from eilab.models.wirings import WIRINGS
 from eilab.models.wirings.rewiring import RULES

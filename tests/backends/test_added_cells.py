@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 from eilab.backends import backends_with, load_backend
-from eilab.models.cells import CELL_KINDS
-from eilab.models.connections import Connections
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
+from eilab.models.spec.cells import CELL_KINDS
+from eilab.models.spec.connections import Connections
 
 BOTH = ("nest", "native")
 on_both = pytest.mark.parametrize("name", BOTH)

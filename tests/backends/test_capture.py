@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import eilab
-from eilab.analysis.spectra.matrix import weight_matrix
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
+from eilab.models.spec.weight_matrix import weight_matrix
 from eilab.models.wirings.rewiring import RULES
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from eilab.backends import Backend
-from eilab.models.connections import Connections
+from eilab.models.spec.connections import Connections
 
 every_kind = pytest.mark.parametrize("kind", Backend.cell_kinds)
 DURATION = 60.0

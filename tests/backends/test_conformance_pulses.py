@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from eilab.backends import Backend
-from eilab.models.connections import Connections
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
+from eilab.models.spec.connections import Connections
 
 NEVER = 1e6
 ERRORS = 5

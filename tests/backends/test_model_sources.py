@@ -6,7 +6,7 @@ import pytest
 import eilab
 from eilab.analysis.settings import Analysis
 from eilab.experiments.sources import read_draft
-from eilab.protocols.launches import end_of_drive
+from eilab.protocols.session.launches import end_of_drive
 
 on_every_backend = pytest.mark.parametrize("backend", ["nest", "brian2", "native"])
 RECORD = {"voltages": 500, "interval": 0.1}

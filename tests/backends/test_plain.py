@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from eilab.backends import backend_names, load_backend
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 ENTRY_POINTS = """
 [eilab.backends]
@@ -41,8 +41,8 @@ PRELUDE = """
 import pickle, sys
 import numpy as np
 from eilab.backends import load_backend
-from eilab.models.connections import Connections
-from eilab.models.errors import InputError
+from eilab.models.spec.connections import Connections
+from eilab.models.core.errors import InputError
 
 def refusal(call, *arguments):
     try:

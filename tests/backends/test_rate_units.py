@@ -4,7 +4,7 @@ from scipy.integrate import solve_ivp
 
 import eilab.backends.native as sim
 from eilab.backends import load_backend
-from eilab.models.connections import Connections
+from eilab.models.spec.connections import Connections
 
 SIZES, END = (12, 8), 4.0
 _generator = np.random.default_rng(1)

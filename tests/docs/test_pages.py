@@ -10,7 +10,7 @@ from typer.main import get_command
 import eilab
 from eilab import studies
 from eilab.cli.commands import app
-from eilab.models.settings import Settings
+from eilab.models.core.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 

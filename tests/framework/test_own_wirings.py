@@ -8,9 +8,9 @@ from scipy import sparse
 from typer.testing import CliRunner
 
 import eilab
-from eilab.analysis.spectra.matrix import weight_matrix
 from eilab.cli.commands import app
 from eilab.experiments.sources import read_draft
+from eilab.models.spec.weight_matrix import weight_matrix
 
 EXPERIMENT = """
 extends = "brunel"

@@ -14,10 +14,10 @@ from neo.io import NWBIO
 
 import eilab
 from eilab.analysis import figures
-from eilab.models.populations import lay_out
-from eilab.store.csv_files import read_tables, write_tables
-from eilab.store.folders import ResultFolder
-from eilab.store.journal import append_piece, read_journal, start_journal
+from eilab.io.csv_files import read_tables, write_tables
+from eilab.io.folders import ResultFolder
+from eilab.io.journal import append_piece, read_journal, start_journal
+from eilab.models.core.populations import lay_out
 
 FILES = ["data.nwb", "experiment.toml", "provenance.json", "report.html", "summary.json", "tables"]
 
@@ -145,7 +145,7 @@ def test_a_failed_plot_loses_nothing(tiny, tiny_run, tmp_path, monkeypatch):
 
 
 def test_a_failed_analysis_leaves_the_recording(tiny, tiny_run, tmp_path, monkeypatch):
-    monkeypatch.setattr("eilab.analysis.statistics.isi_cvs", lambda *_: 1 / 0)
+    monkeypatch.setattr("eilab.analysis.spikes.statistics.isi_cvs", lambda *_: 1 / 0)
     with pytest.raises(eilab.RunError, match="ZeroDivisionError"):
         eilab.run(tiny, threads=1, out=tmp_path)
     with pytest.raises(eilab.InputError, match="incomplete: ZeroDivisionError"):

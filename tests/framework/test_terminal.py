@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 import eilab
 from eilab.cli.commands import app
 from eilab.cli.output import print_titled
+from eilab.io import progress
 from eilab.reports.tables import summary_tables
-from eilab.runs import progress
 from eilab.runs.planning import check_count
 
 

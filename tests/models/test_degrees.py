@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 from scipy.sparse.csgraph import shortest_path
 
-from eilab.models.errors import InputError
-from eilab.models.seeds import draw_sample
+from eilab.models.core.errors import InputError
+from eilab.models.core.seeds import draw_sample
 from eilab.models.wirings import WIRINGS
 
 SEEDS = st.integers(0, 2**63 - 1)

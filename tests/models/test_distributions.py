@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from eilab.models.distributions import Distribution
+from eilab.models.core.distributions import Distribution
 
 SHARES = np.linspace(0.001, 0.999, 50)
 

@@ -6,8 +6,8 @@ from scipy import stats
 
 from eilab.experiments.experiment import check_experiment
 from eilab.experiments.sources import read_draft
-from eilab.models.distributions import Distribution
-from eilab.models.errors import InputError
+from eilab.models.core.distributions import Distribution
+from eilab.models.core.errors import InputError
 
 GAUSSIAN = {"distribution": "normal", "mean": "15 Hz", "sd": "6 Hz", "min": 0}
 LOGNORMAL = {"distribution": "lognormal", "mean": "15 mV", "sd": "5 mV"}

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eilab.analysis.structure import measure_structure
+from eilab.analysis.network.structure import measure_structure
 from eilab.experiments.sources import read_draft
-from eilab.models.errors import InputError
-from eilab.models.settings import SettingError
+from eilab.models.core.errors import InputError
+from eilab.models.core.settings import SettingError
 from eilab.models.wirings import lattice
 from eilab.models.wirings.rewiring import RULES
 

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from eilab.models.settings import SettingError
+from eilab.models.core.settings import SettingError
 from eilab.models.wirings import WIRINGS
 from eilab.models.wirings.controls import controls
 from eilab.models.wirings.decay import probabilities_by_offset

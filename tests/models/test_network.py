@@ -5,7 +5,7 @@ from scipy import stats
 
 from eilab.backends import Backend
 from eilab.experiments.sources import read_draft
-from eilab.models.cells import CELL_KINDS
+from eilab.models.spec.cells import CELL_KINDS
 
 NORMAL = {"distribution": "normal", "mean": 0.5, "sd": 0.05}
 

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eilab.models.errors import InputError
-from eilab.models.settings import SettingError
+from eilab.models.core.errors import InputError
+from eilab.models.core.settings import SettingError
 from eilab.models.wirings import WIRINGS
 from eilab.models.wirings.rewiring import RULES
 

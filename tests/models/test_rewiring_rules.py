@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from eilab.experiments.sources import read_draft
-from eilab.models.settings import SettingError
+from eilab.models.core.settings import SettingError
 from eilab.models.wirings import WIRINGS
 from eilab.models.wirings.rewiring import RULES
 

@@ -2,10 +2,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eilab.models.populations import lay_out
-from eilab.models.recording import Recording, Traces
-from eilab.models.trials import Trial, TrialWindow, join_trials, trial_of
-from eilab.store.journal import append_piece, append_window, read_journal, start_journal
+from eilab.io.journal import append_piece, append_window, read_journal, start_journal
+from eilab.models.core.populations import lay_out
+from eilab.models.results.recording import Recording, Traces
+from eilab.models.results.trials import Trial, TrialWindow, join_trials, trial_of
 
 POPULATIONS = lay_out([("E", 3, True), ("I", 1, False)])
 

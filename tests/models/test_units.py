@@ -4,7 +4,7 @@ import quantities as pq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eilab.models.units import to_unit, whole_steps, with_unit
+from eilab.models.core.units import to_unit, whole_steps, with_unit
 
 FINITE = st.floats(-1e12, 1e12, allow_subnormal=False)
 PAIRS = [

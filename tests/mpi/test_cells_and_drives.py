@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from eilab.store.nwb_reading import read_nwb
+from eilab.io.nwb_reading import read_nwb
 
 pytestmark = pytest.mark.mpi
 
@@ -27,9 +27,9 @@ STIMULI = """
 import sys
 import numpy as np
 from eilab.backends import load_backend
-from eilab.backends.ranks import join_ranks
-from eilab.models.cells import CELL_KINDS
-from eilab.models.connections import Connections
+from eilab.backends.mpi import join_ranks
+from eilab.models.spec.cells import CELL_KINDS
+from eilab.models.spec.connections import Connections
 
 ranks, backend, found = join_ranks(), load_backend("nest"), []
 sources, targets = np.divmod(np.arange(400), 20)

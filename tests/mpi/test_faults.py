@@ -35,9 +35,9 @@ def test_a_refusal_by_the_root_alone_ends_all(mpirun, tiny, tmp_path):
 def test_a_crash_on_any_ranks_ends_all_with_one_message(failing, mpirun, tiny, tmp_path):
     script = f"""
 import sys
-from eilab.backends.ranks import launched_as
+from eilab.backends.mpi import launched_as
 from eilab.cli import main
-from eilab.runs.watching import Watcher
+from eilab.io.watching import Watcher
 
 def fail(self, neurons, stamps, reached):
     if reached > 50 and launched_as()[0] in {failing}:

@@ -9,7 +9,7 @@ SCRIPT = """
 import json, sys
 import numpy as np
 from eilab.backends import load_backend
-from eilab.backends.ranks import join_ranks
+from eilab.backends.mpi import join_ranks
 from eilab.experiments.sources import read_draft
 from eilab.protocols.base import Session
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import eilab
-from eilab.store.nwb_reading import read_nwb
+from eilab.io.nwb_reading import read_nwb
 
 pytestmark = pytest.mark.mpi
 
@@ -109,7 +109,7 @@ def test_one_job_shows_and_writes_one_result_that_a_single_process_repeats(mpiru
 def test_a_network_gets_no_links_of_the_one_before(mpirun, tiny):
     script = """
 import sys
-from eilab.backends.ranks import join_ranks
+from eilab.backends.mpi import join_ranks
 ranks = join_ranks()
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
@@ -133,7 +133,7 @@ def test_arrays_move_in_pieces(mpirun):
     script = """
 import numpy as np
 from mpi4py import MPI
-from eilab.backends.ranks import MpiRanks
+from eilab.backends.mpi import MpiRanks
 
 ranks = MpiRanks(MPI.COMM_WORLD, message_bytes=100)
 make = lambda rank: np.arange(35.0 * rank * rank).reshape(7, -1).T if rank != 1 else np.empty(0)
@@ -149,12 +149,12 @@ if ranks.is_root:
 def test_each_rank_holds_only_its_own_synapses(mpirun, tiny):
     script = """
 import sys
-from eilab.backends.ranks import join_ranks
+from eilab.backends.mpi import join_ranks
 ranks = join_ranks()
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
 from eilab.protocols.base import Session
-from eilab.protocols.building import build_network
+from eilab.protocols.session.building import build_network
 
 backend, given = load_backend("nest"), []
 connect = backend.connect

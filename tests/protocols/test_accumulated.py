@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from eilab.models.recording import INPUT_KEYS
+from eilab.models.results.recording import INPUT_KEYS
 
 BACKENDS = ["nest", "brian2", "native"]
 WEIGHTS = {

@@ -5,9 +5,9 @@ import pytest
 
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
-from eilab.models.recording import ACTIVITY, STATE_INPUT_KEYS
+from eilab.models.results.recording import ACTIVITY, STATE_INPUT_KEYS
 from eilab.protocols.base import Session
-from eilab.protocols.simulation import Simulation
+from eilab.protocols.session.simulation import Simulation
 
 SMALL = {
     "network.size": 400,

@@ -9,12 +9,12 @@ from pynwb import NWBHDF5IO
 
 import eilab
 from eilab.analysis.settings import Analysis
-from eilab.analysis.state import activity_state, last_spike
+from eilab.analysis.spikes.state import activity_state, last_spike
 from eilab.experiments.experiment import check_experiment
-from eilab.models.errors import InputError
-from eilab.protocols import binary_recorder
+from eilab.io.nwb_reading import read_nwb
+from eilab.models.core.errors import InputError
 from eilab.protocols.base import Observer
-from eilab.store.nwb_reading import read_nwb
+from eilab.protocols.monitors import tallies as binary_recorder
 
 BINARY = {
     "network": {"kind": "lattice", "side": 22, "disorder": 0.5},

@@ -8,12 +8,12 @@ import pytest
 import eilab
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
-from eilab.models.input_currents import InputCurrents, Pulses
-from eilab.models.recording import INPUT_KEYS, INPUT_SIGNALS, STATE_INPUT_KEYS
+from eilab.io.nwb import write_nwb
+from eilab.io.nwb_reading import read_nwb
+from eilab.models.results.input_currents import InputCurrents, Pulses
+from eilab.models.results.recording import INPUT_KEYS, INPUT_SIGNALS, STATE_INPUT_KEYS
 from eilab.protocols.base import Session
-from eilab.protocols.simulation import Simulation
-from eilab.store.nwb import write_nwb
-from eilab.store.nwb_reading import read_nwb
+from eilab.protocols.session.simulation import Simulation
 
 WEIGHTS = {
     "IF_curr_delta": (0.2, -0.8),

@@ -7,7 +7,7 @@ import pytest
 
 import eilab
 from eilab.analysis.settings import Analysis
-from eilab.analysis.steady_responses import SteadyCurve
+from eilab.analysis.trials.steady_responses import SteadyCurve
 from eilab.experiments.sources import read_draft
 
 SMALL = {"network.side": 12, "protocol.warmup": 30, "protocol.duration": 100}

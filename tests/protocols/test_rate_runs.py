@@ -6,16 +6,16 @@ from neo.io import NWBIO
 from scipy.integrate import solve_ivp
 
 import eilab
-from eilab.analysing.results import summarise_alone
 from eilab.analysis.findings import Findings
-from eilab.analysis.rate_units import RateDynamics
 from eilab.analysis.settings import Analysis
-from eilab.analysis.spectra.matrix import weight_matrix
+from eilab.analysis.units.rate_units import RateDynamics
 from eilab.experiments.sources import read_draft
-from eilab.models.errors import InputError
-from eilab.models.seeds import derive_generator
+from eilab.io.nwb_reading import read_nwb
+from eilab.models.core.errors import InputError
+from eilab.models.core.seeds import derive_generator
+from eilab.models.spec.weight_matrix import weight_matrix
+from eilab.reanalysis.results import summarise_alone
 from eilab.runs.planning import make_plan
-from eilab.store.nwb_reading import read_nwb
 
 RATES = {
     "network": {"kind": "dale", "size": 100, "density": 1.0, "excitatory_share": 0.5},

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import eilab
-from eilab.analysis.decay import LogBins
-from eilab.analysis.relaxations import Ensemble
 from eilab.analysis.settings import Analysis
+from eilab.analysis.trials.decay import LogBins
+from eilab.analysis.trials.relaxations import Ensemble
 from eilab.experiments.sources import read_draft
 
 BRANCHING = {

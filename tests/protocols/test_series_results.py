@@ -7,8 +7,8 @@ import pytest
 
 import eilab
 from eilab.experiments.sources import read_draft
-from eilab.protocols.series import Series
-from eilab.runs.watching import Watcher
+from eilab.io.watching import Watcher
+from eilab.protocols.session.series import Series
 
 LATTICE = {"extends": "lattice", "network.side": 10}
 MODULES = {

@@ -4,8 +4,8 @@ import pytest
 
 import eilab
 from eilab.analysis.settings import Analysis
-from eilab.analysis.spectra.matrix import weight_matrix
 from eilab.experiments.sources import read_draft
+from eilab.models.spec.weight_matrix import weight_matrix
 from eilab.protocols.base import Observer
 
 SMALL = {"network.size": 300, "synapses.mean_i": -8}

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from eilab.reproducing.judging import judge_claim
+from eilab.reproduction.judging import judge_claim
 from eilab.studies.brunel.claims import CLAIMS
 from eilab.studies.brunel.sweeps import DRIVE, STATES, G
 from eilab.studies.claims import Check, Claim, Estimate, at_least, at_most, between, within

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eilab.reproducing.judging import judge_claim
+from eilab.reproduction.judging import judge_claim
 from eilab.studies.less_is_more.responses import SHAM, SIGNALS, WEAKEST, responses_at
 from eilab.studies.less_is_more.study import STUDY
 from eilab.studies.less_is_more.sweeps import DENSITY, DRIVE, REWIRING

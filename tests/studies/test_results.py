@@ -1,7 +1,7 @@
 import pytest
 
 import eilab
-from eilab.reproducing.reading import results_of
+from eilab.reproduction.reading import results_of
 from eilab.sweeps.planning import plan_sweep
 
 

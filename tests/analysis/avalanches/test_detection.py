@@ -14,8 +14,8 @@ from eilab.analysis.avalanches import (
     spike_avalanches,
     voltage_avalanches,
 )
-from eilab.models.errors import InputError
-from eilab.models.recording import Traces, step_times
+from eilab.models.core.errors import InputError
+from eilab.models.results.recording import Traces, step_times
 
 STEP = 0.1
 

@@ -9,9 +9,9 @@ from eilab.analysis.avalanches import recording_avalanches, voltage_avalanches
 from eilab.analysis.findings import Findings
 from eilab.analysis.measures import avalanche_notes, measure_all
 from eilab.analysis.settings import Analysis
-from eilab.analysis.spike_figures import draw_avalanches
-from eilab.models.errors import InputError
-from eilab.models.recording import Traces
+from eilab.analysis.spikes.figures import draw_avalanches
+from eilab.models.core.errors import InputError
+from eilab.models.results.recording import Traces
 from eilab.reports.tables import summary_tables
 
 

@@ -14,7 +14,7 @@ from eilab.analysis.avalanches import (
     spike_avalanches,
 )
 from eilab.analysis.avalanches.likelihoods import power_mass
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 K = np.arange(1.0, 10_001)
 

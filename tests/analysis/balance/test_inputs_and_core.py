@@ -11,7 +11,7 @@ from eilab.analysis.balance.by_degree import degree_edges, rate_by_degree
 from eilab.analysis.balance.traces import InputTraces, input_correlations, recorded_traces
 from eilab.analysis.settings import Analysis
 from eilab.experiments.sources import read_draft
-from eilab.models.recording import INPUT_KEYS, STATE_INPUT_KEYS, Recording
+from eilab.models.results.recording import INPUT_KEYS, STATE_INPUT_KEYS, Recording
 
 SMALL = {"network": {"size": 400, "indegree": 20, "min_degree": 20, "exponent": 2}}
 SPREAD = {"distribution": "uniform", "low": -40, "high": -20}

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from eilab.analysis.theory.correlated_input import CorrelatedInput
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 
 @pytest.mark.parametrize(("rate", "correlation"), [(50, 0), (35, 0), (40, 0.05), (10, 0.5)])

@@ -7,7 +7,7 @@ from scipy import integrate, linalg, optimize, special
 from eilab.analysis.theory.field_equations import drift, estimate_sigma, fixed_points, jacobian
 from eilab.analysis.theory.field_model import FieldModel
 from eilab.analysis.theory.field_simulation import simulate_fields
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 UNEQUAL = {
     "sigma": (6.5, 7),

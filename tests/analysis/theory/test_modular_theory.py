@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import eilab
-from eilab.analysis.structure import measure_structure
+from eilab.analysis.network.structure import measure_structure
 from eilab.analysis.theory import require_prediction
 from eilab.analysis.theory.field_model import FieldModel
 from eilab.analysis.theory.wiring_cost import LENGTH_WITHIN, densities, length_between, wiring_cost

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from eilab.backends import load_backend
-from eilab.models.connections import Connections
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
+from eilab.models.spec.connections import Connections
 
 PAIR = np.array([0, 1])
 
@@ -130,7 +130,7 @@ QUIET_RUN = """
 import gc, os, signal, sys, tempfile, warnings
 import numpy as np
 from eilab.backends import load_backend
-from eilab.models.connections import Connections
+from eilab.models.spec.connections import Connections
 
 def hooks():
     return signal.getsignal(signal.SIGINT), sys.excepthook, warnings.showwarning

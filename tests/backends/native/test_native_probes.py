@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import simpson
 
-from eilab.models.connections import Connections
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
+from eilab.models.spec.connections import Connections
 
 
 def excite_and_inhibit(backend, cells, excitation, inhibition):

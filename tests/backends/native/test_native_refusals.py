@@ -5,7 +5,7 @@ import pyNN.mock
 import pytest
 from pyNN import errors
 
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 
 @pytest.fixture

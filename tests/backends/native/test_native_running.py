@@ -16,7 +16,7 @@ import pytest
 import eilab.backends.native
 from eilab.backends import load_backend
 from eilab.backends.native import probes, scheduler
-from eilab.models.connections import Connections
+from eilab.models.spec.connections import Connections
 
 WEIGHTS = {"IF_curr_delta": 1.0, "IF_curr_exp": 0.2, "IF_curr_alpha": 1.0, "IF_cond_exp": 0.004}
 

@@ -6,9 +6,9 @@ from eilab.backends import load_backend
 from eilab.backends.native import stochastic_stages
 from eilab.backends.native.simulator import state
 from eilab.experiments.experiment import check_experiment
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 from eilab.protocols.base import Session
-from eilab.protocols.simulation import Simulation
+from eilab.protocols.session.simulation import Simulation
 
 LATTICE = {"kind": "lattice", "side": 22, "disorder": 0.5}
 WEIGHTS = {"from": {"E": {"weight": 1}, "I": {"weight": -2.5}}}

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from eilab.backends import load_backend
-from eilab.models.connections import Connections
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
+from eilab.models.spec.connections import Connections
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import pytest
 
-from eilab.analysing.importing import import_spikes
-from eilab.analysing.request import Request
+from eilab.io.readers.importing import import_spikes
+from eilab.io.readers.request import Request
 
 
 @pytest.fixture

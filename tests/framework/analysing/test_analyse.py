@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 import eilab
 from eilab.analysis.avalanches import fit_power_law
 from eilab.cli.commands import app
-from eilab.models.populations import lay_out
-from eilab.store.journal import append_piece, start_journal
+from eilab.io.journal import append_piece, start_journal
+from eilab.models.core.populations import lay_out
 
 pytestmark = pytest.mark.usefixtures("unrendered")
 

@@ -10,7 +10,7 @@ import pynwb
 import pytest
 import quantities as pq
 
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 
 
 def simulate_in_nest(folder, model, **options):

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from eilab.analysing.grids import find_grid, fit_bins
-from eilab.analysis import statistics
 from eilab.analysis.settings import Analysis
-from eilab.models.errors import InputError
+from eilab.analysis.spikes import statistics
+from eilab.io.readers.grids import find_grid, fit_bins
+from eilab.models.core.errors import InputError
 
 
 def table(neurons, times, header="neuron,time_ms"):

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import eilab
-from eilab.models.populations import lay_out
-from eilab.models.recording import Recording, Traces
-from eilab.models.trials import Trial, join_trials
-from eilab.store.nwb import write_nwb
+from eilab.io.nwb import write_nwb
+from eilab.models.core.populations import lay_out
+from eilab.models.results.recording import Recording, Traces
+from eilab.models.results.trials import Trial, join_trials
 
 STORED = Path(__file__).parents[1]
 

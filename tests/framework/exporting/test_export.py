@@ -15,12 +15,12 @@ from typer.testing import CliRunner
 
 import eilab
 from eilab.cli.commands import app
-from eilab.exporting.names import distinct_names, hdf5_name, matlab_name
-from eilab.models.errors import InputError, RunError
-from eilab.models.populations import lay_out
-from eilab.models.recording import Recording
-from eilab.runs.progress import ProgressDisplay
-from eilab.store.journal import append_piece, start_journal
+from eilab.io.exports.names import distinct_names, hdf5_name, matlab_name
+from eilab.io.journal import append_piece, start_journal
+from eilab.io.progress import ProgressDisplay
+from eilab.models.core.errors import InputError, RunError
+from eilab.models.core.populations import lay_out
+from eilab.models.results.recording import Recording
 
 SUFFIXES = [".csv", ".h5", ".mat", ".nix", ".nwb"]
 
@@ -149,8 +149,8 @@ def test_a_run_that_simulates_nothing_has_only_its_neurons(store, tmp_path):
 
 def test_the_command_tells_the_time_of_nix_from_the_first_trains(runs, tmp_path, monkeypatch):
     # The 2 trains that are timed take 100 s on this clock, and 3 are left.
-    monkeypatch.setattr("eilab.exporting.to_nix._PIECES_TIMED", 2)
-    monkeypatch.setattr("eilab.exporting.to_nix.monotonic", count(0, 100).__next__)
+    monkeypatch.setattr("eilab.io.exports.to_nix._PIECES_TIMED", 2)
+    monkeypatch.setattr("eilab.io.exports.to_nix.monotonic", count(0, 100).__next__)
     words = ["export", str(runs["format 2"].path), str(tmp_path / "a.NIX"), "--trials", "1"]
     words += ["--neurons", "10-13", "--neurons", "20", "--json"]
     result = CliRunner().invoke(app, words, catch_exceptions=False)

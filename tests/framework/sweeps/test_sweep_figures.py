@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eilab.analysis.ensembles import average
-from eilab.analysis.sweep_figures import Axis, draw_curves, draw_maps
+from eilab.analysis.plots.sweeps import Axis, draw_curves, draw_maps
+from eilab.analysis.trials.ensembles import average
 from eilab.reports.sweep_report import render_sweep_report
 
 

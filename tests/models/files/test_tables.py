@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from eilab.models.errors import InputError
+from eilab.models.core.errors import InputError
 from eilab.models.files import rows, tables
 from eilab.models.files.columns import Column, Options
 from eilab.models.files.tables import read_table

@@ -1,0 +1,1 @@
+"""Measures of the wiring itself: its structure and its eigenvalues."""

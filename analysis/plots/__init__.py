@@ -1,0 +1,1 @@
+"""The style of all figures, and the figures of protocols and sweeps."""

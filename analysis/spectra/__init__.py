@@ -1,1 +1,0 @@
-"""The eigenvalues of a network's weight matrix, and what is read off them."""

@@ -1,0 +1,1 @@
+"""Statistics of the spikes in one recording."""

@@ -1,0 +1,89 @@
+"""Correlations between neurons, by Elephant on a seeded sample."""
+
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+
+from eilab.analysis.spikes.statistics import bin_indices, count_bins, count_moments
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.seeds import derive_generator
+from eilab.models.results.recording import Recording
+
+
+def sample_varying(recording: Recording, width: float, count: int, seed: int) -> IntArray:
+    """Up to `count` neurons in random order, of those whose counts vary, as a correlation needs."""
+    order = derive_generator(seed, "sampling", "pairs").permutation(recording.size)
+    _, variances = count_moments(recording, width)
+    return order[variances[order] > 0][:count]
+
+
+def _import_elephant() -> None:
+    """On import, Elephant changes the warning filters, and starts MPI if mpi4py is installed."""
+    if "elephant" in sys.modules:
+        return
+    hidden = "mpi4py" not in sys.modules
+    if hidden:
+        sys.modules["mpi4py"] = None  # type: ignore[assignment]
+    try:
+        with warnings.catch_warnings():
+            import elephant  # noqa: F401
+    finally:
+        if hidden:
+            del sys.modules["mpi4py"]
+
+
+def _binned(recording: Recording, neurons: IntArray, width: float) -> Any:
+    """Elephant's binned trains, without the Neo objects that would take most of the time."""
+    import quantities as pq
+    from elephant.conversion import BinnedSpikeTrainView
+    from scipy.sparse import csr_matrix
+
+    bins = count_bins(recording, width)
+    trains = [bin_indices(recording, recording.train(neuron), width) for neuron in neurons]
+    rows = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
+    columns = np.concatenate(trains)
+    kept = columns < bins
+    ones = np.ones(np.count_nonzero(kept), np.int32)
+    counts = csr_matrix((ones, (rows[kept], columns[kept])), shape=(len(trains), bins))
+    start = recording.t_start
+    return BinnedSpikeTrainView(start, start + bins * width, width, 1 * pq.ms, counts)
+
+
+def pair_correlations(recording: Recording, neurons: IntArray, width: float) -> FloatArray:
+    """Pearson's coefficient of the binned counts, for each pair of the neurons."""
+    if len(neurons) < 2:
+        return np.empty(0)
+    _import_elephant()
+    from elephant.spike_train_correlation import correlation_coefficient
+
+    matrix = correlation_coefficient(_binned(recording, neurons, width), fast=False)
+    return matrix[np.triu_indices(len(neurons), 1)]
+
+
+def mean_correlogram(
+    recording: Recording, neurons: IntArray, width: float, max_lag: float
+) -> tuple[FloatArray, FloatArray]:
+    """Lags in ms, and coincidences over those of independent trains, in disjoint pairs."""
+    bins = count_bins(recording, width)
+    reach = min(int(max_lag / width + 1e-8), bins // 2)
+    if len(neurons) < 2 or reach < 1:
+        return np.empty(0), np.empty(0)
+    _import_elephant()
+    from elephant.spike_train_correlation import cross_correlation_histogram
+
+    binned = _binned(recording, neurons, width)
+    spikes = binned.get_num_of_spikes(axis=1)
+    lags = np.arange(-reach, reach + 1)
+    found, by_chance = np.zeros(len(lags)), 0.0
+    for first in range(0, len(neurons) - 1, 2):
+        # The window stays symmetric: Elephant mislabels any other.
+        histogram, _ = cross_correlation_histogram(
+            binned[first], binned[first + 1], window=[-reach, reach]
+        )
+        found += np.rint(histogram.magnitude.ravel())
+        by_chance += float(spikes[first]) * float(spikes[first + 1]) / bins**2
+    if by_chance == 0:
+        return np.empty(0), np.empty(0)
+    return lags * width, found / (by_chance * (bins - np.abs(lags)))

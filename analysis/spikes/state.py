@@ -1,0 +1,74 @@
+"""Whether the network kept firing."""
+
+import numpy as np
+
+from eilab.models.core.arrays import BoolArray
+from eilab.models.results.recording import ACTIVATIONS, ACTIVITY, Recording
+
+_SHORTEST_SILENCE_MS = 20.0
+_TIMES_THE_LONGEST_PAUSE = 3
+_FEWEST_MISSING_SPIKES = 20
+
+
+def last_spike(recording: Recording, last_warmup_spike: float | None) -> float | None:
+    """The time of the network's last spike, if it had one. Where activations are only
+    counted, it is the last time at which any neuron was active."""
+    times = recording.spike_times
+    if ACTIVATIONS in recording.annotations:
+        shares = recording.signals[ACTIVITY]
+        times = shares.times[shares.values.any(axis=1)]
+    return float(times.max()) if len(times) else last_warmup_spike
+
+
+def activity_state(recording: Recording, last_warmup_spike: float | None) -> str:
+    """One of "active", "fell silent" and "silent"; or "frozen", for binary neurons that stay on."""
+    if ACTIVATIONS in recording.annotations:
+        return _state_of_tally(recording, last_warmup_spike)
+    state = _state_of_spikes(recording, last_warmup_spike)
+    shares = recording.signals.get(ACTIVITY)
+    return "frozen" if state != "active" and shares and shares.values[-1].any() else state
+
+
+def fired_before(trial: Recording, baseline: float) -> bool:
+    """Whether there is a spike in the first `baseline` ms."""
+    return bool((trial.spike_times < trial.t_start + baseline).any())
+
+
+def falls_silent(trial: Recording, baseline: float) -> bool:
+    return fired_before(trial, baseline) and activity_state(trial, None) == "fell silent"
+
+
+def active_neurons(recording: Recording) -> BoolArray:
+    """Those that fired. A binary neuron that stays on has no spikes, yet is active."""
+    return recording.annotations.get(ACTIVITY, recording.spike_counts) > 0
+
+
+def _state_of_tally(recording: Recording, last_warmup_spike: float | None) -> str:
+    """Without drive, one silent step of stochastic binary neurons is the end. A neuron that turns
+    active after such a step shows that there is a drive."""
+    if last_spike(recording, last_warmup_spike) is None:
+        return "silent"
+    alive = recording.network_activity() > 0
+    if not alive[-1] and not (alive[1:] & ~alive[:-1]).any():
+        return "fell silent"
+    return "active" if recording.annotations[ACTIVATIONS].any() else "frozen"
+
+
+def _state_of_spikes(recording: Recording, last_warmup_spike: float | None) -> str:
+    """A final silence counts if it is long, far longer than any pause before it, and far too long
+    for the rate before it. Sparse firing and the pauses between bursts are thus still "active".
+    """
+    last = last_spike(recording, last_warmup_spike)
+    if last is None:
+        return "silent"
+    if len(recording.spike_times) == 0:
+        return "fell silent"
+    silence = recording.t_stop - last
+    longest_pause = np.diff(np.unique(recording.spike_times), prepend=recording.t_start).max()
+    missing_spikes = len(recording.spike_times) * silence / max(last - recording.t_start, 1e-9)
+    dead = (
+        silence >= _SHORTEST_SILENCE_MS
+        and silence > _TIMES_THE_LONGEST_PAUSE * longest_pause
+        and missing_spikes > _FEWEST_MISSING_SPIKES
+    )
+    return "fell silent" if dead else "active"

@@ -1,0 +1,1 @@
+"""Measures that compare the trials of a protocol."""

@@ -1,0 +1,1 @@
+"""Measures and figures of binary neurons and rate units."""

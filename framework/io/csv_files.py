@@ -1,0 +1,61 @@
+"""Tables as CSV, in which text stays text."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eilab.io.files import WRITTEN, naming_write_errors, write_whole
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+NOTE_SEPARATOR = " | "
+"""Between the notes in one cell."""
+
+
+def inert(value: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    if not isinstance(value, str):
+        return value
+    risky = value.startswith(("\t", "\r")) or value.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{value}" if risky else value
+
+
+def write_tables(folder: Path, tables: Mapping[str, "pd.DataFrame"]) -> None:
+    for name, table in tables.items():
+        with naming_write_errors(folder):
+            folder.mkdir(exist_ok=True)
+        write_csv(folder / f"{name}.csv", table)
+    if tables:
+        write_whole(folder / WRITTEN, "\n".join(tables))
+
+
+def remove_tables(folder: Path) -> None:
+    """Those that `write_tables` wrote, and the folder if nothing else is in it."""
+    with suppress(FileNotFoundError, NotADirectoryError):
+        names = (folder / WRITTEN).read_text("utf-8").splitlines()
+        for file in [
+            *(each for each in folder.glob("*.csv") if each.stem in names),
+            folder / WRITTEN,
+        ]:
+            file.unlink()
+        if not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def read_tables(folder: Path) -> dict[str, "pd.DataFrame"]:
+    import pandas as pd
+
+    return {file.stem: pd.read_csv(file, engine="python") for file in sorted(folder.glob("*.csv"))}
+
+
+def write_csv(path: Path, table: "pd.DataFrame") -> None:
+    """Numbers keep all their digits, and what is undefined is left empty."""
+    safe = table.copy()
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = table[column].map(inert, na_action="ignore")
+    # With this line ending, a lone carriage return in a text is quoted too.
+    write_whole(path, safe.rename(columns=inert).to_csv(index=False, lineterminator="\r\n"))

@@ -1,0 +1,137 @@
+"""Claiming a folder for results, and marking them complete."""
+
+import fcntl
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from eilab.io.csv_files import remove_tables
+from eilab.io.files import (
+    EXPERIMENT,
+    INCOMPLETE,
+    JOURNAL,
+    PROVENANCE,
+    STUDY,
+    SWEEP,
+    TABLES,
+    naming_write_errors,
+    write_whole,
+)
+from eilab.models.core.errors import InputError
+
+_UNFINISHED = "This is still running, or was cut off.\n"
+
+
+def fresh_folder(name: str) -> Path:
+    """Make runs/NAME-DATE-TIME, numbered if that is taken."""
+    stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
+    for number in count(1):
+        path = Path("runs", stem if number == 1 else f"{stem}-{number}")
+        if not path.exists():
+            with suppress(FileExistsError):
+                path.mkdir(parents=True)
+                return path
+    raise AssertionError
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Raises BlockingIOError if another run has the folder. The lock ends with its process."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:  # many cluster file systems cannot lock a folder
+            if isinstance(error, BlockingIOError):
+                raise
+        yield
+    finally:
+        os.close(descriptor)
+
+
+class ResultFolder:
+    """Holds INCOMPLETE.txt from the moment it is claimed until `complete`.
+
+    Results that replace earlier ones grow in a folder beside them, and move in only when
+    complete. `sign` is a file that only such results have.
+    """
+
+    def __init__(self, out: Path | None, name: str, overwrite: bool, sign: str) -> None:
+        try:
+            self.destination = fresh_folder(name) if out is None else out
+            self.destination.mkdir(parents=True, exist_ok=True)
+            with ExitStack() as claim:
+                claim.enter_context(_locked(self.destination))
+                self.path = self._place_to_write(overwrite, sign)
+                # Exclusive creation settles a race where the file system has no locks.
+                with (self.path / INCOMPLETE).open("x") as marker:
+                    marker.write(_UNFINISHED)
+                self._claim = claim.pop_all()
+        except (FileExistsError, BlockingIOError):
+            raise InputError(f"{out} exists, and is a file or in use by another run.") from None
+        except OSError as error:
+            raise InputError(f"cannot write to {out or 'runs'}: {error.strerror}.") from None
+
+    def _place_to_write(self, overwrite: bool, sign: str) -> Path:
+        folder = self.destination
+        names = {entry.name for entry in folder.iterdir()}
+        if not names:
+            return folder
+        if not names & {sign, INCOMPLETE} or names & {SWEEP, STUDY}:
+            raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
+        if not overwrite:
+            raise InputError(f"{folder} already holds results. Give another --out, or --overwrite.")
+        whole = folder.resolve()
+        return Path(tempfile.mkdtemp(prefix=f"{whole.name}-new-", dir=whole.parent))
+
+    def explain(self, reason: str) -> None:
+        """Give the folder up, and say in it why it is incomplete, if the disk allows."""
+        with self._claim, suppress(Exception):
+            write_whole(self.path / INCOMPLETE, reason + "\n")
+
+    def discard(self, copies: Iterable[str] = ()) -> None:
+        """Remove a folder that was claimed, and holds no results, only `copies` of inputs."""
+        own = {EXPERIMENT, PROVENANCE, JOURNAL, INCOMPLETE, *copies}
+        with self._claim, suppress(OSError):
+            for entry in self.path.iterdir():
+                if entry.name in own:
+                    entry.unlink()
+            self.path.rmdir()
+
+    def complete(self, outdated: Iterable[str] = ()) -> Path:
+        """Lift the mark, and give the folder that now holds the results.
+
+        `outdated` names folders of earlier results, which go even where nothing replaces them.
+        """
+        with self._claim, naming_write_errors(self.destination):
+            if self.path != self.destination:
+                entries = sorted(self.path.iterdir(), key=lambda entry: entry.name != INCOMPLETE)
+                _move_over(entries, self.destination)
+                if TABLES not in {entry.name for entry in entries}:
+                    remove_tables(self.destination / TABLES)
+                for name in set(outdated) - {entry.name for entry in entries}:
+                    shutil.rmtree(self.destination / name, ignore_errors=True)
+                self.path.rmdir()
+                self.path = self.destination
+            (self.path / JOURNAL).unlink(missing_ok=True)
+            (self.path / INCOMPLETE).unlink()
+        return self.path
+
+
+def _move_over(entries: Iterable[Path], folder: Path) -> None:
+    for entry in entries:
+        target = folder / entry.name
+        if entry.name == TABLES and target.is_dir():
+            remove_tables(target)
+            target.mkdir(exist_ok=True)
+            _move_over(list(entry.iterdir()), target)
+            entry.rmdir()
+            continue
+        if entry.is_dir() and target.is_dir():
+            shutil.rmtree(target)
+        entry.replace(target)

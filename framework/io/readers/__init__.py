@@ -1,0 +1,1 @@
+"""Readers of spike files from other tools."""

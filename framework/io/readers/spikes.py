@@ -1,0 +1,64 @@
+"""Spikes as a reader finds them, before they have a span and their neurons an order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from eilab.models.core.arrays import FloatArray, IntArray
+
+UNNAMED = "all"
+"""The population of a file that names none."""
+
+
+@dataclass(frozen=True)
+class Spikes:
+    neurons: pd.DataFrame
+    """A row for each, with `population`, `id` and perhaps `module`."""
+    owners: IntArray
+    """The row of each spike's neuron."""
+    times: FloatArray
+    """In ms, in any order."""
+    notes: list[str] = field(default_factory=list)
+    observed: FloatArray | None = None
+    """A row for each stretch in which a neuron was recorded: the neuron, the start, the stop."""
+    lists_silent: bool = False
+    """Whether the format shows neurons that never fired. Its order of neurons is then kept."""
+    first_id: int | None = None
+    """Where the format says from what ids count."""
+
+
+def neuron_table(
+    ids: ArrayLike, populations: ArrayLike | None = None, modules: ArrayLike | None = None
+) -> pd.DataFrame:
+    columns: dict[str, Any] = {
+        "id": ids,
+        "population": UNNAMED if populations is None else populations,
+    }
+    return pd.DataFrame(columns | ({} if modules is None else {"module": modules}))
+
+
+def join(parts: Sequence[Spikes]) -> Spikes:
+    """As one recording, in which a population and an id make a neuron."""
+    if len(parts) == 1:
+        return parts[0]
+    tables = [part.neurons for part in parts if len(part.neurons)] or [parts[0].neurons]
+    if any(table["id"].dtype.kind != "i" for table in tables):
+        tables = [table.astype({"id": str}) for table in tables]
+    listed = pd.concat(tables, join="inner", ignore_index=True)
+    rows = listed.groupby(["population", "id"], sort=False).ngroup().to_numpy()
+    offsets = np.cumsum([0, *(len(part.neurons) for part in parts)])
+    return Spikes(
+        listed.drop_duplicates(["population", "id"], ignore_index=True),
+        np.concatenate([rows[n + part.owners] for n, part in zip(offsets, parts, strict=False)]),
+        np.concatenate([part.times for part in parts]),
+        list(dict.fromkeys(note for part in parts for note in part.notes)),
+        first_id=parts[0].first_id,
+    )
+
+
+def counted(count: int | np.integer[Any], noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -1,0 +1,172 @@
+"""Reading a run folder. Nothing in one is unpickled or executed."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eilab.io import files
+from eilab.io.csv_files import read_tables
+from eilab.io.journal import read_journal
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError, suggest
+from eilab.models.results.recording import Recording
+from eilab.models.results.trials import Slot, trial_of
+
+if TYPE_CHECKING:
+    import neo
+    import pandas as pd
+
+
+class Run:
+    """A run folder. Get one from `eilab.run` or `eilab.load`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+
+    def __repr__(self) -> str:
+        return f"eilab.load({str(self.path)!r})"
+
+    @property
+    def complete(self) -> bool:
+        """Whether the run went to its end, and all its files were written."""
+        return (self.path / files.SUMMARY).exists() and not (self.path / files.INCOMPLETE).exists()
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json, which only a complete run has."""
+        if not self.complete:
+            raise InputError(f"{self.path} is incomplete, so it has no summary.")
+        return files.read_json(self.path / files.SUMMARY)
+
+    @cached_property
+    def provenance(self) -> dict[str, Any]:
+        """Versions, seeds, threads and ranks."""
+        return files.read_json(self.path / files.PROVENANCE)
+
+    @property
+    def report(self) -> Path:
+        return self.path / files.REPORT
+
+    @cached_property
+    def _stored(self) -> tuple[Recording, list[Slot]]:
+        if (self.path / files.DATA).exists():
+            from eilab.io.nwb_reading import read_nwb_with_slots
+
+            return read_nwb_with_slots(self.path / files.DATA)
+        if (self.path / files.JOURNAL).exists():
+            return read_journal(self.path / files.JOURNAL)
+        raise InputError(f"{self.path} holds no spikes: it has no {files.DATA}.")
+
+    @property
+    def stored(self) -> tuple[Recording, list[Slot]]:
+        """All that was recorded as flat arrays, and where any trials lie in it."""
+        return self._stored
+
+    @property
+    def trials(self) -> list[dict[str, Any]]:
+        """Each trial's number and labels; none for the spontaneous protocol."""
+        return [{"trial": number, **slot.labels} for number, slot in enumerate(self._stored[1])]
+
+    @property
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        """The protocol's tables by name, such as the trial-averaged responses."""
+        return read_tables(self.path / files.TABLES)
+
+    def spikes(self, trial: int | None = None) -> tuple[IntArray, FloatArray]:
+        """The neuron id and the time in ms of every spike, sorted by neuron, then time.
+
+        One `trial` comes on its own clock. Without it, trials lie end to end as in data.nwb.
+        """
+        recording, slots = self._stored
+        if not (kept := recording.kept).all():
+            warnings.warn(
+                f"this run kept the spikes of only {kept.sum():,} of its {len(kept):,} neurons; "
+                "to_neo() gives their trains",
+                stacklevel=2,
+            )
+        if trial is not None:
+            numbers = _select_trials(slots, trial)
+            if len(numbers) != 1:
+                raise InputError(f"spikes takes one trial, not {len(numbers)}.")
+            recording = trial_of(recording, slots, numbers[0]).recording
+        return recording.spike_neurons, recording.spike_times.copy()
+
+    def to_neo(
+        self,
+        *,
+        population: str | Iterable[str] | None = None,
+        neurons: ArrayLike | None = None,
+        trials: ArrayLike | None = None,
+    ) -> "neo.Block":
+        """A Block with a SpikeTrain for each neuron, silent ones too, and the recorded voltages.
+
+        Of stochastic binary neurons only a sample has trains, and rate units have none.
+        `population` selects by name, and `neurons` by id through the whole network; with both,
+        every neuron must be in the population. Trains come in the order of `neurons`. There is a
+        Segment for each trial, or for each of `trials`, or one if the run has no trials.
+        """
+        from eilab.models.results.to_neo import to_block, to_segment, trial_segment
+
+        known = {key: self.provenance[key] for key in ("backend", "seed", "threads", "ranks")}
+        known = {key: value for key, value in known.items() if value is not None}
+        recording, slots = self._stored
+        chosen = _select(recording, population, neurons)
+        numbers = range(len(slots)) if trials is None else _select_trials(slots, trials)
+        segments = [trial_segment(trial_of(recording, slots, n), n, chosen) for n in numbers]
+        if not slots:
+            segments = [to_segment(recording, chosen, self.path.name)]
+        return to_block(segments, self.path.name, complete=self.complete, **known)
+
+
+def _select_trials(slots: list[Slot], trials: ArrayLike) -> list[int]:
+    numbers = np.ravel(trials).tolist()
+    for number in numbers:
+        if type(number) is not int or not 0 <= number < len(slots):
+            have = f"0 to {len(slots) - 1}" if slots else "none"
+            raise InputError(f"there is no trial {number!r}: this run has {have}.")
+    return numbers
+
+
+def _select(
+    recording: Recording, population: str | Iterable[str] | None, neurons: ArrayLike | None
+) -> IntArray:
+    by_name = {each.name: each for each in recording.populations}
+    names = [population] if isinstance(population, str) else population
+    allowed = np.zeros(recording.size, bool)
+    for name in by_name if names is None else names:
+        if name not in by_name:
+            raise InputError(f"there is no population {name!r}. {suggest(str(name), by_name)}")
+        allowed[by_name[name].ids] = True
+    if neurons is None:
+        return np.flatnonzero(allowed)
+    ids = np.ravel(neurons)
+    if len(ids) and ids.dtype.kind not in "iu":
+        raise InputError(f"neurons must be whole numbers, such as range(10), not {ids.dtype}.")
+    ids = ids.astype(np.int64)
+    if len(outside := ids[~np.isin(ids, np.flatnonzero(allowed))]):
+        ranges = (f"{n} has {e.first_id} to {e.ids.stop - 1}" for n, e in by_name.items())
+        where = "the network" if names is None else "that population"
+        raise InputError(f"neuron {outside[0]} is not in {where}: {', '.join(ranges)}.")
+    return ids
+
+
+def load(run: str | os.PathLike[str] | Run, *, incomplete: bool = False) -> Run:
+    """Open a run folder. One that was cut off opens only with `incomplete=True`."""
+    path = run.path if isinstance(run, Run) else Path(run).expanduser()
+    if not (path / files.PROVENANCE).is_file():
+        raise InputError(f"{path} is not a run folder: it has no {files.PROVENANCE}.")
+    opened = Run(path)
+    _ = opened.provenance  # refuses a later format
+    if not (opened.complete or incomplete):
+        marker = path / files.INCOMPLETE
+        reason = marker.read_text("utf-8").strip() if marker.exists() else "It has no summary."
+        raise InputError(
+            f"{path} is incomplete: {reason} To read what it has, pass incomplete=True."
+        )
+    return opened

@@ -1,0 +1,218 @@
+"""`eilab.analyse`: from files of spikes, or a run folder, to a new run folder."""
+
+import os
+import platform
+import shutil
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import tomli_w
+
+from eilab.analysis.findings import Findings
+from eilab.experiments.layers import Table
+from eilab.io import files
+from eilab.io.csv_files import write_tables
+from eilab.io.folders import ResultFolder
+from eilab.io.nwb import write_nwb
+from eilab.io.progress import ProgressDisplay
+from eilab.io.readers.grids import fit_bins
+from eilab.io.readers.importing import import_spikes
+from eilab.io.readers.request import (
+    FLAGS,
+    Request,
+    read_sizes,
+    read_time,
+    read_time_unit,
+    read_timestep,
+)
+from eilab.io.stored_run import Run, load
+from eilab.models.core.errors import EilabError, InputError, RunError
+from eilab.models.files.columns import Options
+from eilab.reanalysis.repeating import Repeat
+from eilab.reanalysis.results import Results, report_alone, summarise_alone
+from eilab.reanalysis.settings import analysis_changes, check_alone, check_bin_counts
+from eilab.runs.provenance import CORE_PACKAGES
+from eilab.runs.summary import timings
+
+Place = str | os.PathLike[str]
+
+
+def analyse(
+    source: Place | Run | Iterable[Place],
+    *,
+    time_unit: str | None = None,
+    start: str | float | None = None,
+    stop: str | float | None = None,
+    timestep: str | float | None = None,
+    neurons: int | str | Mapping[str, int] | None = None,
+    trial: int | str | None = None,
+    format: str | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: Place | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Run:
+    """Write a run folder for the spikes in files, or for a run analysed with new settings.
+
+    `overrides` sets [analysis] by dotted key, as in {"analysis.bin": "2 ms"}. The arguments before
+    it say what a file does not, as the flags of `eilab analyse` do; times carry a unit, as in
+    stop="10 s". Each assumption is in the summary's notes. The source is never changed.
+    """
+    paths, changes = _paths(source), analysis_changes(overrides)
+    request = Request(
+        read_time_unit(time_unit),
+        read_time(start, "--start"),
+        read_time(stop, "--stop"),
+        read_timestep(timestep),
+        read_sizes(neurons),
+        None if trial is None else str(trial),
+        format,
+        Options(encoding, decimal, dict(columns or {}), FLAGS),
+    )
+    folder = None if out is None else Path(out).expanduser()
+    for path in paths:
+        if folder and path.resolve().is_relative_to(folder.resolve()):
+            raise InputError(f"{path} would be among the results. Give another --out.")
+    with ProgressDisplay(progress) as display:
+        display.begin("Reading", 1)
+        if not any((path / files.PROVENANCE).is_file() for path in paths):
+            return _of_files(paths, request, seed, changes, folder, overwrite, display)
+        if len(paths) > 1 or request != Request() or seed is not None:
+            raise InputError(
+                "a run folder is analysed alone, and only --set applies to it. For a part of its "
+                f"spikes, analyse its {files.DATA}."
+            )
+        return _of_run(load(paths[0], incomplete=True), changes, folder, overwrite, display)
+
+
+def _paths(source: Place | Run | Iterable[Place]) -> list[Path]:
+    if isinstance(source, Run):
+        return [source.path]
+    given = [source] if isinstance(source, str | os.PathLike) else list(source)
+    paths = [Path(each).expanduser() for each in given]
+    if not paths:
+        raise InputError("there is nothing to analyse: give a file or a run folder.")
+    seen = set()
+    for path in paths:
+        if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for a name that is too long)
+            raise InputError(f"there is no file or folder {path}.")
+        if path.resolve() in seen:
+            raise InputError(f"{path} is given twice, so its spikes would count twice.")
+        seen.add(path.resolve())
+    return paths
+
+
+def _of_files(
+    paths: Sequence[Path],
+    request: Request,
+    seed: int | None,
+    changes: Table,
+    out: Path | None,
+    overwrite: bool,
+    display: ProgressDisplay,
+) -> Run:
+    alone = check_alone(1 if seed is None else seed, changes)
+    imported = import_spikes(paths, request)
+    recording, name = imported.recording, paths[0].resolve().name.partition(".")[0] or "spikes"
+    settings, notes = fit_bins(alone.analysis, imported.timestep, changes)
+    check_bin_counts(settings, recording)
+    text = tomli_w.dumps(alone.model_copy(update={"analysis": settings}).to_tables())
+    now = datetime.now().astimezone()
+    sources = [path.resolve() for path in paths]
+    provenance = {
+        "format": files.FORMAT,
+        **dict.fromkeys(("backend", "threads", "ranks")),
+        "seed": alone.seed,
+        **_software(now),
+        "source": {"format": imported.format, "files": list(map(_printable, sources))},
+        "timestep_ms": imported.timestep,
+    }
+    with _claimed(out, _printable(name), overwrite) as folder:
+        display.begin("Analysing", 1)
+        began = perf_counter()
+        findings = Findings(recording, settings, alone.seed, timestep=imported.timestep)
+        summary = summarise_alone(findings)
+        summary["notes"][:0] = map(_printable, [*imported.notes, *notes])
+        seconds = perf_counter() - began
+        description = f"spikes read from {_printable(sources[0].name)}"
+        write_nwb(folder.path / files.DATA, recording, description, now)
+        results = report_alone(_printable(name), findings, summary, text, provenance)
+        spent = {"analyse": seconds, "write": perf_counter() - began - seconds}
+        return _finish(folder, text, provenance, results, spent)
+
+
+def _of_run(
+    run: Run, changes: Table, out: Path | None, overwrite: bool, display: ProgressDisplay
+) -> Run:
+    repeat, name, now = Repeat(run, changes), run.path.resolve().name, datetime.now().astimezone()
+    analysis = {"of": _printable(run.path), **_software(now), "notes": repeat.own_notes}
+    provenance = run.provenance | {"analysis": analysis}
+    with _claimed(out, f"{name}-analysed", overwrite) as folder:
+        display.begin("Analysing", 1)
+        began = perf_counter()
+        results = repeat.results(name, provenance)
+        spent = dict(run.summary.get("timing_s", {})) if run.complete else {}
+        spent["analyse"] = perf_counter() - began
+        data = run.path / files.DATA
+        if not data.exists():
+            description = f"INCOMPLETE: the spikes that {name} had saved"
+            write_nwb(folder.path / files.DATA, repeat.recording, description, now, repeat.slots)
+        for path in [data] * data.exists() + repeat.named_files:
+            with files.naming_write_errors(folder.path / path.name):
+                shutil.copyfile(path, folder.path / path.name)
+        return _finish(folder, repeat.settings_text, provenance, results, spent)
+
+
+def _printable(text: object) -> str:
+    """A file's name may hold bytes that are not text."""
+    return str(text).encode(errors="backslashreplace").decode()
+
+
+def _software(now: datetime) -> dict[str, Any]:
+    return {
+        "started": now.isoformat(timespec="seconds"),
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+        "versions": {name: version(name) for name in CORE_PACKAGES},
+    }
+
+
+@contextmanager
+def _claimed(out: Path | None, name: str, overwrite: bool) -> Iterator[ResultFolder]:
+    folder = ResultFolder(out, name, overwrite, sign=files.PROVENANCE)
+    try:
+        yield folder
+    except InputError:
+        folder.discard()
+        raise
+    except (Exception, KeyboardInterrupt) as error:
+        reason = str(error) if isinstance(error, EilabError) else f"{type(error).__name__}: {error}"
+        folder.explain(reason)
+        raise RunError(f"the analysis stopped: {reason.rstrip('.: ')}.") from error
+
+
+def _finish(
+    folder: ResultFolder,
+    settings: str,
+    provenance: Mapping[str, Any],
+    results: Results,
+    seconds: Mapping[str, float],
+) -> Run:
+    """The summary comes last, as it marks a folder whole."""
+    path = folder.path
+    files.write_whole(path / files.EXPERIMENT, settings)
+    files.write_whole(path / files.PROVENANCE, files.to_json(provenance))
+    write_tables(path / files.TABLES, results.tables)
+    files.write_whole(path / files.REPORT, results.page)
+    summary = results.summary | {"timing_s": timings(seconds)}
+    files.write_whole(path / files.SUMMARY, files.to_json(summary))
+    return Run(folder.complete())

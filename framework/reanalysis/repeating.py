@@ -1,0 +1,239 @@
+"""Analysing a run folder again. Nothing is simulated, and no code that it names is run."""
+
+import html
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from eilab.analysis.figures import FIGURES
+from eilab.analysis.findings import Findings
+from eilab.analysis.spikes.state import last_spike
+from eilab.analysis.spikes.statistics import spike_counts
+from eilab.backends import load_backend
+from eilab.experiments.experiment import Experiment
+from eilab.experiments.layers import Table
+from eilab.experiments.sources import read_draft
+from eilab.experiments.text_files import read_toml
+from eilab.io import files
+from eilab.io.readers.grids import fit_bins
+from eilab.io.stored_run import Run
+from eilab.models.core.errors import InputError
+from eilab.models.core.units import to_unit
+from eilab.models.results.recording import Recording
+from eilab.models.results.trials import Trial, trial_of
+from eilab.protocols import PROTOCOLS
+from eilab.protocols.base import Conclusion, Outcome, Stored
+from eilab.reanalysis.results import Results, report_alone, summarise_alone
+from eilab.reanalysis.settings import check_alone, check_bin_counts, names_code
+from eilab.reports.pages import Picture
+from eilab.reports.run_report import render_run_report
+from eilab.runs.planning import Plan
+from eilab.runs.summary import summarise
+
+_OF_THE_RUN = ("backend", "synapses", "wiring", "drive_indegree_correlation")
+"""The keys of a summary on which no [analysis] setting bears."""
+_EARLIER = "From the earlier analysis: "
+_PICTURE = re.compile(
+    r'<img src="data:image/png;base64,([\w+/=]+)" alt="([^"]*)">\s*<figcaption>([^<]*)<'
+)
+
+
+@dataclass
+class Repeat:
+    """`changes` are to the [analysis] table."""
+
+    run: Run
+    changes: Table
+
+    def __post_init__(self) -> None:
+        self._tables = read_toml(self.run.path / files.EXPERIMENT)
+        self._earlier = self.run.summary if self.run.complete else {}
+        self._kind = str(self._tables.get("protocol", {}).get("kind", ""))
+        self.recording, self.slots = self.run.stored
+        if not self.recording.duration and not self.run.complete:
+            raise InputError(f"{self.run.path} was cut off before anything was recorded.")
+        before = {k: v for k, v in self._tables.get("analysis", {}).items() if not names_code(v)}
+        seed = self._tables.get("seed", 1)
+        self._before, self._alone = (
+            check_alone(seed, before),
+            check_alone(seed, before | self.changes),
+        )
+        self._experiment, self.own_notes = self._rebuilt()
+        self._settings = self._alone.analysis
+        if not self._experiment:
+            self._settings, notes = fit_bins(self._settings, self._timestep, self.changes)
+            self.own_notes += notes
+            check_bin_counts(self._settings, self.recording)
+
+    def _rebuilt(self) -> tuple[Experiment | None, list[str]]:
+        """The experiment with the new settings, or else why its network cannot be had."""
+        if "network" not in self._tables:  # spikes from a file
+            return None, []
+        if names_code(self._tables) or "extends" in self._tables:
+            return None, [
+                "The experiment names another file, which is not run: its network is unknown."
+            ]
+        draft = read_draft(self.run.path)
+        try:
+            draft.check()
+        except InputError as error:
+            return None, [f"The network cannot be made again: {error}"]
+        return draft.check({"analysis": self.changes}), []
+
+    @property
+    def _timestep(self) -> float | None:
+        given = self._tables.get("protocol", {}).get("timestep")
+        return to_unit(given, "ms") if given else self.run.provenance.get("timestep_ms")
+
+    @cached_property
+    def _changed(self) -> list[str]:
+        before = self._before.analysis
+        return [key for key, value in self._settings if value != getattr(before, key)]
+
+    @cached_property
+    def _trials(self) -> list[Trial]:
+        return [trial_of(self.recording, self.slots, n) for n in range(len(self.slots))]
+
+    @property
+    def settings_text(self) -> str:
+        """The experiment as it was, but for its [analysis] table."""
+        written = self._alone.model_copy(update={"analysis": self._settings}).to_tables()
+        table = self._tables.get("analysis", {}) | {
+            key: written["analysis"].get(key) for key in self._changed
+        }
+        table = {key: value for key, value in table.items() if value is not None}
+        return tomli_w.dumps(self._tables | {"analysis": table})
+
+    @property
+    def named_files(self) -> list[Path]:
+        """Those in the folder that the experiment needs, such as a wiring or a script."""
+        text = self.settings_text
+        return [
+            path
+            for path in self.run.path.iterdir()
+            if path.is_file() and re.search(rf'"(\./)?{re.escape(path.name)}[":]', text)
+        ]
+
+    def results(self, name: str, provenance: Mapping[str, Any]) -> Results:
+        """Adds to `own_notes`, which tell of this analysis alone and are not handed on."""
+        changed = ", ".join(f"analysis.{key}" for key in self._changed)
+        how = f"with a new {changed}" if changed else "with the same settings"
+        self.own_notes.insert(0, f"{self.run.path.name} was analysed again, {how}.")
+        outcome = self._restored(self._experiment) if self._experiment else None
+        if outcome and self._experiment:
+            return self._with_network(name, self._experiment, outcome, provenance)
+        return self._without_network(name, provenance)
+
+    def _restored(self, experiment: Experiment) -> Outcome | None:
+        stored = Stored(self.recording, self._trials, self._earlier.get(self._kind))
+        outcome = experiment.protocol.restore(experiment.model, stored)
+        if outcome is None or outcome.recording is None:
+            return None
+        if not (self.run.path / files.DATA).exists():  # a journal has spikes alone
+            if experiment.neuron.cell.has_states:
+                return None
+            annotations = (outcome.network or experiment.model).wiring.annotations()
+            outcome = replace(
+                outcome, recording=replace(outcome.recording, annotations=annotations)
+            )
+        return replace(
+            outcome, last_warmup_spike=self._earlier.get("last_spike_ms"), trials=self._trials
+        )
+
+    def _with_network(
+        self, name: str, experiment: Experiment, outcome: Outcome, provenance: Mapping[str, Any]
+    ) -> Results:
+        assert outcome.recording is not None
+        network = outcome.network or experiment.model
+        findings = Findings(outcome.recording, self._settings, experiment.seed, network)
+        conclusion = outcome.conclude(self._settings) if outcome.conclude else Conclusion()
+        # The plan's backend only lends its name, and the run's own may not be installed here.
+        plan = Plan(name, experiment, load_backend("native"), 1, experiment.model.notes)
+        summary = self._completed(summarise(plan, outcome, findings, conclusion))
+        page, failures = render_run_report(
+            name, experiment, findings, conclusion, summary, provenance
+        )
+        summary["notes"] += failures
+        neurons = {"neurons": findings.balance.table()} if findings.balance else {}
+        return Results(summary, page, conclusion.tables | neurons)
+
+    def _without_network(self, name: str, provenance: Mapping[str, Any]) -> Results:
+        findings = None
+        summary: Table = {"notes": []}
+        if "state" in self._earlier or not self._earlier:  # some protocols record no activity
+            recording, seed = self._featured(), self._alone.seed
+            findings = Findings(recording, self._settings, seed, timestep=self._timestep)
+            summary = summarise_alone(findings, self._earlier.get("last_spike_ms"))
+        same = findings is None or not self._changed
+        summary = self._completed(summary, same)
+        own = self._kind in summary or same
+        report = self.run.report.read_text("utf-8") if own and self.run.report.exists() else ""
+        pictures = [
+            Picture(html.unescape(title), html.unescape(caption), png)
+            for png, title, caption in _PICTURE.findall(report)
+            if same or html.unescape(title) not in FIGURES
+        ]
+        results = report_alone(name, findings, summary, self.settings_text, provenance, pictures)
+        tables = self.run.tables if own else {}
+        return replace(results, tables={k: v for k, v in tables.items() if same or k != "neurons"})
+
+    def _featured(self) -> Recording:
+        """The recording that the earlier statistics were of."""
+        earlier = self._earlier
+        for trial in self._trials:
+            each = trial.recording
+            if (
+                spike_counts(each).sum() == earlier.get("spikes")
+                and np.isclose(each.duration, earlier["duration_ms"])
+                and (not earlier["spikes"] or last_spike(each, None) == earlier["last_spike_ms"])
+            ):
+                return each
+        if not self._trials:
+            return self.recording
+        self.own_notes.append("The general statistics and figures are of the first trial.")
+        return self._trials[0].recording
+
+    def _completed(self, summary: Table, same: bool = False) -> Table:
+        """With the earlier results that could not be worked out again, where they still hold."""
+        earlier, same = self._earlier, same or not self._changed
+        protocol = PROTOCOLS.get(self._kind)
+        keys = protocol.analysis_keys if protocol else None
+        unaffected = keys is not None and not set(keys) & set(self._changed)
+        lacking = [key for key in earlier if key not in (*summary, *_OF_THE_RUN, "timing_s")]
+        carried = [key for key in lacking if same or (key == self._kind and unaffected)]
+        summary = summary | {"backend": self.run.provenance["backend"], "synapses": None}
+        summary |= {key: earlier[key] for key in (*_OF_THE_RUN, *carried) if key in earlier}
+        if carried and "state" in summary:
+            self.own_notes.append(
+                f"Carried over, as no changed setting bears on them: {', '.join(carried)}."
+            )
+        if lost := [key for key in lacking if key not in carried]:
+            self.own_notes.append(
+                f"Left out, as they cannot be had with the new settings: {', '.join(lost)}."
+            )
+        fresh = summary.pop("notes")
+        stale = [*fresh, *self.run.provenance.get("analysis", {}).get("notes", ())]
+        stale += [] if "theory" in carried else earlier.get("theory", {}).get("notes", [])
+        kept = [note for note in earlier.get("notes", ()) if note not in stale]
+        if not same and "network" in self._tables:
+            kept = [_EARLIER + note.removeprefix(_EARLIER) for note in kept]
+        return summary | {"notes": [*self.own_notes, *self._cut_notes(), *kept, *fresh]}
+
+    def _cut_notes(self) -> list[str]:
+        if self.run.complete:
+            return []
+        marker, recording = self.run.path / files.INCOMPLETE, self.recording
+        reason = marker.read_text("utf-8").strip() if marker.exists() else "It has no summary."
+        extent = f"from {recording.t_start:g} to {recording.t_stop:g} ms"
+        warmup = to_unit(self._tables.get("protocol", {}).get("warmup", 0), "ms")
+        if self.slots:
+            extent = f"{len(self.slots):,} trials, of which the last may be cut short"
+        elif recording.t_stop <= warmup:
+            extent += ", all within the warm-up"
+        return [f"The run is INCOMPLETE: {reason} This is what it recorded: {extent}."]

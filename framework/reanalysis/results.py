@@ -1,0 +1,79 @@
+"""The summary and the report of a recording whose network is not known."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from eilab.analysis.figures import figures_for
+from eilab.analysis.findings import Findings
+from eilab.analysis.measures import avalanche_notes, measure_all
+from eilab.analysis.spikes.state import activity_state, last_spike
+from eilab.analysis.spikes.statistics import spike_counts
+from eilab.io.files import FORMAT
+from eilab.reports.balance_tables import balance_tables
+from eilab.reports.pages import Picture, draw_pictures, render
+from eilab.reports.tables import summary_tables
+from eilab.reports.theory_tables import theory_tables
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Results:
+    summary: dict[str, Any]
+    page: str
+    tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
+
+
+def summarise_alone(findings: Findings, last_warmup_spike: float | None = None) -> dict[str, Any]:
+    """Under the keys of a run's summary. No simulator and no synapses are known."""
+    recording = findings.recording
+    state = activity_state(recording, last_warmup_spike)
+    last = last_spike(recording, last_warmup_spike)
+    silence = f"The last spike is at {last or 0:.10g} ms. Rates and statistics include the silence."
+    counted = {"spikes": int(spike_counts(recording).sum()), "state": state, "last_spike_ms": last}
+    notes = [silence] if state == "fell silent" else []
+    if dynamics := findings.rate_dynamics:
+        counted, notes = {"state": dynamics.state}, dynamics.notes()
+    return {
+        "format": FORMAT,
+        "backend": None,
+        "neurons": recording.size,
+        "synapses": None,
+        "duration_ms": round(recording.duration, 7),
+        **counted,
+        **measure_all(findings),
+        "notes": notes + avalanche_notes(findings),
+    }
+
+
+def report_alone(
+    name: str,
+    findings: Findings | None,
+    summary: dict[str, Any],
+    settings: str,
+    provenance: Mapping[str, Any],
+    earlier_pictures: Sequence[Picture] = (),
+) -> Results:
+    """Of `earlier_pictures`, those are shown that are not drawn anew."""
+    pictures, failures = draw_pictures(
+        figures_for(findings.recording) if findings else {}, findings
+    )
+    summary = summary | {"notes": [*summary["notes"], *failures]}
+    drawn, theory = {picture.title for picture in pictures}, summary.get("theory")
+    page = render(
+        "run.html",
+        title=name,
+        description="",
+        notes=summary["notes"],
+        tables=[
+            *summary_tables(summary),
+            *balance_tables(summary),
+            *(theory_tables(theory) if theory else []),
+        ],
+        pictures=[*(each for each in earlier_pictures if each.title not in drawn), *pictures],
+        settings=settings,
+        provenance=provenance,
+    )
+    return Results(summary, page)

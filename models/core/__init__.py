@@ -1,0 +1,1 @@
+"""Units, seeds, errors, notes and the base of every table of settings."""

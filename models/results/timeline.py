@@ -1,0 +1,59 @@
+"""What was done to a network during one simulation, written down as it happened.
+
+Times count steps from the start of the simulation. Populations are given by name, and `indices`
+count within a population, with None for all of its neurons.
+"""
+
+from dataclasses import dataclass
+
+from eilab.models.core.arrays import IntArray, Values
+from eilab.models.spec.inputs import Input
+
+
+@dataclass(frozen=True, eq=False)
+class StateChange:
+    """A state variable was set, as by `cells.initialize(v=...)`."""
+
+    step: int
+    target: str
+    variable: str
+    values: Values
+    indices: IntArray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterChange:
+    """A parameter of cells was set, as by `cells.set(tau_m=...)`."""
+
+    step: int
+    target: str
+    parameter: str
+    values: Values
+    indices: IntArray | None = None
+
+
+@dataclass(frozen=True)
+class SynapseChange:
+    """Synapses between two populations were added, or changed by `projection.set(...)`."""
+
+    step: int
+    source: str
+    target: str
+    attribute: str
+    """One of "weight", "delay" and "added"."""
+    value: float | None = None
+    """The new weight or delay, if all synapses of the projection got the same one."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """The steps from `start` up to `stop` were recorded, as the trial with this number."""
+
+    start: int
+    stop: int
+    trial: int
+
+
+Change = StateChange | ParameterChange | SynapseChange
+Entry = Input | Change | Window
+Timeline = list[Entry]

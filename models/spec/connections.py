@@ -1,0 +1,29 @@
+"""The synapses from one population to another."""
+
+from dataclasses import dataclass
+
+from eilab.models.core.arrays import IntArray, Values
+
+
+@dataclass(frozen=True)
+class Connections:
+    """Synapses as arrays. Wirings give them sorted by source, then target.
+
+    `sources` and `targets` count from 0 within their populations, and a pair may repeat.
+    Weights are in PyNN's unit for the target (mV, nA or uS) and have PyNN's sign: negative for
+    an inhibitory jump or current, positive for every conductance. Delays are in ms.
+    """
+
+    sources: IntArray
+    targets: IntArray
+    weights: Values
+    delays: Values
+    excitatory: bool
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    @property
+    def receptor(self) -> str:
+        """PyNN's name for the receptor."""
+        return "excitatory" if self.excitatory else "inhibitory"

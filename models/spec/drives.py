@@ -1,0 +1,83 @@
+"""The [drive] table: what reaches the network from outside."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+from eilab.models.core.distributions import Varied
+from eilab.models.core.settings import WEIGHT, Factor, SettingError, Settings, Time, Unit
+
+
+class PopulationDrive(Settings):
+    """Poisson spikes, a constant current and white noise, which add up.
+
+    Binary neurons get `activity` times `weight` instead, as a constant input.
+    """
+
+    described_as = "a population's drive"
+
+    rate: Annotated[Varied, Unit("Hz", at_least=0, varied=True)] | None = None
+    """The rate of each neuron's own excitatory Poisson train. Default: 0."""
+    activity: Annotated[Varied, Unit("", at_least=0, varied=True)] | None = None
+    """For cells without a voltage: times `weight`, a constant input. Default: 0."""
+    rate_factor: Factor | None = None
+    """Multiplies the rate or activity. Default: 1."""
+    weight: Annotated[Varied, Unit(WEIGHT, at_least=0, varied=True)] | None = None
+    """The weight of the Poisson spikes, or of the activity."""
+    indegree_correlation: Annotated[float, Field(ge=-1, le=1)] | None = None
+    """Pearson's coefficient of rate or activity with in-degree, in each population."""
+    poisson_stop: Time | None = None
+    """When the Poisson spikes end, from the start of the warm-up. Default: never."""
+    current: Annotated[Varied, Unit("nA", varied=True)] | None = None
+    """A constant current, which adds to `neuron.i_offset`. Default: 0."""
+    noise: Annotated[float, Unit("mV/sqrt(ms)", at_least=0)] | None = None
+    """White noise on the voltage, each neuron its own. Default: 0."""
+    noise_stop: Time | None = None
+    """When the noise ends, from the start of the warm-up. Default: never."""
+
+
+class Drive(PopulationDrive):
+    """The drive of all populations; `to` holds what differs for single populations."""
+
+    described_as = "the drive"
+
+    scale_with_indegree: bool = False
+    """Multiply the rate or activity by K = `network.indegree`; divide the weight by √K."""
+    to: dict[str, PopulationDrive] = Field(default_factory=dict)
+    """Any of the keys above but `scale_with_indegree`, for population A alone."""
+
+    def check_keys(self, kind: str, keys: list[str]) -> None:
+        """Refuse what would not act on a kind of cell. A value of 0 asks for nothing."""
+        tables = {"drive": self} | {f"drive.to.{name}": table for name, table in self.to.items()}
+        for prefix, table in tables.items():
+            for key in PopulationDrive.model_fields:
+                if getattr(table, key) and key not in keys:
+                    raise SettingError(
+                        f"{prefix}.{key}",
+                        f"has no meaning for {kind} cells, whose drive has {', '.join(keys)}",
+                    )
+
+    def for_population(self, name: str) -> "Drive":
+        """The population's own values win, but factors multiply."""
+        own = self.to.get(name, PopulationDrive())
+        factors = [each.rate_factor for each in (self, own) if each.rate_factor is not None]
+        return self.overridden_by(own).model_copy(update={"rate_factor": math.prod(factors)})
+
+
+@dataclass(frozen=True)
+class Inflow:
+    """What each neuron of a population gets from outside, with factors and scaling applied.
+
+    Where it is `varied`, these are the means of the distributions over neurons.
+    """
+
+    rate: float
+    weight: float
+    poisson_stop: float | None
+    noise: float
+    noise_stop: float | None
+    varied: bool = False
+    activity: float = 0.0
+    """For binary neurons, which have no `rate`: the count of active external sources."""

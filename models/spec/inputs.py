@@ -1,0 +1,160 @@
+"""The one description of everything that reaches a network from outside.
+
+The [drive] and [inputs] tables, a PyNN model's sources and a protocol's stimuli all become
+`Input`s. The simulator is given these objects, and measures and theory read the same ones.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.trains import PoissonTrains, Trains
+from eilab.models.spec.waveforms import Waveform
+
+
+@dataclass(frozen=True, eq=False)
+class Poisson:
+    """An independent Poisson spike train for each neuron.
+
+    Its spikes arrive at the end of the steps in which the input is on. An array has one value
+    for each neuron that the input reaches.
+    """
+
+    described_as: ClassVar[str] = "Poisson input"
+
+    rate: Values
+    """In Hz."""
+    weight: Values
+    """With the unit and the sign that a synapse onto the target has."""
+    excitatory: bool = True
+    course: Waveform | None = None
+    """Multiplies the rate."""
+
+
+@dataclass(frozen=True, eq=False)
+class Current:
+    """The same current into each neuron."""
+
+    described_as: ClassVar[str] = "an injected current"
+
+    amplitude: float
+    """In nA."""
+    course: Waveform | None = None
+    """Multiplies the amplitude."""
+
+
+@dataclass(frozen=True)
+class NoisyCurrent:
+    """A Gaussian current in nA, drawn for each neuron separately every `interval` steps."""
+
+    described_as: ClassVar[str] = "a noisy current"
+
+    mean: float
+    sd: float
+    interval: int = 1
+
+
+@dataclass(frozen=True)
+class VoltageNoise:
+    """Independent white noise on each voltage, in mV per sqrt(ms)."""
+
+    described_as: ClassVar[str] = "voltage noise"
+
+    sigma: float
+
+
+@dataclass(frozen=True, eq=False)
+class SharedSpikes:
+    """Spike sources and their synapses onto one population.
+
+    All targets of a source get the same train, also where several inputs hold the same `trains`.
+    The input's start and stop apply to the times at which spikes are sent.
+    """
+
+    described_as: ClassVar[str] = "shared spike sources"
+
+    trains: Trains
+    links: Connections
+
+
+Source = Poisson | Current | NoisyCurrent | VoltageNoise | SharedSpikes
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A source that acts on neurons of one population, from step `start` up to step `stop`.
+
+    Step k lasts from time k dt to (k + 1) dt, counted from the start of the simulation.
+    """
+
+    target: str
+    """The population's name."""
+    source: Source
+    start: int = 0
+    stop: float = math.inf
+    indices: IntArray | None = None
+    """The neurons that it reaches, ascending and counted within the population. None is all."""
+
+    @property
+    def neurons(self) -> IntArray | slice:
+        """Selects the neurons that it reaches from an array over the population."""
+        return slice(None) if self.indices is None else self.indices
+
+    @property
+    def course(self) -> Waveform | None:
+        return getattr(self.source, "course", None)
+
+    def levels(self, first: int, end: int) -> FloatArray:
+        """The factor on the source's strength in each step from `first` up to `end`."""
+        steps = np.arange(first, end)
+        on = (steps >= self.start) & (steps < self.stop)
+        return on * (self.course.values(first, end) if self.course else 1.0)
+
+    def mean_level(self, first: int, end: int, power: int = 1) -> float:
+        """The mean of `levels`, or of their square."""
+        low, high = max(first, self.start), int(min(end, self.stop))
+        if high <= low:
+            return 0.0
+        while_on = self.course.mean(low, high, power) if self.course else 1.0
+        return while_on * (high - low) / (end - first)
+
+    def steady_level(self, first: int, end: float) -> float | None:
+        """The level, if it stays the same from `first` up to `end`, which may be infinite."""
+        low, high = max(first, self.start), min(end, self.stop)
+        if high <= low:
+            return 0.0
+        level = self.course.constant_in(low, high) if self.course else 1.0
+        return level if level == 0 or (low, high) == (first, end) else None
+
+    def sent(self, first: int, end: int, timestep: float) -> FloatArray:
+        """For shared spikes: the expected count that each source sends in those steps."""
+        assert isinstance(self.source, SharedSpikes)
+        low, high = max(first, self.start + 1), int(min(end, self.stop + 1))
+        return self.source.trains.counts(low, max(low, high), timestep)
+
+    def last_change(self, timestep: float) -> float:
+        """The step from which the input stays as it is. It is infinite for an endless sinusoid."""
+        if isinstance(self.source, SharedSpikes):
+            trains = self.source.trains
+            starts = trains.starts[trains.ends > 0] if isinstance(trains, PoissonTrains) else ()
+            times = np.concatenate([[self.start], starts, self._last_arrivals(timestep)])
+            return float(times[np.isfinite(times)].max())
+        if math.isfinite(self.stop):
+            return self.stop
+        return max(self.start, self.course.last_change if self.course else 0)
+
+    def is_endless(self, timestep: float) -> bool:
+        """Whether it goes on for ever, at a level other than 0."""
+        if isinstance(self.source, SharedSpikes):
+            return bool(np.isposinf(self._last_arrivals(timestep)).any())
+        last = self.last_change(timestep)
+        return math.isinf(last) or self.steady_level(int(last), math.inf) != 0
+
+    def _last_arrivals(self, timestep: float) -> FloatArray:
+        assert isinstance(self.source, SharedSpikes)
+        links, ends = self.source.links, np.minimum(self.source.trains.ends, self.stop)
+        return ends[links.sources] + np.rint(np.divide(links.delays, timestep))

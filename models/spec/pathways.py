@@ -1,0 +1,158 @@
+"""The synapses between two populations: their weights and delays, from the wiring or the table."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from eilab.models.core.arrays import IntArray, Values
+from eilab.models.core.distributions import Distribution, Varied, extremes, scaled
+from eilab.models.core.populations import Population
+from eilab.models.core.seeds import derive_key
+from eilab.models.core.settings import SettingError, beyond
+from eilab.models.core.time_grid import TimeGrid
+from eilab.models.spec.cells import Neuron
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.drives import Drive
+from eilab.models.spec.synapses import WIRINGS_KEYS, Synapses
+from eilab.models.spec.weights import OwnWeights, check_sign
+from eilab.models.wirings import Wiring, WiringSettings
+
+
+@dataclass(frozen=True)
+class Pathway:
+    """The synapses from one population to another, with factors and scaling applied."""
+
+    source: Population
+    target: Population
+    weight: Varied
+    """The mean, where the wiring has its own weights."""
+    delay: Varied
+    expected_count: float
+    own_weights: OwnWeights | None = None
+    factor: float = 1.0
+    """What the given weights are multiplied by."""
+    own_delays: bool = False
+    """Whether the wiring has the delays. Then `delay` only spans them."""
+
+    @property
+    def varied(self) -> bool:
+        drawn = isinstance(self.weight, Distribution) or isinstance(self.delay, Distribution)
+        return drawn or self.own_weights is not None
+
+    def connections(
+        self, wiring: Wiring, targets: IntArray, synapses: Synapses, grid: TimeGrid, seed: int
+    ) -> Connections:
+        from eilab.models.wirings.kernels import link_uniforms
+
+        source, target = self.source, self.target
+        chosen, own = targets.astype(np.int64), None
+        if self.own_weights:
+            sources, ends, own = wiring.weighted_links(source, target, chosen, synapses)
+            links = sources, ends
+        else:
+            links = wiring.links(source, target, chosen)
+
+        def draw(value: Varied, purpose: str) -> Values:
+            if not isinstance(value, Distribution):
+                return value
+            key = derive_key(seed, "wiring", purpose, source.name, target.name)
+            return value.quantile(link_uniforms(*links, key))
+
+        weights = draw(self.weight, "weights") if own is None else own * self.factor
+        delays = draw(self.delay, "delays")
+        if self.own_delays and isinstance(self.delay, Distribution):
+            delays = wiring.delays(source, target, chosen)
+        return Connections(*links, weights, grid.nearest(delays), bool(source.excitatory))
+
+
+def followed_indegree(wiring: WiringSettings, table: Synapses | Drive, name: str) -> float:
+    """The K that the table follows, or 1 if it follows none."""
+    indegree = wiring.scaling_indegree() if table.scale_with_indegree else 1
+    if indegree is None:
+        raise SettingError(
+            f"{name}.scale_with_indegree",
+            f"needs a network.indegree, which {wiring.described_as} lacks",
+        )
+    return indegree
+
+
+def lay_pathways(
+    wiring: WiringSettings, neuron: Neuron, synapses: Synapses, grid: TimeGrid
+) -> list[Pathway]:
+    """Those that can have links. Raises SettingError where the tables do not fit together."""
+    populations, pathways = wiring.layout(), []
+    for source, target in product(populations, repeat=2):
+        if (count := wiring.expected_links(source, target)) > 0:
+            weight, own, factor = _weight(
+                wiring, neuron, synapses, source, target, len(populations) == 1
+            )
+            delay, own_delays = _delay(wiring, neuron, synapses, grid, source, target)
+            pathways.append(
+                Pathway(
+                    source, target, scaled(weight, factor), delay, count, own, factor, own_delays
+                )
+            )
+    for key in WIRINGS_KEYS:
+        if getattr(synapses, key) is not None and key not in wiring.weight_keys:
+            raise SettingError(f"synapses.{key}", f"has no meaning for {wiring.described_as}")
+    return pathways
+
+
+def _weight(
+    wiring: WiringSettings,
+    neuron: Neuron,
+    synapses: Synapses,
+    source: Population,
+    target: Population,
+    alone: bool,
+) -> tuple[Varied, OwnWeights | None, float]:
+    """The given or mean weight, the wiring's own if it has any, and the factor on them."""
+    given = partial(synapses.given, source=source.name, target=target.name)
+    own = wiring.own_weights(source, target, synapses)
+    if own and not own.relative and given("weight"):
+        raise SettingError(
+            next(iter(given("weight"))),
+            f"cannot be given: the links of {wiring.described_as} have weights "
+            "of their own. Scale them with weight_factor",
+        )
+    if not (own or given("weight")):
+        raise SettingError(
+            f"synapses.from.{source.name}.weight",
+            f"is missing: {source.name} has links to {target.name}",
+        )
+    key, weight = (own.key, own.mean) if own else next(iter(given("weight").items()))
+    check_sign(key, own or weight, source, neuron.cell, alone)
+    factor = math.prod(given("weight_factor").values())
+    factor /= math.sqrt(followed_indegree(wiring, synapses, "synapses"))
+    return weight, own, factor
+
+
+def _delay(
+    wiring: WiringSettings,
+    neuron: Neuron,
+    synapses: Synapses,
+    grid: TimeGrid,
+    source: Population,
+    target: Population,
+) -> tuple[Varied, bool]:
+    """The delay, and whether it only spans those of the wiring."""
+    key, delay = next(iter(synapses.given("delay", source.name, target.name).items()))
+    if span := wiring.own_delays(source, target):
+        key = f"the links' own delay from {source.name} to {target.name}"
+        delay = span[0] if span[0] == span[1] else Distribution("uniform", *span)
+    shortest = extremes(delay)[0]
+    if neuron.cell.delay_free and extremes(delay) != (grid.timestep, grid.timestep):
+        raise SettingError(
+            key,
+            f"must be the time step of {grid.timestep:g} ms, or left out: {neuron.kind} "
+            "cells have no delays",
+        )
+    if shortest < grid.timestep * (1 - 1e-9):
+        limit = f"the time step of {grid.timestep:g} ms"
+        ending = beyond(shortest if span else delay, shortest, "ms")
+        raise SettingError(key, f"must be at least {limit}, {ending}")
+    grid.note_rounding(key, delay)
+    return delay, bool(span)

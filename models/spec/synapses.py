@@ -1,0 +1,69 @@
+"""The [synapses] table: weights and delays, for all pathways or for some."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from eilab.models.core.distributions import Varied
+from eilab.models.core.settings import WEIGHT, Factor, Settings, Unit
+
+_Delay = Annotated[Varied, Unit("ms", varied=True)]
+_Mean = Annotated[float, Unit(WEIGHT)]
+_Sd = Annotated[float, Unit(WEIGHT, at_least=0)]
+
+WIRINGS_KEYS = ("mean_e", "mean_i", "sd_e", "sd_i")
+"""Those from which some kinds of wiring make their own weights, and which the others refuse."""
+
+
+class PathwaySynapses(Settings):
+    """Each value is a constant or a distribution over synapses."""
+
+    described_as = "a pathway's synapses"
+
+    weight: Annotated[Varied, Unit(WEIGHT, varied=True)] | None = None
+    """Needed for every pathway that has links, unless the wiring gives weights."""
+    weight_factor: Factor | None = None
+    """Multiplies the weight, as Brunel's g does. Default: 1."""
+    delay: _Delay | None = None
+    """At least one time step, and rounded to whole ones."""
+
+
+class SourceSynapses(PathwaySynapses):
+    described_as = "a population's outgoing synapses"
+
+    to: dict[str, PathwaySynapses] = Field(default_factory=dict)
+    """The same keys, for the synapses from A to B."""
+
+
+class Synapses(PathwaySynapses):
+    """The most specific table wins: `from.A.to.B`, then `from.A`, then this one.
+
+    Factors multiply instead.
+    """
+
+    described_as = "the synapses"
+
+    delay: _Delay = 0.1
+    scale_with_indegree: bool = False
+    """Divide the weights by √K, where K is `network.indegree`."""
+    mean_e: _Mean | None = None
+    """For a `dale` network: the mean of excitatory weights, times √N."""
+    mean_i: _Mean | None = None
+    """For a `dale` network: the mean of inhibitory weights, times √N."""
+    sd_e: _Sd | None = None
+    """For a `dale` network: the s.d. of excitatory weights, times √N. Default: 0."""
+    sd_i: _Sd | None = None
+    """For a `dale` network: the s.d. of inhibitory weights, times √N. Default: 0."""
+    sources: dict[str, SourceSynapses] = Field(default_factory=dict, alias="from")
+    """`weight`, `weight_factor` and `delay`, for the synapses from population A."""
+
+    def given(self, key: str, source: str, target: str) -> dict[str, Any]:
+        """The settings that reach a pathway, by full name, the most specific first."""
+        outgoing = self.sources.get(source)
+        tables = {
+            f"synapses.from.{source}.to.{target}": outgoing and outgoing.to.get(target),
+            f"synapses.from.{source}": outgoing,
+            "synapses": self,
+        }
+        values = {f"{name}.{key}": getattr(table, key, None) for name, table in tables.items()}
+        return {name: value for name, value in values.items() if value is not None}

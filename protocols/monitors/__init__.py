@@ -1,0 +1,1 @@
+"""The recorder, and a monitor for each thing that can be recorded."""

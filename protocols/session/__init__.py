@@ -1,0 +1,1 @@
+"""The simulation that a protocol acts on: building, pacing and guarding it."""
