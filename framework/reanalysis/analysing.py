@@ -34,8 +34,9 @@ from eilab.io.stored_run import Run, load
 from eilab.models.core.errors import EilabError, InputError, RunError
 from eilab.models.files.columns import Options
 from eilab.reanalysis.repeating import Repeat
-from eilab.reanalysis.results import Results, report_alone, summarise_alone
+from eilab.reanalysis.results import Results, summarise_alone
 from eilab.reanalysis.settings import analysis_changes, check_alone, check_bin_counts
+from eilab.reports.run_report import render_run_report
 from eilab.runs.provenance import CORE_PACKAGES
 from eilab.runs.summary import timings
 
@@ -145,9 +146,10 @@ def _of_files(
         seconds = perf_counter() - began
         description = f"spikes read from {_printable(sources[0].name)}"
         write_nwb(folder.path / files.DATA, recording, description, now)
-        results = report_alone(_printable(name), findings, summary, text, provenance)
+        page, failures = render_run_report(_printable(name), findings, summary, text, provenance)
+        summary["notes"] += failures
         spent = {"analyse": seconds, "write": perf_counter() - began - seconds}
-        return _finish(folder, text, provenance, results, spent)
+        return _finish(folder, text, provenance, Results(summary, page), spent)
 
 
 def _of_run(

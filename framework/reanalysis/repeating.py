@@ -29,7 +29,7 @@ from eilab.models.results.recording import Recording
 from eilab.models.results.trials import Trial, trial_of
 from eilab.protocols import PROTOCOLS
 from eilab.protocols.base import Conclusion, Outcome, Stored
-from eilab.reanalysis.results import Results, report_alone, summarise_alone
+from eilab.reanalysis.results import Results, summarise_alone
 from eilab.reanalysis.settings import check_alone, check_bin_counts, names_code
 from eilab.reports.pages import Picture
 from eilab.reports.run_report import render_run_report
@@ -157,7 +157,13 @@ class Repeat:
         plan = Plan(name, experiment, load_backend("native"), 1, experiment.model.notes)
         summary = self._completed(summarise(plan, outcome, findings, conclusion))
         page, failures = render_run_report(
-            name, experiment, findings, conclusion, summary, provenance
+            name,
+            findings if experiment.protocol.simulates else None,
+            summary,
+            experiment.to_toml(),
+            provenance,
+            description=experiment.description,
+            protocol_figures=conclusion.figures,
         )
         summary["notes"] += failures
         neurons = {"neurons": findings.balance.table()} if findings.balance else {}
@@ -179,9 +185,12 @@ class Repeat:
             for png, title, caption in _PICTURE.findall(report)
             if same or html.unescape(title) not in FIGURES
         ]
-        results = report_alone(name, findings, summary, self.settings_text, provenance, pictures)
+        page, failures = render_run_report(
+            name, findings, summary, self.settings_text, provenance, earlier_pictures=pictures
+        )
+        summary["notes"] += failures
         tables = self.run.tables if own else {}
-        return replace(results, tables={k: v for k, v in tables.items() if same or k != "neurons"})
+        return Results(summary, page, {k: v for k, v in tables.items() if same or k != "neurons"})
 
     def _featured(self) -> Recording:
         """The recording that the earlier statistics were of."""

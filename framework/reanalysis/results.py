@@ -1,19 +1,13 @@
-"""The summary and the report of a recording whose network is not known."""
+"""The summary of a recording whose network is not known."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from eilab.analysis.figures import figures_for
 from eilab.analysis.findings import Findings
 from eilab.analysis.measures import avalanche_notes, measure_all
 from eilab.analysis.spikes.state import activity_state, last_spike
 from eilab.analysis.spikes.statistics import spike_counts
 from eilab.io.files import FORMAT
-from eilab.reports.balance_tables import balance_tables
-from eilab.reports.pages import Picture, draw_pictures, render
-from eilab.reports.tables import summary_tables
-from eilab.reports.theory_tables import theory_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,34 +40,3 @@ def summarise_alone(findings: Findings, last_warmup_spike: float | None = None) 
         **measure_all(findings),
         "notes": notes + avalanche_notes(findings),
     }
-
-
-def report_alone(
-    name: str,
-    findings: Findings | None,
-    summary: dict[str, Any],
-    settings: str,
-    provenance: Mapping[str, Any],
-    earlier_pictures: Sequence[Picture] = (),
-) -> Results:
-    """Of `earlier_pictures`, those are shown that are not drawn anew."""
-    pictures, failures = draw_pictures(
-        figures_for(findings.recording) if findings else {}, findings
-    )
-    summary = summary | {"notes": [*summary["notes"], *failures]}
-    drawn, theory = {picture.title for picture in pictures}, summary.get("theory")
-    page = render(
-        "run.html",
-        title=name,
-        description="",
-        notes=summary["notes"],
-        tables=[
-            *summary_tables(summary),
-            *balance_tables(summary),
-            *(theory_tables(theory) if theory else []),
-        ],
-        pictures=[*(each for each in earlier_pictures if each.title not in drawn), *pictures],
-        settings=settings,
-        provenance=provenance,
-    )
-    return Results(summary, page)

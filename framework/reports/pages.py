@@ -9,6 +9,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from eilab.models.core.notes import Note
+
 _TEMPLATES = Environment(
     loader=PackageLoader("eilab.reports"),
     autoescape=True,
@@ -35,7 +37,7 @@ def to_png(figure: Figure | bytes) -> bytes:
 
 def draw_pictures(
     drawers: Mapping[str, Callable[..., tuple[Figure, str] | None]], *arguments: Any
-) -> tuple[list[Picture], list[str]]:
+) -> tuple[list[Picture], list[Note]]:
     """The figures that apply, and a note for each that failed: a plot must not cost a result."""
     pictures, failures = [], []
     for title, draw in drawers.items():
@@ -44,7 +46,8 @@ def draw_pictures(
                 figure, caption = drawn
                 pictures.append(Picture(title, caption, base64.b64encode(to_png(figure)).decode()))
         except Exception as error:
-            failures.append(f'The figure "{title}" failed: {type(error).__name__}: {error}')
+            text = f'The figure "{title}" failed: {type(error).__name__}: {error}'
+            failures.append(Note("report.figure-failed", text))
     return pictures, failures
 
 

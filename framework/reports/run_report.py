@@ -1,45 +1,52 @@
-"""The report of one run."""
+"""The report of one run, or of spikes that were analysed without a run."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from eilab.analysis.figures import figures_for
 from eilab.analysis.findings import Findings
-from eilab.experiments.experiment import Experiment
-from eilab.protocols.base import Conclusion
+from eilab.models.core.notes import Note
 from eilab.reports.balance_tables import balance_tables
-from eilab.reports.pages import draw_pictures, render
+from eilab.reports.pages import Picture, draw_pictures, render
 from eilab.reports.tables import summary_tables
 from eilab.reports.theory_tables import theory_tables
 
 
 def render_run_report(
     name: str,
-    experiment: Experiment,
-    findings: Findings,
-    conclusion: Conclusion,
+    findings: Findings | None,
     summary: Mapping[str, Any],
+    settings: str,
     provenance: Mapping[str, Any],
-) -> tuple[str, list[str]]:
-    """The page, and a note for each figure that failed."""
-    fitting = figures_for(findings.recording)
-    general = {title: partial(draw, findings) for title, draw in fitting.items()}
-    drawers = conclusion.figures | general if experiment.protocol.simulates else conclusion.figures
+    *,
+    description: str = "",
+    protocol_figures: Mapping[str, Callable[[], Any]] | None = None,
+    earlier_pictures: Sequence[Picture] = (),
+) -> tuple[str, list[Note]]:
+    """The HTML page, and a note for each figure that failed.
+
+    The protocol's figures come before the general ones, which are drawn only if there are
+    `findings`. An earlier picture is shown unless a figure with its title is drawn now.
+    """
+    drawers = dict(protocol_figures or {})
+    if findings:
+        general = figures_for(findings.recording)
+        drawers |= {title: partial(draw, findings) for title, draw in general.items()}
     pictures, failures = draw_pictures(drawers)
-    theory = summary.get("theory")
+    drawn, theory = {picture.title for picture in pictures}, summary.get("theory")
     page = render(
         "run.html",
         title=name,
-        description=experiment.description,
+        description=description,
         notes=[*summary["notes"], *failures],
         tables=[
             *summary_tables(summary),
             *balance_tables(summary),
             *(theory_tables(theory) if theory else []),
         ],
-        pictures=pictures,
-        settings=experiment.to_toml(),
+        pictures=[*(each for each in earlier_pictures if each.title not in drawn), *pictures],
+        settings=settings,
         provenance=provenance,
     )
     return page, failures

@@ -195,11 +195,18 @@ class _Writer:
 
         findings, conclusion, summary = analyse(self.plan, self.session, outcome)
         with self.session.timed("write"):
-            balance = findings.balance if self.plan.experiment.protocol.simulates else None
+            experiment = self.plan.experiment
+            balance = findings.balance if experiment.protocol.simulates else None
             neurons = {"neurons": balance.table()} if balance else {}
             write_tables(self.folder.path / files.TABLES, conclusion.tables | neurons)
             page, failures = render_run_report(
-                self.plan.name, self.plan.experiment, findings, conclusion, summary, self.provenance
+                self.plan.name,
+                findings if experiment.protocol.simulates else None,
+                summary,
+                experiment.to_toml(),
+                self.provenance,
+                description=experiment.description,
+                protocol_figures=conclusion.figures,
             )
             files.write_whole(self.folder.path / files.REPORT, page)
         summary["notes"] += failures

@@ -35,8 +35,7 @@ WITHOUT_SPIKES = {
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    for module in ("reports.run_report", "analysing.results"):
-        monkeypatch.setattr(f"eilab.{module}.draw_pictures", lambda *_: ([], []))
+    monkeypatch.setattr("eilab.reports.run_report.draw_pictures", lambda *_: ([], []))
 
 
 def numbers(run):

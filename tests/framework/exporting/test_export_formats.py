@@ -242,7 +242,7 @@ def test_analyse_reads_the_same_spikes_span_and_silent_neurons(case, exported, s
 def test_a_whole_run_comes_back_with_its_rates_and_can_be_exported_again(
     runs, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("eilab.reanalysis.results.draw_pictures", lambda *_: ([], []))
+    monkeypatch.setattr("eilab.reports.run_report.draw_pictures", lambda *_: ([], []))
     run, path = runs["format 1"], tmp_path / "all.csv"
     assert eilab.export(run, path).spikes == run.summary["spikes"]
     again = eilab.analyse(path, out=tmp_path / "again")
@@ -281,7 +281,7 @@ def test_signals_without_spikes_do_not_pass_for_silence(exported):
 
 
 def test_times_before_zero_are_not_written_as_sonata(tmp_path, monkeypatch):
-    monkeypatch.setattr("eilab.reanalysis.results.draw_pictures", lambda *_: ([], []))
+    monkeypatch.setattr("eilab.reports.run_report.draw_pictures", lambda *_: ([], []))
     (tmp_path / "spikes.csv").write_text("neuron,time_ms\n1,-5\n2,5\n")
     run = eilab.analyse(tmp_path / "spikes.csv", start="-10 ms", out=tmp_path / "run")
     with pytest.raises(InputError, match="refuse times under 0"):
