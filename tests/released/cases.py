@@ -141,3 +141,40 @@ CASES = {
     for backend, names in {"native": EXPERIMENTS, "nest": ON_NEST, "brian2": ON_BRIAN2}.items()
     for name in names
 }
+
+# The rest are the experiments of the folders that 0.2.0 wrote.
+FEW = {"record.voltages": 1}
+STORED_RUNS = {
+    "spontaneous": ("module", MODULE | FEW | table("record", inputs=True, input_traces=1)),
+    "stimulation": ("module", KICK | FEW),
+    "hierarchy": (
+        "hierarchy",
+        HIERARCHY | FEW | {"network.module_size": 15, "protocol.controls": ["random"]},
+    ),
+    "rewiring": ("modular", REWIRING | FEW),
+    "custom": ("brunel", CUSTOM | FEW),
+}
+KILLED_RUN = ("module", CURRENT | REST | FEW)
+NEW_BIN = {"analysis.bin": "2 ms"}
+
+
+def sweep(preset, overrides, key, values, backend="native", **more):
+    """Gives the arguments of `eilab.sweep`."""
+    fixed = {each: value for each, value in overrides.items() if each != key}
+    arguments = {"experiment": preset, "overrides": fixed, "over": {key: values}}
+    return arguments | {"backend": backend, "threads": 1, "jobs": 1} | more
+
+
+SWEEPS = {
+    "blocks": sweep("brunel", BLOCKS, "drive.rate", ["1 kHz", 1500], repeats=2),
+    "scale-free-on-nest": sweep("active-core", DEGREES, "network.exponent", [2.4], "nest"),
+    "kick": sweep("module", KICK, "protocol.voltage", [-55, -52]),
+    "current": sweep("module", CURRENT, "network.density", [0.1]),
+    "hierarchy": sweep(*STORED_RUNS["hierarchy"], "network.rewiring", [0.6]),
+    "rewiring": sweep("modular", REWIRING, "network.density", [0.1]),
+    "relaxation": sweep(*EXPERIMENTS["relaxation-binary"], "network.disorder", [0.5]),
+    "stability": sweep("dale", DALE, "network.row_sum", ["sparse"]),
+    "pynn": sweep("brunel", model("all_inputs"), "synapses.weight_factor", [0.5]),
+}
+HALF_FINISHED = "blocks"
+STUDY = {"study": "brunel", "figure": "plane", "tiny": True, "jobs": 1, "threads": 1}

@@ -78,11 +78,11 @@ def of_summary(summary):
 
 
 def of_tables(tables):
-    columns = {
-        f"{name}.{column}": fingerprint(frame[column].to_numpy())
-        for name, frame in tables.items()
-        for column in frame
-    }
+    columns = {}
+    for name, frame in tables.items():
+        if name.endswith("eigenvalues"):  # The order within a conjugate pair is up to LAPACK.
+            frame = frame.apply(np.sort)
+        columns |= {f"{name}.{column}": fingerprint(frame[column].to_numpy()) for column in frame}
     return _pinned(columns)
 
 
@@ -122,8 +122,6 @@ def of_results(run):
     tables = dict(run.tables)
     if "custom" in run.summary:
         tables.pop("neurons", None)  # It holds the inputs and the core.
-    if "eigenvalues" in tables:  # The order within a conjugate pair is up to LAPACK.
-        tables["eigenvalues"] = tables["eigenvalues"].apply(np.sort)
     return {"summary": of_summary(run.summary), "tables": of_tables(tables)}
 
 
@@ -143,6 +141,49 @@ def of_case(backend, preset, overrides, folder):
     # Neo takes a millisecond for each train, so it gives only some of them.
     ends = sorted({0, len(run.trials) - 1}) if run.trials else None
     return wiring | of_run(run, neurons=range(0, run.summary["neurons"], 4), trials=ends)
+
+
+def of_stored_run(run):
+    """Takes all the trains of the first trial and the last, to save Neo's time."""
+    return of_run(run, trials=sorted({0, len(run.trials) - 1}) if run.trials else None)
+
+
+def of_killed_run(run):
+    return {"spikes": of_spikes(run), "trials": flatten(run.trials), "neo": of_neo(run.to_neo())}
+
+
+def of_analysis(folder, out, overrides=None):
+    with without_figures():
+        return of_results(eilab.analyse(folder, overrides=overrides, out=out))
+
+
+def of_repeat(folder, out):
+    with without_figures():
+        return {"spikes": of_spikes(eilab.run(folder, out=out))}
+
+
+def of_sweep(sweep):
+    """Pins the names and seeds of the points, the columns of results, and the points' tables."""
+    frame = sweep.to_frame()
+    points = dict(zip(frame["point"], frame["point_seed"].tolist(), strict=True))
+    # A list is one cell of JSON, which can gain keys. The points' tables hold the same numbers.
+    lists = [key for key in frame if frame[key].astype(str).str.startswith("[").any()]
+    tables = {
+        f"{number}.{name}": table
+        for number, point in enumerate(frame["point"][frame["status"] == "done"])
+        for name, table in sweep.tables(point).items()
+    }
+    results = of_tables({"results": frame.drop(columns=lists)})
+    return {"points": points, "results": results, "tables": of_tables(tables)}
+
+
+def of_study(reproduction):
+    claims = [
+        {"verdict": claim["verdict"], "checks": claim["checks"]} for claim in reproduction.claims
+    ]
+    return {"claims": flatten(claims)} | of_sweep(
+        eilab.load_sweep(reproduction.path / "sweeps" / "plane")
+    )
 
 
 def _agree(old, new):
