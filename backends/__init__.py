@@ -3,6 +3,7 @@
 from importlib.metadata import EntryPoint, entry_points
 
 from eilab.backends.base import BUILT_IN_CELLS, Backend
+from eilab.compat.old_backends import adapt_old_backend, is_old_backend
 from eilab.models.core.errors import InputError, suggest
 
 __all__ = ["Backend", "backend_names", "backends_with", "load_backend"]
@@ -48,7 +49,8 @@ def load_backend(name: str) -> Backend:
         advice = _HOW_TO_INSTALL.get(name, "")
         raise InputError(f"the {name} backend does not load: {error}. {advice}".strip()) from error
     if isinstance(target, type) and issubclass(target, Backend):
-        return target()
+        old = name not in _BUILT_IN and is_old_backend(target)
+        return adapt_old_backend(target, Backend) if old else target()
     from eilab.backends.pynn import plain_backend
 
     return plain_backend(name, target)

@@ -20,15 +20,16 @@ Every backend keeps NEST's clock. With a time step dt:
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from eilab.backends.binary_access import BinaryAccess
+from eilab.compat.input_methods import OldInputMethods
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.external_inputs import Trains
 from eilab.models.spec.inputs import Input
 
 Population = Any
@@ -75,20 +76,15 @@ class MemoryUse:
     """Besides `per_neuron`, which every MPI rank pays, on the one rank that has the neuron."""
 
 
-class Backend(ABC):
+class Backend(OldInputMethods, ABC):
     """One simulator. Build the network and its probes after `setup`, before the first run."""
 
     name: ClassVar[str]
     packages: ClassVar[tuple[str, ...]] = ()
     """The distributions whose versions go into a run's provenance."""
     cell_kinds: ClassVar[tuple[str, ...]] = _STANDARD_CELLS
-    varies_drive: ClassVar[bool] = False
-    """Whether `add_poisson` takes a rate and a weight for each neuron."""
-    has_sources: ClassVar[bool] = False
-    """Whether it has `add_sources`."""
-    stimuli: ClassVar[tuple[str, ...]] = ("kick",)
-    """Which it has of "kick" (`set_voltages`), "current" (`inject_current`) and "drive"
-    (`add_poisson_burst`)."""
+    sets_state: ClassVar[bool] = True
+    """Whether it can set voltages during a run."""
     memory: ClassVar[MemoryUse] = MemoryUse(5e8, 5000, 100, 100, 32)
     has_mpi: ClassVar[bool] = False
     threaded: ClassVar[bool] = False
@@ -98,8 +94,13 @@ class Backend(ABC):
     seconds_per_piece: ClassVar[float] = 0.4
     """Wall time to aim for in one `run_until`: long against the cost of starting it."""
 
-    sim: Any
-    """The PyNN simulator module."""
+    pynn: Any
+    """The simulator's own PyNN module, without eilab's corrections."""
+
+    @cached_property
+    def sim(self) -> Any:
+        """The PyNN module that protocols and models use."""
+        return self.pynn
 
     def require_ranks(self, ranks: int) -> None:
         """Raise InputError unless this simulator runs as one simulation on so many MPI ranks."""
@@ -131,11 +132,19 @@ class Backend(ABC):
 
     def close(self) -> None:
         """Free the network."""
-        self.sim.end()
+        self.pynn.end()
+
+    def time_step(self) -> float:
+        """The time step that `setup` was given, in ms."""
+        return self.pynn.get_time_step()
+
+    def current_step(self) -> int:
+        """The number of steps simulated so far."""
+        return round(self.pynn.get_current_time() / self.time_step())
 
     def cell_type(self, kind: str) -> Any:
         """The PyNN class for a kind of cell."""
-        return getattr(self.sim, kind)
+        return getattr(self.pynn, kind)
 
     def population(
         self, kind: str, size: int, parameters: Mapping[str, Values], v_init: Values, label: str
@@ -145,7 +154,7 @@ class Backend(ABC):
         `v_init` is the initial voltage, or whatever other state the kind starts from.
         """
         cell = self.cell_type(kind)(**parameters)
-        return self.sim.Population(
+        return self.pynn.Population(
             size, cell, initial_values=initial_values(cell, v_init), label=label
         )
 
@@ -191,53 +200,6 @@ class Backend(ABC):
         populations. Random input that starts at the present step may begin up to two steps late.
         """
         raise InputError(f"the {self.name} backend cannot apply {given.source.described_as}.")
-
-    @abstractmethod
-    def add_poisson(
-        self, population: Population, rate: Values, weight: Values, stop: float | None = None
-    ) -> None:
-        """Give each neuron its own excitatory Poisson train, in Hz, with no arrival after `stop`.
-
-        The train may start up to two steps late. Arrays come only if `varies_drive` is set.
-        """
-
-    def add_sources(self, trains: Trains, feeds: Feeds) -> None:
-        """Add spike sources, and their synapses. All targets of a source share its train.
-
-        A Poisson train may lack the stamp of the very first step. Every rank is given all links.
-        """
-        raise InputError(f"the {self.name} backend has no spike sources.")
-
-    @abstractmethod
-    def add_noise(self, population: Population, sigma: float, stop: float | None = None) -> None:
-        """Add independent white noise to each voltage, of `sigma` mV per sqrt(ms), until `stop`.
-
-        It may start up to two steps late. A refractory neuron gets none.
-        """
-
-    @abstractmethod
-    def set_voltages(self, population: Population, indices: IntArray, values: Values) -> None:
-        """Set voltages now, and leave all other state and all samples up to now as they are.
-
-        A refractory neuron stays at reset.
-        """
-
-    def inject_current(
-        self, population: Population, indices: IntArray, amplitude: float, duration: float
-    ) -> None:
-        """Add `amplitude` nA to all other input of these neurons, from now for `duration` ms.
-
-        `indices` ascend, may be none, and are the same on all ranks. The duration lies on the
-        grid. Pulses may overlap.
-        """
-        raise InputError(f"the {self.name} backend cannot inject a current pulse.")
-
-    def add_poisson_burst(
-        self, population: Population, indices: IntArray, rate: float, weight: float, duration: float
-    ) -> None:
-        """Give each of these neurons one more excitatory train of its own, in Hz, from now for
-        `duration` ms. The arguments are as for `inject_current`."""
-        raise InputError(f"the {self.name} backend cannot add a burst of Poisson drive.")
 
     @abstractmethod
     def run_until(self, time: float) -> None:

@@ -37,7 +37,7 @@ def plain_backend(name: str, module: Any) -> Backend:
     cell_types = {kind: getattr(module, kind, ModelNotAvailable) for kind in Backend.cell_kinds}
     attributes = {
         "name": name,
-        "sim": module,
+        "pynn": module,
         "packages": tuple(packages_distributions().get(module.__name__.partition(".")[0], ())),
         "cell_kinds": tuple(
             kind for kind, cell in cell_types.items() if not issubclass(cell, ModelNotAvailable)
@@ -66,7 +66,9 @@ class PlainBackend(Backend):
 
     def _start(self, seed: int, max_delay: float = 0.0) -> None:
         step = self._timestep
-        self.sim.setup(timestep=step, min_delay=step, max_delay=max(max_delay, step), rng_seed=seed)
+        self.pynn.setup(
+            timestep=step, min_delay=step, max_delay=max(max_delay, step), rng_seed=seed
+        )
         self._step = 0
         self._pulses = OffsetPulses(
             lambda population, indices, offsets: population[indices].set(i_offset=offsets)
@@ -94,11 +96,11 @@ class PlainBackend(Backend):
             if np.any((indices < 0) | (indices >= cells.size)):
                 raise IndexError(f"an index lies outside {cells.label}, of {cells.size} neurons")
         projections = [
-            self.sim.Projection(
+            self.pynn.Projection(
                 pre,
                 post,
-                self.sim.FromListConnector(rows, column_names=("weight", "delay")),
-                self.sim.StaticSynapse(),
+                self.pynn.FromListConnector(rows, column_names=("weight", "delay")),
+                self.pynn.StaticSynapse(),
                 receptor_type=connections.receptor,
             )
             for rows in _lists_without_repeats(connections, post.size)
@@ -114,10 +116,10 @@ class PlainBackend(Backend):
         self._require("Poisson drive")
         # One source each, because all targets of a source share its train.
         timing = {} if stop is None else {"duration": stop}
-        source = self.sim.SpikeSourcePoisson(rate=rate, **timing)
+        source = self.pynn.SpikeSourcePoisson(rate=rate, **timing)
         each = np.arange(population.size)
         synapses = Connections(each, each, weight, self._timestep, excitatory=True)
-        self.connect(self.sim.Population(population.size, source), population, synapses)
+        self.connect(self.pynn.Population(population.size, source), population, synapses)
 
     def add_noise(self, population: Population, sigma: float, stop: float | None = None) -> None:
         raise self._refusal("voltage noise", "PyNN does not say that each neuron gets its own")
@@ -145,7 +147,7 @@ class PlainBackend(Backend):
         if step > self._step:
             for halt in self._pulses.halts(step):
                 # One step ahead, because PyNN can lose a spike in the last step to rounding.
-                self.sim.run_until((halt + 1) * self._timestep)
+                self.pynn.run_until((halt + 1) * self._timestep)
             self._step = step
 
     def probe_spikes(self, population: Population) -> SpikeProbe:
@@ -195,7 +197,7 @@ class PlainBackend(Backend):
         except Exception as error:  # a simulator can raise anything for what it lacks
             return f"a trial raised {type(error).__name__}: {error}"
         finally:
-            self.sim.end()
+            self.pynn.end()
 
     def _try_cell(self, kind: str) -> str | None:
         """One cell leaks from its initial voltage, one is excited and one is inhibited."""
@@ -208,7 +210,7 @@ class PlainBackend(Backend):
         if kind == "IF_cond_exp":
             cell |= {"e_rev_E": 0.0, "e_rev_I": -120.0}
         cells = self.population(kind, 3, cell, np.array([-59.0, -60.0, -60.0]), "trial")
-        source = self.sim.Population(1, self.sim.SpikeSourceArray(spike_times=[19 * step]))
+        source = self.pynn.Population(1, self.pynn.SpikeSourceArray(spike_times=[19 * step]))
         times = np.arange(200) * step
         expected = [np.exp(-220 * step / cell["tau_m"])]
         for target, sign, side in ((1, 1, "E"), (2, -1, "I")):
@@ -246,14 +248,14 @@ class PlainBackend(Backend):
     def _source_counts(self, seed: int, events_per_step: float) -> IntArray:
         """The spikes of 20 Poisson sources in each of 200 steps, well after their start."""
         self._start(seed)
-        source = self.sim.SpikeSourcePoisson(rate=1000 * events_per_step / self._timestep)
-        probe = self.probe_spikes(self.sim.Population(20, source))
+        source = self.pynn.SpikeSourcePoisson(rate=1000 * events_per_step / self._timestep)
+        probe = self.probe_spikes(self.pynn.Population(20, source))
         first = round(5 / self._timestep)
         self.run_until((first + 202) * self._timestep)
         neurons, stamps = probe()
         counts = np.zeros((20, self._step + 1), np.int64)
         np.add.at(counts, (neurons, stamps), 1)
-        self.sim.end()
+        self.pynn.end()
         return counts[:, first : first + 200]
 
     def _try_seeding(self) -> str | None:

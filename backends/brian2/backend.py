@@ -35,7 +35,7 @@ class Brian2Backend(Backend):
     )
     # Brian2 generates its code and sorts its synapses anew for every piece.
     seconds_per_piece = 5.0
-    sim = sim
+    pynn = sim
 
     def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
         _discard_network()

@@ -49,7 +49,7 @@ class NativeBackend(Backend):
     )
     threaded = True
     rate_order = 4
-    sim = sim
+    pynn = sim
 
     def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
         sim.setup(timestep, max_delay=max_delay, rng_seed=seed, threads=threads)

@@ -60,7 +60,7 @@ class NestBackend(Backend):
     threaded = True
     threads_change_spikes = True
     seconds_per_piece = 1.0
-    sim = sim
+    pynn = sim
 
     def require_ranks(self, ranks: int) -> None:
         if nest.NumProcesses() != ranks:

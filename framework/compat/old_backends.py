@@ -1,0 +1,213 @@
+"""Runs a third-party `Backend` that was written for 0.2.0."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from eilab.compat.input_methods import OldInputMethods
+from eilab.models.core.arrays import IntArray, Values
+from eilab.models.core.errors import InputError
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.inputs import Current, Input, Poisson, VoltageNoise
+from eilab.models.spec.source_cells import SPIKE_SOURCES, source_trains
+from eilab.models.spec.trains import Trains
+from eilab.models.spec.waveforms import Sine, Steps
+
+
+def is_old_backend(backend_class: type) -> bool:
+    """Whether a `Backend` subclass was written for 0.2.0, and so defines its input methods."""
+    methods = [name for name in vars(OldInputMethods) if name.startswith(("add_", "set_", "inj"))]
+    return any(getattr(backend_class, name) is not vars(OldInputMethods)[name] for name in methods)
+
+
+def adapt_old_backend(backend_class: type, base: type) -> Any:
+    """An instance of `base` that drives a backend written for 0.2.0.
+
+    The old backend is a separate object, because `sim` is the raw PyNN module to its methods and
+    the corrected one to everyone else.
+    """
+    old = backend_class()
+    if not hasattr(old, "pynn"):
+        old.pynn = old.sim
+    own = {*vars(NewInputMethods), "sim", "check", "require_cells"}
+    shared = [name for name in {*dir(base), "name", "pynn"} - own if not name.startswith("_")]
+    forwarded = {name: property(partial(_of_old, name)) for name in shared}
+    return type(backend_class.__name__, (NewInputMethods, base), forwarded)(old)
+
+
+def _of_old(name: str, adapter: "NewInputMethods") -> Any:
+    return getattr(adapter._old, name)
+
+
+@dataclass
+class _Senders:
+    """Stands for a population of spike sources until `add_sources` is called."""
+
+    size: int
+    label: str
+    trains: Trains
+    feeds: list[tuple[Any, Connections]] = field(default_factory=list)
+
+
+class NewInputMethods:
+    """Gives `attach` and its companions from the input methods of a backend written for 0.2.0."""
+
+    def __init__(self, old: Any) -> None:
+        self._old = old
+        self._step = 0
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._old, name)
+
+    @property
+    def cell_kinds(self) -> tuple[str, ...]:
+        sources = SPIKE_SOURCES if self._old.has_sources else ()
+        return tuple(dict.fromkeys((*self._old.cell_kinds, *sources)))
+
+    @property
+    def sets_state(self) -> bool:
+        return "kick" in self._old.stimuli
+
+    def require_cells(self, kind: str) -> None:
+        if kind not in SPIKE_SOURCES:
+            self._old.require_cells(kind)
+        elif not self._old.has_sources:
+            raise self._refusal("run spike sources")
+
+    def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
+        self._old.setup(timestep, max_delay, seed, threads)
+        self._timestep = timestep
+        self._forget()
+
+    def close(self) -> None:
+        self._forget()
+        self._old.close()
+
+    def _forget(self) -> None:
+        self._step = 0
+        self._senders: list[_Senders] = []
+        self._waiting: dict[Input, Any] = {}
+
+    def time_step(self) -> float:
+        return self._timestep
+
+    def current_step(self) -> int:
+        return self._step
+
+    def population(
+        self, kind: str, size: int, parameters: Mapping[str, Any], v_init: Values, label: str
+    ) -> Any:
+        if kind not in SPIKE_SOURCES:
+            return self._old.population(kind, size, parameters, v_init, label)
+        self.require_cells(kind)
+        if self._step:
+            raise self._refusal("add spike sources during a run")
+        trains = source_trains(kind, size, parameters, self._timestep)
+        self._senders.append(_Senders(size, label, trains))
+        return self._senders[-1]
+
+    def local_indices(self, population: Any) -> IntArray:
+        if isinstance(population, _Senders):
+            return np.arange(population.size)
+        return self._old.local_indices(population)
+
+    def connect(self, pre: Any, post: Any, connections: Connections) -> Any:
+        if not isinstance(pre, _Senders):
+            return self._old.connect(pre, post, connections)
+        if self._step:
+            raise self._refusal("connect spike sources during a run")
+        if len(connections):
+            pre.feeds.append((post, connections))
+        return None
+
+    def probe_spikes(self, population: Any) -> Any:
+        if isinstance(population, _Senders):
+            raise self._refusal("record spike sources")
+        return self._old.probe_spikes(population)
+
+    def set_state(self, population: Any, variable: str, indices: IntArray, values: Values) -> None:
+        if variable != "v" or not self.sets_state:
+            raise self._refusal(f"set {variable} during a run")
+        self._old.set_voltages(population, indices, values)
+
+    def check_input(self, given: Input) -> None:
+        source = given.source
+        if isinstance(source, Current):
+            able = "current" in self._old.stimuli and not isinstance(source.course, Sine)
+        elif isinstance(source, Poisson):
+            able = source.excitatory and source.course is None
+            varied = np.ndim(source.rate) or np.ndim(source.weight)
+            if self._is_drive(given):
+                able &= self._old.varies_drive or not varied
+            else:
+                able &= "drive" in self._old.stimuli and not varied and given.stop < math.inf
+        else:
+            able = isinstance(source, VoltageNoise) and self._is_drive(given)
+        if not able:
+            raise self._refusal(f"apply {source.described_as} with this timing, target or strength")
+
+    def _is_drive(self, given: Input) -> bool:
+        return given.start == 0 and given.indices is None
+
+    def attach(self, given: Input, population: Any) -> Callable[[], None]:
+        self.check_input(given)
+        source, stop = given.source, None if given.stop == math.inf else given.stop * self._timestep
+        if isinstance(source, VoltageNoise):
+            self._old.add_noise(population, source.sigma, stop)
+        elif isinstance(source, Poisson) and self._is_drive(given):
+            self._old.add_poisson(population, source.rate, source.weight, stop)
+        else:
+            self._waiting[given] = population
+
+        def end() -> None:
+            if self._waiting.pop(given, None) is None and self._step < given.stop:
+                raise self._refusal(f"end {source.described_as} early")
+
+        return end
+
+    def run_until(self, time: float) -> None:
+        stop = round(time / self._timestep)
+        while self._step < stop:
+            for senders in self._senders:
+                self._old.add_sources(senders.trains, senders.feeds)
+            self._senders = []
+            changes = (step for given in self._waiting for step in _halts(given))
+            halt = min([stop, *(int(step) for step in changes if self._step < step < stop)])
+            for given, population in list(self._waiting.items()):
+                self._apply(given, population, halt)
+            self._old.run_until(halt * self._timestep)
+            self._step = halt
+
+    def _apply(self, given: Input, population: Any, halt: int) -> None:
+        """Start a burst that is due, or inject a current from now up to the halt."""
+        source, now = given.source, self._step
+        indices = np.arange(population.size)[given.neurons]
+        if isinstance(source, Current):
+            if amplitude := source.amplitude * float(given.levels(now, now + 1)[0]):
+                span = (halt - now) * self._timestep
+                self._old.inject_current(population, indices, amplitude, span)
+            if given.stop <= halt:
+                del self._waiting[given]
+        elif isinstance(source, Poisson) and given.start <= now + 1:
+            span = max(given.stop - now - 1, 0) * self._timestep
+            self._old.add_poisson_burst(population, indices, source.rate, source.weight, span)
+            del self._waiting[given]
+
+    def _refusal(self, action: str) -> InputError:
+        return InputError(
+            f"the {self._old.name} backend cannot {action}; nest, brian2 and native can."
+        )
+
+
+def _halts(given: Input) -> list[float]:
+    if isinstance(given.source, Poisson):
+        return [given.start - 1]
+    return [
+        given.start,
+        given.stop,
+        *(given.course.starts if isinstance(given.course, Steps) else ()),
+    ]
