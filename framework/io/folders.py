@@ -1,11 +1,9 @@
 """Claiming a folder for results, and marking them complete."""
 
-import fcntl
-import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -15,6 +13,7 @@ from eilab.io.files import (
     EXPERIMENT,
     INCOMPLETE,
     JOURNAL,
+    LOCK,
     PROVENANCE,
     STUDY,
     SWEEP,
@@ -22,6 +21,7 @@ from eilab.io.files import (
     naming_write_errors,
     write_whole,
 )
+from eilab.io.locking import locked
 from eilab.models.core.errors import InputError
 
 _UNFINISHED = "This is still running, or was cut off.\n"
@@ -39,21 +39,6 @@ def fresh_folder(name: str) -> Path:
     raise AssertionError
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Raises BlockingIOError if another run has the folder. The lock ends with its process."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:  # many cluster file systems cannot lock a folder
-            if isinstance(error, BlockingIOError):
-                raise
-        yield
-    finally:
-        os.close(descriptor)
-
-
 class ResultFolder:
     """Holds INCOMPLETE.txt from the moment it is claimed until `complete`.
 
@@ -64,22 +49,21 @@ class ResultFolder:
     def __init__(self, out: Path | None, name: str, overwrite: bool, sign: str) -> None:
         try:
             self.destination = fresh_folder(name) if out is None else out
-            self.destination.mkdir(parents=True, exist_ok=True)
             with ExitStack() as claim:
-                claim.enter_context(_locked(self.destination))
+                claim.enter_context(locked(self.destination, required=False))
                 self.path = self._place_to_write(overwrite, sign)
                 # Exclusive creation settles a race where the file system has no locks.
                 with (self.path / INCOMPLETE).open("x") as marker:
                     marker.write(_UNFINISHED)
                 self._claim = claim.pop_all()
-        except (FileExistsError, BlockingIOError):
-            raise InputError(f"{out} exists, and is a file or in use by another run.") from None
+        except FileExistsError:
+            raise InputError(f"{out} is in use by another run.") from None
         except OSError as error:
             raise InputError(f"cannot write to {out or 'runs'}: {error.strerror}.") from None
 
     def _place_to_write(self, overwrite: bool, sign: str) -> Path:
         folder = self.destination
-        names = {entry.name for entry in folder.iterdir()}
+        names = {entry.name for entry in folder.iterdir()} - {LOCK}
         if not names:
             return folder
         if not names & {sign, INCOMPLETE} or names & {SWEEP, STUDY}:
@@ -101,6 +85,7 @@ class ResultFolder:
             for entry in self.path.iterdir():
                 if entry.name in own:
                     entry.unlink()
+            self._claim.close()
             self.path.rmdir()
 
     def complete(self, outdated: Iterable[str] = ()) -> Path:

@@ -18,7 +18,7 @@ from eilab.reproduction.judging import judge_claim
 from eilab.reproduction.reading import results_of
 from eilab.studies.results import Results
 from eilab.studies.study import Size, Study, StudyFigure, load_study
-from eilab.sweeps.folder import experiment_text, locked, mark_incomplete, remove_files
+from eilab.sweeps.folder import experiment_text, mark_incomplete, remove_files, resumable
 from eilab.sweeps.planning import SweepPlan, plan_sweep
 from eilab.sweeps.pool import Reserve
 from eilab.sweeps.results import Sweep
@@ -91,7 +91,7 @@ def reproduce(
         check_means(plan, means, folder / _SWEEPS / name)
 
     with ExitStack() as stack:
-        stack.enter_context(locked(folder, files.STUDY))
+        stack.enter_context(resumable(folder, files.STUDY))
         _sign(folder, study)
         for name, plan in plans.items():
             stack.enter_context(claimed(folder / _SWEEPS / name, plan, means))

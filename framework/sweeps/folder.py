@@ -1,7 +1,5 @@
 """Claiming a sweep's folder: for one process at a time, and for one set of settings."""
 
-import errno
-import fcntl
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,12 +10,12 @@ import tomli_w
 from eilab.experiments.attached import attach, store_attachments
 from eilab.experiments.combinations import as_text
 from eilab.io import files
+from eilab.io.locking import locked
 from eilab.models.core.errors import InputError
 from eilab.protocols import PROTOCOLS
 from eilab.sweeps.planning import Point, SweepPlan, deciding_settings, digest
 from eilab.sweeps.records import read_records
 
-_LOCK = ".lock"
 _UNFINISHED = "This is still running, or was cut off. The same command resumes it.\n"
 _MOST_CHANGES_SHOWN = 3
 
@@ -30,28 +28,12 @@ def default_folder(plan: SweepPlan) -> Path:
 
 
 @contextmanager
-def locked(folder: Path, sign: str) -> Iterator[None]:
-    """Hold a folder that is new, empty, or has the file `sign`. The lock ends with the process."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
+def resumable(folder: Path, sign: str) -> Iterator[None]:
+    """Lock a folder that is new, empty, or marked by the file `sign` as one to resume."""
+    with locked(folder, required=True):
         names = {entry.name for entry in folder.iterdir() if not entry.name.startswith(".")}
         if names - {files.INCOMPLETE} and sign not in names:
             raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
-        lock = (folder / _LOCK).open("a")
-    except FileExistsError:
-        raise InputError(f"{folder} is a file. Give --out a new or empty folder.") from None
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}.") from None
-    with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                raise InputError(f"{folder} is in use by another process.") from None
-            raise InputError(
-                f"cannot lock {folder} against a second process: {error.strerror}. Give --out a "
-                "folder on a file system that has locks."
-            ) from None
         yield
 
 

@@ -120,7 +120,7 @@ def _count_jobs(plan: SweepPlan, asked: int | None, points: int) -> int:
 @contextmanager
 def claimed(folder: Path, plan: SweepPlan, means: Means) -> Iterator[None]:
     """Hold the folder, if it is free and has no other sweep."""
-    with folders.locked(folder, files.SWEEP):
+    with folders.resumable(folder, files.SWEEP):
         folders.check_same_settings(folder, plan)
         if not means.slurm and has_jobs(folder):
             raise InputError(

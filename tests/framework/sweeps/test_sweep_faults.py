@@ -114,7 +114,7 @@ def test_a_running_sweep_holds_its_folder_and_its_workers_end_with_it(
     (faults / "15").write_text("hang")
     process, out = start_command("sweep", tiny, *FLAGS, "--jobs=1", "--out=out"), tmp_path / "out"
     wait_until(lambda: (faults / "15.struck").exists() and list(out.glob("records/*")), process)
-    with pytest.raises(eilab.InputError, match="in use by another process"):
+    with pytest.raises(eilab.InputError, match="in use by another run, sweep"):
         eilab.sweep(tiny, over=TAUS, backend="faulty-native", out=out)
     (worker,) = psutil.Process(process.pid).children()
     process.send_signal(ending)
