@@ -3,7 +3,7 @@
 import io
 import json
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from eilab.io.files import FORMAT, TRIALS_FORMAT, write_whole
+from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.results.recording import (
     ACTIVATIONS,
     ACTIVITY,
@@ -29,7 +30,7 @@ from eilab.models.results.recording import (
 )
 from eilab.models.results.trials import STIMULATED, STIMULUS, Slot
 
-COLUMN_MEANINGS = {
+_COLUMN_MEANINGS = {
     "indegree": "recurrent synapses onto the neuron",
     "outdegree": "synapses from the neuron",
     "module": "the neuron's module, from 0",
@@ -48,9 +49,14 @@ COLUMN_MEANINGS = {
     INTERVAL_CV: "the s.d. of those intervals over their mean; NaN with fewer than two",
     X_MEAN: "the rate unit's mean x",
     X_SD: "the s.d. over time of the rate unit's x",
+    "neuron_id": "the neuron's id in the run, from 0 through the whole network",
+    "population": "the neuron's population",
+    "_name": "the name in Neo; for a unit, its population and id",
+    "start_time": "in seconds",
+    "stop_time": "in seconds",
+    "stimulus_time": "in seconds; in a sham trial, when it would have come",
+    "offset_ms": "the file's clock less the trial's own, on which the other columns in ms count",
 }
-
-
 NEURONS = "neurons"
 _SI_UNITS = {"mV": ("volt", 1e-3), "nA": ("ampere", 1e-9)}
 
@@ -62,9 +68,7 @@ def write_nwb(
     started: datetime,
     slots: Sequence[Slot] = (),
 ) -> None:
-    """`slots` are those of the trials that were joined into the recording."""
-    import pynwb
-
+    """Write a run's data.nwb. `slots` place the trials that were joined into the recording."""
     from eilab.models.results.to_neo import label_name
 
     layout = {
@@ -77,122 +81,145 @@ def write_nwb(
         "signals": {name: traces.unit for name, traces in recording.signals.items()},
         "trials": [asdict(slot) for slot in slots],
     }
-    spiking = recording.kept.any() or ACTIVATIONS in recording.annotations
-    content = pynwb.NWBFile(
-        session_description=description,
-        identifier=str(uuid.uuid4()),
-        session_start_time=started,
-        notes=json.dumps(layout),
-        units=_units_table(recording) if spiking else None,
-        analysis=None if spiking else [_table_without_spikes(recording)],
-        trials=_trials_table(slots) if slots else None,
-    )
+    series = []
     if recording.voltages is not None:
         populations = [recording.population_of(i).name for i in recording.voltages.labels]
-        content.add_acquisition(
-            time_series("v", recording.voltages, "neuron_id", population=populations)
-        )
+        series.append(time_series("v", recording.voltages, "neuron_id", population=populations))
     if recording.mean_voltages is not None:
-        content.add_acquisition(time_series("mean_v", recording.mean_voltages, "group"))
+        series.append(time_series("mean_v", recording.mean_voltages, "group"))
     for name, traces in recording.signals.items():
-        content.add_acquisition(time_series(name, traces, label_name(traces)))
-    # Built in memory: HDF5 may crash, rather than raise, when a disk fills under it.
-    image = io.BytesIO()
-    with h5py.File(image, "w") as file, pynwb.NWBHDF5IO(file=file, mode="w") as writer:
-        writer.write(content)
-    write_whole(path, image.getbuffer())
+        series.append(time_series(name, traces, label_name(traces)))
+    tables = _neuron_tables(recording)
+    if slots:
+        tables["trials"] = trials_table(range(len(slots)), _trial_columns(slots))
+    write_whole(path, nwb_bytes(description, started, json.dumps(layout), series, tables))
 
 
-def _table_without_spikes(recording: Recording) -> Any:
-    """Readers would make an empty spike train of each row of a Units table."""
-    from hdmf.common import DynamicTable
-
-    columns = _plain_columns(recording)
-    return DynamicTable(name=NEURONS, description="all simulated neurons", columns=columns)
-
-
-def _units_table(recording: Recording) -> Any:
-    """From whole columns: adding units one by one takes minutes."""
-    from hdmf.common import ElementIdentifiers, VectorData, VectorIndex
-    from pynwb.misc import Units
-
-    size = recording.size
-    span = np.tile(np.array([recording.t_start, recording.t_stop]) / 1000, (size, 1))
-    span[~recording.kept, 1] = span[0, 0]
-    columns = []
-    for name, meaning, data, ends in (
-        ("spike_times", "in seconds", recording.spike_times / 1000, recording.spike_offsets[1:]),
-        ("obs_intervals", "the time recorded, in seconds", span, np.arange(1, size + 1)),
-    ):
-        column = VectorData(name=name, description=meaning, data=data)
-        index = VectorIndex(name=f"{name}_index", data=ends.astype(np.uint64), target=column)
-        columns += [column, index]
-    columns += _plain_columns(recording)
-    ids = ElementIdentifiers(name="id", data=np.arange(size))
-    return Units(name="units", description="all neurons", id=ids, columns=columns)
-
-
-def _plain_columns(recording: Recording) -> list[Any]:
-    from hdmf.common import VectorData
-
+def _neuron_tables(recording: Recording) -> dict[str, Any]:
     from eilab.models.results.to_neo import train_name
 
-    size = recording.size
+    ids = np.arange(recording.size)
     populations = [each.name for each in recording.populations for _ in range(each.size)]
-    ids = recording.annotations.get(ORIGINAL_ID, np.arange(size)).tolist()
-    plain: dict[str, tuple[str, Any]] = {
-        "population": ("the neuron's population", populations),
+    originals = recording.annotations.get(ORIGINAL_ID, ids).tolist()
+    columns = {
+        "population": populations,
         # The one column that Neo's reader hands on, as the train's name.
-        "_name": ("population and id", list(map(train_name, populations, ids))),
-        **{
-            key: (
-                COLUMN_MEANINGS.get(key, key) + "; a column for each trial" * (data.ndim > 1),
-                data,
-            )
-            for key, data in recording.annotations.items()
-        },
+        "_name": list(map(train_name, populations, originals)),
+        **recording.annotations,
     }
-    return [
-        VectorData(name=name, description=meaning, data=_storable(data))
-        for name, (meaning, data) in plain.items()
-    ]
+    if not (recording.kept.any() or ACTIVATIONS in recording.annotations):
+        return {"analysis": [neurons_table("all simulated neurons", ids, columns)]}
+    spans = np.tile([recording.t_start, recording.t_stop], (recording.size, 1))
+    spans[~recording.kept, 1] = recording.t_start
+    times, ends = recording.spike_times, recording.spike_offsets[1:]
+    return {"units": units_table("all neurons", ids, times, ends, spans, columns)}
 
 
-def _storable(column: Any) -> Any:
-    """HDF5 has no type for NumPy's text."""
-    return (
-        column.tolist() if isinstance(column, np.ndarray) and column.dtype.kind == "U" else column
-    )
-
-
-def _trials_table(slots: Sequence[Slot]) -> Any:
-    from hdmf.common import VectorData
-    from pynwb.epoch import TimeIntervals
-
-    columns: dict[str, tuple[str, list[Any]]] = {
-        "start_time": ("in seconds", [slot.start / 1000 for slot in slots]),
-        "stop_time": ("in seconds", [slot.stop / 1000 for slot in slots]),
+def _trial_columns(slots: Sequence[Slot]) -> dict[str, Any]:
+    columns = {
+        "start_time": [slot.start / 1000 for slot in slots],
+        "stop_time": [slot.stop / 1000 for slot in slots],
     }
     for key in slots[0].labels:
         values: list[Any] = [
             np.nan if slot.labels[key] is None else slot.labels[key] for slot in slots
         ]
         if key == STIMULUS:
-            onsets = zip(slots, values, strict=True)
-            columns["stimulus_time"] = (
-                "in seconds; in a sham trial, when it would have come",
-                [(slot.start + onset - slot.own_start) / 1000 for slot, onset in onsets],
-            )
+            columns["stimulus_time"] = [
+                (slot.start + onset - slot.own_start) / 1000
+                for slot, onset in zip(slots, values, strict=True)
+            ]
         else:
-            columns[key] = (key.replace("_", " "), values)
+            columns[key] = values
+    return columns
+
+
+def nwb_bytes(
+    description: str, started: datetime, notes: str, series: list[Any], tables: Mapping[str, Any]
+) -> memoryview:
+    """The content of an NWB file. `tables` are arguments of `pynwb.NWBFile`, such as `units`."""
+    import pynwb
+
+    content = pynwb.NWBFile(
+        session_description=description,
+        identifier=str(uuid.uuid4()),
+        session_start_time=started,
+        notes=notes,
+        acquisition=series,
+        **tables,
+    )
+    # Built in memory: HDF5 may crash, rather than raise, when a disk fills under it.
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file, pynwb.NWBHDF5IO(file=file, mode="w") as writer:
+        writer.write(content)
+    return image.getbuffer()
+
+
+def units_table(
+    description: str,
+    ids: IntArray,
+    times: FloatArray,
+    ends: IntArray,
+    spans: FloatArray,
+    columns: Mapping[str, Any],
+) -> Any:
+    """A Units table built from whole columns, as adding units one by one takes minutes.
+
+    `ends` says where each neuron's spikes end in `times`, and `spans` has the start and stop of
+    each neuron's recording. Times are given in ms.
+    """
+    from pynwb.misc import Units
+
+    rows = np.arange(1, len(ids) + 1)
+    content = [
+        *ragged_column("spike_times", "in seconds", times / 1000, ends),
+        *ragged_column("obs_intervals", "the time recorded, in seconds", spans / 1000, rows),
+        *plain_columns(columns),
+    ]
+    return Units(name="units", description=description, id=ids, columns=content)
+
+
+def neurons_table(description: str, ids: IntArray, columns: Mapping[str, Any]) -> Any:
+    """A table for neurons without kept spikes, which a Units table would show as silent."""
+    from hdmf.common import DynamicTable
+
+    content = plain_columns(columns)
+    return DynamicTable(name=NEURONS, description=description, id=ids, columns=content)
+
+
+def trials_table(numbers: Sequence[int], columns: Mapping[str, Any]) -> Any:
+    from pynwb.epoch import TimeIntervals
+
     return TimeIntervals(
         name="trials",
         description="laid end to end; the time between them is not recorded",
-        columns=[
-            VectorData(name=name, description=meaning, data=data)
-            for name, (meaning, data) in columns.items()
-        ],
+        id=list(numbers),
+        columns=plain_columns(columns),
     )
+
+
+def plain_columns(columns: Mapping[str, Any]) -> list[Any]:
+    """Columns of an NWB table, each described by its known meaning or else by its name."""
+    from hdmf.common import VectorData
+
+    made = []
+    for name, data in columns.items():
+        meaning, is_array = _COLUMN_MEANINGS.get(name, name), isinstance(data, np.ndarray)
+        if is_array and data.ndim > 1:
+            meaning += "; a column for each trial"
+        is_text = is_array and data.dtype.kind in "UO"  # HDF5 has no type for NumPy's text
+        made.append(
+            VectorData(name=name, description=meaning, data=data.tolist() if is_text else data)
+        )
+    return made
+
+
+def ragged_column(name: str, meaning: str, data: Any, ends: IntArray) -> list[Any]:
+    """A column with any number of values in a row, and its index. `ends` closes each row."""
+    from hdmf.common import VectorData, VectorIndex
+
+    column = VectorData(name=name, description=meaning, data=data)
+    return [column, VectorIndex(name=f"{name}_index", data=ends.astype(np.uint64), target=column)]
 
 
 def time_series(name: str, traces: Traces, label: str, **more_labels: list[str]) -> Any:

@@ -15,7 +15,7 @@ from eilab.io.exports.selection import NAME_KEYS, Names, Numbers, choose_neurons
 from eilab.io.exports.to_csv import companions, write_csv
 from eilab.io.exports.to_matlab import write_matlab
 from eilab.io.exports.to_nix import write_nix
-from eilab.io.exports.to_nwb import write_nwb
+from eilab.io.exports.to_nwb import export_nwb
 from eilab.io.exports.to_sonata import write_sonata
 from eilab.io.progress import ProgressDisplay
 from eilab.io.stored_run import Run, load
@@ -28,7 +28,7 @@ _FORMATS: dict[str, tuple[str, Callable[[Job], None]]] = {
     ".h5": ("SONATA", write_sonata),
     ".mat": ("MATLAB", write_matlab),
     ".nix": ("NIX", write_nix),
-    ".nwb": ("NWB", write_nwb),
+    ".nwb": ("NWB", export_nwb),
 }
 
 
