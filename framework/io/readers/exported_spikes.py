@@ -12,7 +12,7 @@ import pandas as pd
 from eilab.io.exports.job import EXPORT_FORMAT
 from eilab.io.exports.to_csv import companions, digest
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import Spikes, neuron_table
+from eilab.io.readers.spikes import FileSpikes, neuron_table
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
 from eilab.models.results.recording import KEPT, ORIGINAL_ID
@@ -29,7 +29,7 @@ class _Tables:
     """Each spike's. Without them, any trials lie end to end."""
 
 
-def read_exported(path: Path, request: Request) -> tuple[Spikes, str] | None:
+def read_exported(path: Path, request: Request) -> tuple[FileSpikes, str] | None:
     """The spikes and their format, or None for any other file. Neo reads the exports to NIX."""
     try:
         name, about = _about(path)
@@ -68,7 +68,7 @@ def export_notes(about: dict[str, Any]) -> list[str]:
     return [f"The export says: {note}" for note in about["notes"]]
 
 
-def _spikes(tables: _Tables, about: dict[str, Any], path: Path, request: Request) -> Spikes:
+def _spikes(tables: _Tables, about: dict[str, Any], path: Path, request: Request) -> FileSpikes:
     ids, times, place = tables.ids, tables.times, 0
     notes = export_notes(about)
     span = about["t_start_ms"], about["t_stop_ms"]
@@ -98,7 +98,7 @@ def _spikes(tables: _Tables, about: dict[str, Any], path: Path, request: Request
     shown = columns.get(ORIGINAL_ID, columns["neuron_id"])
     neurons = neuron_table(shown, columns["population"], columns.get("module"))
     observed = np.column_stack([np.arange(len(neurons)), np.tile(span, (len(neurons), 1))])
-    return Spikes(neurons, owners, times, notes, observed, lists_silent=True)
+    return FileSpikes(neurons, owners, times, notes, observed, lists_silent=True)
 
 
 def _from_csv(path: Path, about: dict[str, Any]) -> _Tables:

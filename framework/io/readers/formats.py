@@ -12,7 +12,7 @@ from eilab.io.readers.hdf5_spikes import hdf5_format, read_nwb_units, read_sonat
 from eilab.io.readers.neo_spikes import FILE_READERS, FOLDER_READERS, NEO_READERS, read_neo
 from eilab.io.readers.nest_spikes import is_nest, is_nest_spikes, read_nest
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import Spikes
+from eilab.io.readers.spikes import FileSpikes
 from eilab.io.readers.table_spikes import read_spike_tables
 from eilab.io.readers.train_lines import read_train_lines
 from eilab.models.core.errors import InputError, suggest
@@ -21,7 +21,7 @@ FORMATS = ("table", "trains", "nest", "sonata", "nwb", *NEO_READERS)
 _PICKLES = (".pkl", ".pickle", ".p", ".joblib")
 
 
-def read_spikes(paths: Sequence[Path], request: Request) -> tuple[Spikes, str]:
+def read_spikes(paths: Sequence[Path], request: Request) -> tuple[FileSpikes, str]:
     """The spikes, and the name of their format."""
     if request.format and request.format not in FORMATS:
         raise InputError(
@@ -43,7 +43,7 @@ def read_spikes(paths: Sequence[Path], request: Request) -> tuple[Spikes, str]:
         raise InputError(f"{error.filename or path}: {reason}.") from None
 
 
-def _read(paths: Sequence[Path], name: str, request: Request) -> Spikes:
+def _read(paths: Sequence[Path], name: str, request: Request) -> FileSpikes:
     options = request.table
     if name not in ("table", "trains", "nest") and (
         options.encoding or options.decimal or options.headings

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from eilab.io.nwb_reading import read_nwb_with_slots
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import UNNAMED, Spikes, counted, join, neuron_table
+from eilab.io.readers.spikes import UNNAMED, FileSpikes, counted, join, neuron_table
 from eilab.models.core.errors import InputError
 from eilab.models.files.labels import Labels
 from eilab.models.results.recording import ORIGINAL_ID
@@ -46,7 +46,7 @@ def _column(group: h5py.Group, name: str, path: Path) -> NDArray[Any]:
     return data.asstr()[:] if h5py.check_string_dtype(data.dtype) else data[:]
 
 
-def read_sonata(paths: Sequence[Path], request: Request) -> Spikes:
+def read_sonata(paths: Sequence[Path], request: Request) -> FileSpikes:
     parts = []
     for path in paths:
         with h5py.File(path, "r") as file:
@@ -59,7 +59,7 @@ def read_sonata(paths: Sequence[Path], request: Request) -> Spikes:
     return join(parts)
 
 
-def _population(group: h5py.Group, name: str, path: Path, request: Request) -> Spikes:
+def _population(group: h5py.Group, name: str, path: Path, request: Request) -> FileSpikes:
     times = _column(group, "timestamps", path)
     ids = _column(group, "gids" if "gids" in group else "node_ids", path)
     if times.shape != ids.shape or times.ndim != 1:
@@ -74,10 +74,12 @@ def _population(group: h5py.Group, name: str, path: Path, request: Request) -> S
         notes.append(f"The population {name} has no spikes.")
     labels = Labels.of(whole)
     first_id = None if "gids" in group else 0
-    return Spikes(neuron_table(labels.values, name), labels.codes, times, notes, first_id=first_id)
+    return FileSpikes(
+        neuron_table(labels.values, name), labels.codes, times, notes, first_id=first_id
+    )
 
 
-def read_nwb_units(path: Path, request: Request) -> Spikes:
+def read_nwb_units(path: Path, request: Request) -> FileSpikes:
     with h5py.File(path, "r") as file:
         if "units/spike_times" not in file:
             raise InputError(f"{path} has no table of units with spike times.")
@@ -104,7 +106,7 @@ def _ragged(units: h5py.Group, name: str, path: Path) -> tuple[NDArray[Any], NDA
     return values, np.repeat(np.arange(len(counts)), counts)
 
 
-def _from_units(units: h5py.Group, path: Path, request: Request) -> Spikes:
+def _from_units(units: h5py.Group, path: Path, request: Request) -> FileSpikes:
     def first_of(*names: str) -> NDArray[Any] | None:
         plain = [
             n for n in names if n in units and f"{n}_index" not in units and units[n].ndim == 1
@@ -126,10 +128,10 @@ def _from_units(units: h5py.Group, path: Path, request: Request) -> Spikes:
     ids = first_of(ORIGINAL_ID, "id")
     assert ids is not None
     neurons = neuron_table(ids, first_of("population", "cell_type"), first_of("module"))
-    return Spikes(neurons, owners, times, notes, observed, lists_silent=True)
+    return FileSpikes(neurons, owners, times, notes, observed, lists_silent=True)
 
 
-def _from_ours(path: Path, request: Request) -> Spikes:
+def _from_ours(path: Path, request: Request) -> FileSpikes:
     recording, slots = read_nwb_with_slots(path)
     notes = ["Only the spikes are read. A run's folder gives its other measures too."]
     trial = request.choose_trial([str(n) for n in range(len(slots) or 1)], path)
@@ -149,4 +151,6 @@ def _from_ours(path: Path, request: Request) -> Spikes:
     observed = np.column_stack([rows, np.full(len(rows), recording.t_start), stops])
     if request.time_unit not in (None, "s"):
         raise InputError(f"{path} is eilab's own, and counts in seconds. Leave out --time-unit.")
-    return Spikes(neurons, recording.spike_neurons, recording.spike_times, notes, observed, True)
+    return FileSpikes(
+        neurons, recording.spike_neurons, recording.spike_times, notes, observed, True
+    )

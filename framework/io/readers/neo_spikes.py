@@ -12,7 +12,7 @@ import numpy as np
 from eilab.io.exports.job import EXPORT_FORMAT
 from eilab.io.readers.exported_spikes import export_notes
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import Spikes, neuron_table
+from eilab.io.readers.spikes import FileSpikes, neuron_table
 from eilab.models.core.errors import InputError
 from eilab.models.results.recording import ORIGINAL_ID
 
@@ -43,7 +43,7 @@ _WITHOUT_SPAN = ("PhyIO", "KlustaKwikIO")
 """Their t_start and t_stop are made up from the spikes."""
 
 
-def read_neo(path: Path, reader: str, request: Request) -> Spikes:
+def read_neo(path: Path, reader: str, request: Request) -> FileSpikes:
     try:
         segments = _read_segments(path, reader, request)
         if not segments:
@@ -75,7 +75,7 @@ def read_neo(path: Path, reader: str, request: Request) -> Spikes:
     populations = _annotation(trains, "population", "source_population")
     neurons = neuron_table(_ids(trains), populations, _annotation(trains, "module"))
     owners = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
-    return Spikes(neurons, owners, times, notes, observed, lists_silent=True)
+    return FileSpikes(neurons, owners, times, notes, observed, lists_silent=True)
 
 
 def _read_segments(path: Path, reader: str, request: Request) -> list[Any]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from eilab.io.readers.request import STEPS, TIME_UNITS, Request
-from eilab.io.readers.spikes import UNNAMED, Spikes, counted, join, neuron_table
+from eilab.io.readers.spikes import UNNAMED, FileSpikes, counted, join, neuron_table
 from eilab.io.readers.table_spikes import NEURON, TIME
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.errors import InputError
@@ -37,7 +37,7 @@ def _nest_header(path: Path) -> re.Match[bytes] | None:
         return _NEST_HEADER.search(file.read(500))
 
 
-def read_nest(paths: Sequence[Path], request: Request) -> Spikes:
+def read_nest(paths: Sequence[Path], request: Request) -> FileSpikes:
     """A recorder has a file for each thread of each rank. Several recorders are populations."""
     recorders: dict[str, list[Path]] = {}
     for path in paths:
@@ -80,9 +80,9 @@ def _missing_file_notes(files: Sequence[Path]) -> list[str]:
     ]
 
 
-def _from_nest(path: Path, population: str | None, request: Request) -> Spikes:
+def _from_nest(path: Path, population: str | None, request: Request) -> FileSpikes:
     if path.is_file() and not path.stat().st_size:  # a thread whose neurons never fired
-        return Spikes(neuron_table(np.empty(0, int)), np.empty(0, int), np.empty(0))
+        return FileSpikes(neuron_table(np.empty(0, int)), np.empty(0, int), np.empty(0))
     table = read_table(path, (NEURON, replace(TIME, blanks=False), _OFFSET), request.table)
     if table.unused:
         raise InputError(f"{path} holds {', '.join(table.unused)}: it is not a spike recorder's.")
@@ -91,7 +91,7 @@ def _from_nest(path: Path, population: str | None, request: Request) -> Spikes:
         odd = np.flatnonzero([not name.isdigit() for name in ids.values])
         raise table.fault(np.argmax(np.isin(ids.codes, odd)), "NEST's ids are whole numbers.")
     times, notes = _nest_times(table, request)
-    return Spikes(neuron_table(ids.values, population), ids.codes, times, notes)
+    return FileSpikes(neuron_table(ids.values, population), ids.codes, times, notes)
 
 
 def _nest_times(table: Table, request: Request) -> tuple[FloatArray, list[str]]:

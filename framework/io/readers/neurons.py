@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from eilab.io.readers.request import MOST_NEURONS
-from eilab.io.readers.spikes import UNNAMED, Spikes, counted
+from eilab.io.readers.spikes import UNNAMED, FileSpikes, counted
 from eilab.models.core.arrays import BoolArray, IntArray
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.core.populations import Population, lay_out
@@ -30,7 +30,7 @@ class Arrangement:
 
 
 def arrange(
-    spikes: Spikes, recorded: BoolArray, sizes: int | Mapping[str, int] | None
+    spikes: FileSpikes, recorded: BoolArray, sizes: int | Mapping[str, int] | None
 ) -> Arrangement:
     """Of the `recorded` neurons. `sizes` are the user's counts, with the silent."""
     table = spikes.neurons[recorded].astype({"population": str})
@@ -69,7 +69,7 @@ def arrange(
     return Arrangement(populations, places, annotations, notes)
 
 
-def _listing_notes(spikes: Spikes, table: pd.DataFrame, sizes: object) -> list[str]:
+def _listing_notes(spikes: FileSpikes, table: pd.DataFrame, sizes: object) -> list[str]:
     notes, ids = [], table["id"]
     if left_out := len(spikes.neurons) - len(table):
         notes.append(f"{counted(left_out, 'neuron')} not recorded in this span, and left out.")

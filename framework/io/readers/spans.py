@@ -7,7 +7,7 @@ import numpy as np
 
 from eilab.io.readers.grids import Grid
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import Spikes, counted
+from eilab.io.readers.spikes import FileSpikes, counted
 from eilab.models.core.arrays import BoolArray, FloatArray
 from eilab.models.core.errors import InputError
 
@@ -27,7 +27,7 @@ class Span:
     notes: list[str]
 
 
-def find_span(spikes: Spikes, grid: Grid | None, request: Request) -> Span:
+def find_span(spikes: FileSpikes, grid: Grid | None, request: Request) -> Span:
     times, start, stop, notes = spikes.times, request.start, request.stop, []
     observed = spikes.observed
     if observed is not None and len(observed):

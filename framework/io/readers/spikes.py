@@ -15,7 +15,7 @@ UNNAMED = "all"
 
 
 @dataclass(frozen=True)
-class Spikes:
+class FileSpikes:
     neurons: pd.DataFrame
     """A row for each, with `population`, `id` and perhaps `module`."""
     owners: IntArray
@@ -41,7 +41,7 @@ def neuron_table(
     return pd.DataFrame(columns | ({} if modules is None else {"module": modules}))
 
 
-def join(parts: Sequence[Spikes]) -> Spikes:
+def join(parts: Sequence[FileSpikes]) -> FileSpikes:
     """As one recording, in which a population and an id make a neuron."""
     if len(parts) == 1:
         return parts[0]
@@ -51,7 +51,7 @@ def join(parts: Sequence[Spikes]) -> Spikes:
     listed = pd.concat(tables, join="inner", ignore_index=True)
     rows = listed.groupby(["population", "id"], sort=False).ngroup().to_numpy()
     offsets = np.cumsum([0, *(len(part.neurons) for part in parts)])
-    return Spikes(
+    return FileSpikes(
         listed.drop_duplicates(["population", "id"], ignore_index=True),
         np.concatenate([rows[n + part.owners] for n, part in zip(offsets, parts, strict=False)]),
         np.concatenate([part.times for part in parts]),

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eilab.io.readers.request import STEPS, TIME_UNITS, Request
-from eilab.io.readers.spikes import Spikes, counted, join, neuron_table
+from eilab.io.readers.spikes import FileSpikes, counted, join, neuron_table
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.files.columns import Column, heading_key
@@ -51,7 +51,7 @@ _COLUMNS = (
 )
 
 
-def read_spike_tables(paths: Sequence[Path], request: Request) -> Spikes:
+def read_spike_tables(paths: Sequence[Path], request: Request) -> FileSpikes:
     names = [column.name for column in _COLUMNS]
     for name in request.table.headings:
         if name not in names:
@@ -62,7 +62,7 @@ def read_spike_tables(paths: Sequence[Path], request: Request) -> Spikes:
     return spikes
 
 
-def _from_table(table: Table, request: Request) -> Spikes:
+def _from_table(table: Table, request: Request) -> FileSpikes:
     times, notes = table.numbers["time"], list(table.notes)
     if table.unused:
         used = ", ".join(f"{heading!r} as the {name}" for name, heading in table.headings.items())
@@ -96,7 +96,7 @@ def _from_table(table: Table, request: Request) -> Spikes:
     in_steps = heading_key(table.headings.get("time", "")) in map(heading_key, _STEP_HEADINGS)
     unit = table.units.get("time") or (STEPS if in_steps else None)
     times, more = request.to_ms(times[kept], unit, table.path)
-    return Spikes(neurons, owners[kept], times, notes + more)
+    return FileSpikes(neurons, owners[kept], times, notes + more)
 
 
 def _refuse_joined_sessions(table: Table, rows: IntArray) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import Spikes, counted, neuron_table
+from eilab.io.readers.spikes import FileSpikes, counted, neuron_table
 from eilab.models.core.errors import InputError
 from eilab.models.files.decoding import TextError, read_utf8
 from eilab.models.files.layout import COMMENT
@@ -17,7 +17,7 @@ _UNIT = re.compile(r"(?<=\d) (s|ms|us)\b")
 """As Neo writes one behind each time."""
 
 
-def read_train_lines(path: Path, request: Request) -> Spikes:
+def read_train_lines(path: Path, request: Request) -> FileSpikes:
     """A neuron's id is its line's number. An empty line before the last train is a silent one."""
     options = request.table
     raw, notes = read_utf8(path, LARGEST_BYTES, options.encoding)
@@ -48,4 +48,4 @@ def read_train_lines(path: Path, request: Request) -> Spikes:
     times, more = request.to_ms(np.concatenate([np.empty(0), *trains]), unit, path)
     owners = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
     notes.append("Each line is taken as a neuron, and an empty line as a silent one.")
-    return Spikes(neuron_table(list(rows)), owners, times, notes + more, lists_silent=True)
+    return FileSpikes(neuron_table(list(rows)), owners, times, notes + more, lists_silent=True)
