@@ -15,6 +15,7 @@ from eilab.io import files
 from eilab.io.csv_files import write_csv
 from eilab.io.progress import ProgressDisplay
 from eilab.models.core.errors import InputError, RunError
+from eilab.models.core.notes import counted
 from eilab.runs.memory import spare_bytes
 from eilab.runs.planning import MOST_DEFAULT_THREADS, check_count
 from eilab.sweeps import folder as folders
@@ -167,8 +168,8 @@ def _run_missing(plan: SweepPlan, means: Means, folder: Path, display: ProgressD
     missing = folders.missing_points(folder, plan)
     done = f", {plan.size - len(missing):,} of them done" if len(missing) < plan.size else ""
     display.say(
-        f"{_counted(plan.size, 'point')} ({_counted(len(plan.cells), 'combination')} x "
-        f"{_counted(plan.table.repeats, 'repeat')}){done}, on {plan.backend.name}, in {folder}"
+        f"{counted(plan.size, 'point')} ({counted(len(plan.cells), 'combination')} x "
+        f"{counted(plan.table.repeats, 'repeat')}){done}, on {plan.backend.name}, in {folder}"
     )
     if means.slurm and has_jobs(folder):
         display.begin("Waiting for the Slurm jobs of an earlier command", plan.size)
@@ -185,7 +186,7 @@ def _run_missing(plan: SweepPlan, means: Means, folder: Path, display: ProgressD
         return
     jobs = _count_jobs(plan, means.jobs, len(missing))
     threads = plan.threads or max(1, min(usable_cores() // jobs, MOST_DEFAULT_THREADS))
-    stage = f"Running {_counted(jobs, 'job')} of {_counted(threads, 'thread')}"
+    stage = f"Running {counted(jobs, 'job')} of {counted(threads, 'thread')}"
     display.begin(stage, plan.size, plan.size - len(missing))
     orders, log = _orders(plan, folder, threads, jobs), folder / LOGS / "workers.log"
     with closing(run_points(missing, orders, jobs, log, reserve=means.reserve)) as finished:
@@ -218,7 +219,3 @@ def _show(
         if point and "error" in record and (errors := errors + 1) <= _MOST_ERRORS_SAID:
             display.say(f"Failed at {describe(point.overrides)}: {record['error']}")
         display.reach(total - len(left))
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)

@@ -1,7 +1,7 @@
 """Notes: sentences that tell the user what bears on a result."""
 
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any, Self, SupportsIndex
 
 UNKNOWN = "unknown"
 """The id of a note that an earlier release stored without one."""
@@ -23,6 +23,11 @@ class Note(str):
 
     def __getnewargs__(self) -> tuple[Any, ...]:  # MPI sends notes between ranks
         return self.id, str(self)
+
+
+def counted(count: SupportsIndex, noun: str) -> str:
+    """A count with its noun, such as "1 neuron" or "2,000 neurons"."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def id_of(note: str) -> str:

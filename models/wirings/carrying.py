@@ -60,3 +60,12 @@ class Carrying(Wiring):
     def delays(self, source: Population, target: Population, targets: IntArray) -> FloatArray:
         places = self._carried(source, target, targets)[2]
         return self._original.delays(source, target, np.arange(target.size))[places]
+
+    def positions(self) -> FloatArray | None:
+        return self._original.positions()
+
+    def period(self) -> float | None:
+        return self._original.period()
+
+    def levels(self) -> list[IntArray]:
+        return self._original.levels()

@@ -128,12 +128,11 @@ class DaleWiring(Wiring):
     def links(
         self, source: Population, target: Population, targets: IntArray
     ) -> tuple[IntArray, IntArray]:
-        from eilab.models.wirings.kernels import choose_distinct, sort_by_source
+        from eilab.models.wirings.kernels import distinct_links
 
         degrees = self._indegrees[source][target.ids][targets]
         key = derive_key(self._seed, "wiring", "sources", source.name, target.name)
-        sources = choose_distinct(targets, degrees, source.size, False, key)
-        return sort_by_source(sources, targets, degrees, source.size)
+        return distinct_links(targets, degrees, source.size, False, key)
 
     def weighted_links(
         self, source: Population, target: Population, targets: IntArray, synapses: Synapses

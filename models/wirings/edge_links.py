@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.errors import InputError, suggest
+from eilab.models.core.notes import counted
 from eilab.models.files.graphs import MOST_NEURONS, Graph, check_limit, filter_name, place_of
 from eilab.models.files.labels import Labels
 from eilab.models.files.tables import Table
@@ -38,10 +39,6 @@ class Rows:
         """The start of a message about a link."""
         source, target = self.names[self.sources[link]], self.names[self.targets[link]]
         return f"{place_of(self.table, self.rows[link])}: the link from {source} to {target}"
-
-
-def counted(count: int | np.integer[Any], noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * int(count != 1)
 
 
 def filter_rows(table: Table, filters: Filters, notes: list[str]) -> IntArray:

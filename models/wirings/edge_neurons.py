@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import counted
 from eilab.models.core.populations import Population, lay_out
 from eilab.models.files.labels import Labels
 from eilab.models.files.tables import Table
-from eilab.models.wirings.edge_links import Rows, counted
+from eilab.models.wirings.edge_links import Rows
 from eilab.models.wirings.listed import MOST_POPULATIONS
 
 _SIGNS = {

@@ -7,6 +7,7 @@ import numpy as np
 
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import counted
 from eilab.models.core.units import to_unit
 from eilab.models.files import graphml, matrices
 from eilab.models.files.attachments import Attachment
@@ -17,7 +18,6 @@ from eilab.models.wirings.edge_links import (
     Filters,
     Rows,
     both_ways,
-    counted,
     filter_rows,
     number_neurons,
 )

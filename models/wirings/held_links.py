@@ -8,6 +8,7 @@ import numpy as np
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.populations import Population
 from eilab.models.wirings.base import WiringSettings
+from eilab.models.wirings.moves import is_among
 
 MakeLinks = Callable[[Population, Population, IntArray], tuple[IntArray, IntArray]]
 """As `Wiring.links`."""
@@ -43,9 +44,7 @@ class HeldLinks:
 
     def onto(self, targets: IntArray) -> tuple[IntArray, IntArray]:
         """As `Wiring.links`."""
-        wanted = np.zeros(self.target.size, bool)
-        wanted[targets] = True
-        kept = wanted[self.targets]
+        kept = is_among(self.targets, self.target, targets)
         return self.sources()[kept], self.targets[kept]
 
 

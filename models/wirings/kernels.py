@@ -133,6 +133,14 @@ def sort_by_source(
     return sources, sorted_targets
 
 
+def distinct_links(
+    targets: IntArray, degrees: IntArray, source_count: int, skip_self: bool, key: np.uint64
+) -> tuple[IntArray, IntArray]:
+    """Sorted links that give each target as many distinct random sources as its degree."""
+    sources = choose_distinct(targets, degrees, source_count, skip_self, key)
+    return sort_by_source(sources, targets, degrees, source_count)
+
+
 @kernel()
 def link_uniforms(sources: IntArray, targets: IntArray, key: np.uint64) -> FloatArray:
     """A uniform number for each sorted link, which depends on no other link."""

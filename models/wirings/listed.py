@@ -13,6 +13,7 @@ from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings.base import Wiring, WiringSettings
+from eilab.models.wirings.moves import is_among
 
 MOST_POPULATIONS = 100
 _BYTES_PER_LINK = 24
@@ -33,12 +34,6 @@ class ListedPathway:
         values = self.weights
         assert values is not None
         return float(values.mean()), float(values.std()), float(values.min()), float(values.max())
-
-    def onto(self, target: Population, targets: IntArray) -> Any:
-        """What selects the links onto the chosen neurons."""
-        wanted = np.zeros(target.size, bool)
-        wanted[targets] = True
-        return wanted[self.targets]
 
 
 @dataclass(frozen=True)
@@ -138,7 +133,7 @@ class ListedWiring(Wiring):
         self, source: Population, target: Population, targets: IntArray
     ) -> tuple[IntArray, IntArray]:
         pathway = self._pathway(source, target)
-        kept = pathway.onto(target, targets)
+        kept = is_among(pathway.targets, target, targets)
         return pathway.sources[kept], pathway.targets[kept]
 
     def weighted_links(
@@ -146,14 +141,14 @@ class ListedWiring(Wiring):
     ) -> tuple[IntArray, IntArray, FloatArray]:
         pathway = self._pathway(source, target)
         assert pathway.weights is not None
-        kept = pathway.onto(target, targets)
+        kept = is_among(pathway.targets, target, targets)
         weights = pathway.weights[kept] * self._settings.weight_multiplier(source, target, synapses)
         return pathway.sources[kept], pathway.targets[kept], weights
 
     def delays(self, source: Population, target: Population, targets: IntArray) -> FloatArray:
         pathway = self._pathway(source, target)
         assert pathway.delays is not None
-        return pathway.delays[pathway.onto(target, targets)]
+        return pathway.delays[is_among(pathway.targets, target, targets)]
 
     def annotations(self) -> dict[str, NDArray[Any]]:
         return dict(self._listing.annotations)

@@ -32,10 +32,15 @@ def onto(links: Links, target: Population, targets: IntArray) -> Links:
     """The links onto the chosen neurons."""
     if len(targets) == target.size:
         return links
-    wanted = np.zeros(target.size, bool)
-    wanted[targets] = True
-    kept = wanted[links[1]]
+    kept = is_among(links[1], target, targets)
     return links[0][kept], links[1][kept]
+
+
+def is_among(neurons: IntArray, population: Population, chosen: IntArray) -> BoolArray:
+    """Whether each of the `neurons` is one of the `chosen`. Both count within the population."""
+    wanted = np.zeros(population.size, bool)
+    wanted[chosen] = True
+    return wanted[neurons]
 
 
 def distinct(codes: IntArray) -> IntArray:

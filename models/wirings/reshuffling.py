@@ -157,15 +157,6 @@ class ReshuffledWiring(Carrying):
     def annotations(self) -> dict[str, NDArray[Any]]:
         return self._original.annotations()
 
-    def positions(self) -> FloatArray | None:
-        return self._original.positions()
-
-    def period(self) -> float | None:
-        return self._original.period()
-
-    def levels(self) -> list[IntArray]:
-        return self._original.levels()
-
     def reached(self) -> dict[str, float | None]:
         return {
             "indegree_mean": float(self._reshuffled.indegrees.mean()),

@@ -104,15 +104,6 @@ class RewiredWiring(Carrying):
                 incoming[target.ids] += self._degrees[source, target][1]
         return {"indegree": incoming, "outdegree": outgoing}
 
-    def positions(self) -> FloatArray | None:
-        return self._original.positions()
-
-    def period(self) -> float | None:
-        return self._original.period()
-
-    def levels(self) -> list[IntArray]:
-        return self._original.levels()
-
 
 class TowardsRandom(Rewired):
     """Each link moves, with the `probability`, to a random pair of its pathway."""

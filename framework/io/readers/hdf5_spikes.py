@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from eilab.io.nwb_reading import read_nwb_with_slots
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import UNNAMED, FileSpikes, counted, join, neuron_table
+from eilab.io.readers.spikes import UNNAMED, FileSpikes, join, neuron_table
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import counted
 from eilab.models.files.labels import Labels
 from eilab.models.results.recording import ORIGINAL_ID
 from eilab.models.results.trials import trial_of

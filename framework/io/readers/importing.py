@@ -11,9 +11,9 @@ from eilab.io.readers.grids import find_grid
 from eilab.io.readers.neurons import arrange
 from eilab.io.readers.request import Request
 from eilab.io.readers.spans import find_span
-from eilab.io.readers.spikes import counted
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import counted
 from eilab.models.results.recording import ORIGINAL_ID, Recording
 
 _LATEST_START_MS = 1e8

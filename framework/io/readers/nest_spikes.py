@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from eilab.io.readers.request import STEPS, TIME_UNITS, Request
-from eilab.io.readers.spikes import UNNAMED, FileSpikes, counted, join, neuron_table
+from eilab.io.readers.spikes import UNNAMED, FileSpikes, join, neuron_table
 from eilab.io.readers.table_spikes import NEURON, TIME
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import counted
 from eilab.models.files.columns import Column
 from eilab.models.files.tables import Table, read_table
 

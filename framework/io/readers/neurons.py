@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from eilab.io.readers.request import MOST_NEURONS
-from eilab.io.readers.spikes import UNNAMED, FileSpikes, counted
+from eilab.io.readers.spikes import UNNAMED, FileSpikes
 from eilab.models.core.arrays import BoolArray, IntArray
 from eilab.models.core.errors import InputError, suggest
+from eilab.models.core.notes import counted
 from eilab.models.core.populations import Population, lay_out
 from eilab.models.files.labels import Labels
 from eilab.models.results.recording import ORIGINAL_ID

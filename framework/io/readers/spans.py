@@ -7,9 +7,10 @@ import numpy as np
 
 from eilab.io.readers.grids import Grid
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import FileSpikes, counted
+from eilab.io.readers.spikes import FileSpikes
 from eilab.models.core.arrays import BoolArray, FloatArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import counted
 
 _INSTANT_MS = 1e-6
 _SHARE_UNOBSERVED = 0.01

@@ -58,7 +58,3 @@ def join(parts: Sequence[FileSpikes]) -> FileSpikes:
         list(dict.fromkeys(note for part in parts for note in part.notes)),
         first_id=parts[0].first_id,
     )
-
-
-def counted(count: int | np.integer[Any], noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from eilab.io.readers.request import STEPS, TIME_UNITS, Request
-from eilab.io.readers.spikes import FileSpikes, counted, join, neuron_table
+from eilab.io.readers.spikes import FileSpikes, join, neuron_table
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError, suggest
+from eilab.models.core.notes import counted
 from eilab.models.files.columns import Column, heading_key
 from eilab.models.files.labels import Labels
 from eilab.models.files.tables import Table, read_table

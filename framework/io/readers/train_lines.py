@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import FileSpikes, counted, neuron_table
+from eilab.io.readers.spikes import FileSpikes, neuron_table
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import counted
 from eilab.models.files.decoding import TextError, read_utf8
 from eilab.models.files.layout import COMMENT
 from eilab.models.files.numbers import decimal_mark, read_number
