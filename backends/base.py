@@ -31,6 +31,7 @@ from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.inputs import Input
+from eilab.models.spec.trains import Trains
 
 Population = Any
 """A PyNN Population; PyNN has no type annotations."""

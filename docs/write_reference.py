@@ -21,9 +21,11 @@ from eilab.analysis.settings import Analysis
 from eilab.experiments.experiment import Experiment
 from eilab.experiments.sweep_table import SweepTable, read_sweep_table
 from eilab.models.core.settings import WEIGHT, Settings, Unit
-from eilab.models.results.recording import Record
-from eilab.models.spec.cells import CELL_KINDS, Neuron
+from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.cells import Neuron
 from eilab.models.spec.drives import Drive
+from eilab.models.spec.input_kinds import INPUTS, InputSettings
+from eilab.models.spec.record import Record
 from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings import WIRINGS, WiringSettings
 from eilab.protocols import PROTOCOLS, Protocol
@@ -61,7 +63,7 @@ _TOPICS = {
     "BinaryThreshold": "experiments.md#binary-neurons",
     "RateTanh": "rate-units.md",
     "StochasticBinary": "binary.md",
-    **{kind: "experiments.md#neuron" for kind, cell in CELL_KINDS.items() if cell.has_voltage},
+    **{kind: "experiments.md#neuron" for kind, cell in CELL_KINDS.items() if "v" in cell.records},
     "custom": "own-models.md#a-protocol",
     "hierarchy": "hierarchy.md",
     "homeostasis": "homeostasis.md",
@@ -72,6 +74,7 @@ _TOPICS = {
     "stimulation": "stimulation.md",
     "synapses": "experiments.md#synapses",
     "drive": "experiments.md#drive",
+    **dict.fromkeys(INPUTS, "inputs.md"),
     "record": "experiments.md#record",
     "analysis": "measures.md#analysis",
     "sweep": "sweeps.md",
@@ -225,7 +228,10 @@ def _top_level() -> Iterator[Row]:
     inherits = "The preset, file or run folder that this one [is laid over](experiments.md#layers)."
     yield "`extends`", "text", "", "", inherits
     fields = Experiment.model_fields
-    yield from _rows(Experiment, [key for key in fields if not _is_table(fields[key].annotation)])
+    yield from _rows(
+        Experiment,
+        [key for key in fields if key != "inputs" and not _is_table(fields[key].annotation)],
+    )
 
 
 def _sweep() -> Iterator[Row]:
@@ -250,6 +256,7 @@ def reference() -> str:
         *_cells(),
         plain("synapses", Synapses),
         plain("drive", Drive),
+        *_kinds("inputs", InputSettings, INPUTS),
         *_kinds(
             "protocol", Protocol, PROTOCOLS, kind=Experiment.model_fields["protocol"].default.kind
         ),

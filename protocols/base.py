@@ -16,9 +16,10 @@ from eilab.backends.mpi import Ranks
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.settings import PositiveTime, SettingError, Settings, Time, Unit
 from eilab.models.core.units import whole_steps
-from eilab.models.results.recording import Record, Recording
+from eilab.models.results.recording import Recording
 from eilab.models.results.trials import Slot, Trial, TrialWindow, join_trials
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,9 +11,9 @@ from eilab.analysis.settings import Analysis
 from eilab.models.core.errors import InputError, RunError
 from eilab.models.core.settings import SettingError
 from eilab.models.core.units import to_unit, whole_steps
-from eilab.models.results.recording import Record
 from eilab.models.results.trials import starting_at
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.models.user_code.calling import CodeError, keywords, load, running
 from eilab.models.user_code.exchange import Spikes, as_numbers, ids_by_population, spikes_of
 from eilab.models.user_code.naming import Code, Parameters

@@ -15,9 +15,9 @@ from eilab.analysis.trials import levels as by_level
 from eilab.analysis.trials.spread import can_detect
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.settings import Count, NoneOrMore, PositiveTime, SettingError, Unit
-from eilab.models.results.recording import Record
 from eilab.models.results.trials import STIMULATED, STIMULUS, Labels
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.models.wirings.controls import controls
 from eilab.protocols.base import Columns, Conclusion, Effort, Figures, Outcome, Stored
 from eilab.protocols.session.launches import (

@@ -10,8 +10,8 @@ from pydantic import model_validator
 from eilab.analysis.settings import Analysis
 from eilab.analysis.trials import homeostasis
 from eilab.models.core.settings import Factor, PositiveTime, SettingError
-from eilab.models.results.recording import Record
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.protocols.base import Columns, Conclusion, Effort, Figures
 from eilab.protocols.session.launches import end_of_drive
 from eilab.protocols.session.series import Series, SeriesProtocol

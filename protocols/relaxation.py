@@ -14,8 +14,9 @@ from eilab.analysis.trials.decay import LogBins
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.seeds import derive_key
 from eilab.models.core.settings import PositiveCount, SettingError, Time
-from eilab.models.results.recording import Record, Recording
+from eilab.models.results.recording import Recording
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.protocols.base import Columns, Conclusion, Effort, Figures, Outcome, Session
 from eilab.protocols.session.launches import end_of_drive, fires_until
 from eilab.protocols.session.series import Series, SeriesProtocol

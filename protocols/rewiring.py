@@ -13,8 +13,8 @@ from eilab.analysis.settings import Analysis
 from eilab.analysis.trials import rewiring_steps
 from eilab.models.core.errors import suggest
 from eilab.models.core.settings import OneOrMore, PositiveCount, PositiveTime, SettingError
-from eilab.models.results.recording import Record
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.models.wirings.rewiring import RULES
 from eilab.protocols.base import Conclusion, Effort, Figures, Outcome, Stored
 from eilab.protocols.session.launches import ENDLESS_DRIVE_NOTE, end_of_drive, fires_until

@@ -1,7 +1,7 @@
 """Spontaneous activity: let the network settle, then record it."""
 
-from eilab.models.results.recording import Record
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.protocols.base import Outcome, Protocol, Session, Stored
 from eilab.protocols.session.simulation import Simulation, Stopped
 

@@ -18,8 +18,9 @@ from eilab.analysis.theory.spectrum import predict_spectrum
 from eilab.models.core.errors import RunError
 from eilab.models.core.seeds import derive_generator
 from eilab.models.core.settings import PositiveCount, SettingError
-from eilab.models.results.recording import Record, Recording
+from eilab.models.results.recording import Recording
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.models.spec.weight_matrix import SparseMatrix, matrix_bytes, weight_matrix
 from eilab.protocols.base import Conclusion, Effort, Figures, Observer, Outcome, Protocol, Session
 

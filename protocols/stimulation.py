@@ -15,8 +15,9 @@ from eilab.models.core.settings import (
     SettingError,
     check_population_names,
 )
-from eilab.models.results.recording import Record, Recording
+from eilab.models.results.recording import Recording
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.protocols.base import Columns, Conclusion, Effort, Figures, Outcome, Stored
 from eilab.protocols.monitors.voltages import voltage_groups
 from eilab.protocols.session.launches import changing_drive_notes

@@ -82,7 +82,7 @@ class Spectrum:
         largest = [*self.moduli[: min(found.largest, 2)].tolist(), None, None]
         summary: dict[str, Any] = {
             "method": "full" if found.full else "leading",
-            "unit": describe_entries(self.network.neuron.cell)[0] or None,
+            "unit": describe_entries(self.network)[0] or None,
             "eigenvalues": len(found.values),
             "radius": self.radius,
             "outlier": None if outlier is None else outlier.real,
@@ -135,7 +135,7 @@ class Spectrum:
 
     def notes(self) -> list[str]:
         found, notes = self.found, []
-        unit, meaning = describe_entries(self.network.neuron.cell)
+        unit, meaning = describe_entries(self.network)
         notes.append(f"The matrix holds {meaning}{f', in {unit}' if unit else ''}.")
         if not found.converged:
             notes.append(

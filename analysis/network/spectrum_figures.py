@@ -36,7 +36,7 @@ def draw_spectrum(spectrum: Spectrum) -> tuple[Figure, str]:
     reach = max([*spectrum.moduli[:1], *map(abs, expected.outliers), 0])
     enlarged = 0 < _NEAR * expected.radius < reach
     figure, panels = new_figure(1, 1 + enlarged, 4.6)
-    unit = describe_entries(spectrum.network.neuron.cell)[0]
+    unit = describe_entries(spectrum.network)[0]
     for axes, limit in zip(panels, (np.inf, _NEAR * expected.radius), strict=False):
         near = spectrum.moduli <= limit
         shown = values[near]

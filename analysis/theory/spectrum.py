@@ -90,7 +90,7 @@ def predict_spectrum(network: Network) -> dict[str, Any]:
     expected = ExpectedSpectrum.of(network)
     rightmost = max([expected.radius, *(value.real for value in expected.means)])
     spectrum: dict[str, Any] = {
-        "unit": describe_entries(network.neuron.cell)[0] or None,
+        "unit": describe_entries(network)[0] or None,
         "radius": expected.radius,
         "outlier": expected.means[0].real,
         "outlier_imag": abs(expected.means[0].imag),

@@ -16,7 +16,7 @@ from eilab.backends.brian2.sources import DelayLine, emitter
 from eilab.backends.pulses import burst_steps, pulse_steps
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.external_inputs import Trains
+from eilab.models.spec.trains import Trains
 
 
 class Brian2Backend(Backend):

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.external_inputs import GivenTrains, Trains
+from eilab.models.spec.trains import GivenTrains, Trains
 
 
 def emitter(trains: Trains, rng: np.random.Generator, timestep: float) -> Callable[[int], IntArray]:

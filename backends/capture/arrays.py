@@ -17,7 +17,7 @@ from eilab.models.core.errors import InputError
 from eilab.models.core.seeds import derive_key
 from eilab.models.files.labels import Labels
 from eilab.models.results.recording import ORIGINAL_ID
-from eilab.models.spec.external_inputs import ExternalInputs
+from eilab.models.spec.inputs import Input, Poisson
 from eilab.models.user_code.calling import CodeError
 from eilab.models.wirings.edge_neurons import arrange, number_modules
 from eilab.models.wirings.listed import ListedPathway, Listing
@@ -62,10 +62,19 @@ def to_arrays(log: Log, seed: int, timestep: float) -> BuiltModel:
     parameters = {name: values[order] for name, values in parameters.items()}
     fed = [feed for feed in feeds if feed.origin is not None and len(feed.sources)]
     drive, others = take_drive(fed, ids, populations)
-    external = ExternalInputs(
-        tuple(spike_sources(others, ids, populations)),
-        tuple(timed_currents(log, firsts, ids, populations, parameters["i_offset"])),
-    )
+    external = [
+        *spike_sources(others, ids, populations),
+        *timed_currents(log, firsts, ids, populations, parameters["i_offset"]),
+    ]
+    private = [
+        Input(
+            each.name,
+            Poisson(drive.rates[each.ids], drive.weights[each.ids]),
+            stop=np.inf if stop is None else int(stop / timestep + 0.5 + 1e-9),
+        )
+        for each in populations
+        if (stop := drive.stops.get(each.name, -1)) != -1
+    ]
     for name, stop in drive.stops.items():
         if stop is not None:
             notes.append(f"The model's Poisson drive of {name} ends at {stop:g} ms.")
@@ -74,12 +83,11 @@ def to_arrays(log: Log, seed: int, timestep: float) -> BuiltModel:
     settings = [(ids[firsts[whole.cells] + indices], v) for whole, indices, v in log.voltages]
     links = ListedPathway(ids[sources], ids[targets], weights, delays)
     return BuiltModel(
-        neurons[0].kind,
+        {each.name: neurons[0].kind for each in populations},
         Listing.of(populations, links, {key: each[order] for key, each in known.items()}, notes),
-        parameters,
+        {e.name: {k: v[e.ids] for k, v in parameters.items()} for e in populations},
         lru_cache(1)(partial(_initial_voltages, settings, size, seed)),
-        *drive,
-        external,
+        (*private, *external),
     )
 
 

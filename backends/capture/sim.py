@@ -13,7 +13,7 @@ from eilab.backends import native
 from eilab.backends.native.populations import by_population
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError
-from eilab.models.spec.cells import CELL_KINDS
+from eilab.models.spec.cell_kinds import CELL_KINDS
 
 POISSON, GIVEN = SOURCES = "SpikeSourcePoisson", "SpikeSourceArray"
 _CELLS = [name for name, kind in CELL_KINDS.items() if kind.has_voltage]

@@ -11,19 +11,14 @@ from eilab.backends.native.simulator import state
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.external_inputs import (
-    GivenTrains,
-    PoissonTrains,
-    SpikeSources,
-    TimedCurrent,
-    Trains,
-)
+from eilab.models.spec.inputs import Current, Input, SharedSpikes
+from eilab.models.spec.trains import GivenTrains, PoissonTrains, Trains
 from eilab.models.user_code.calling import CodeError
 
 
 def spike_sources(
     feeds: Sequence[Feed], ids: IntArray, populations: Sequence[Population]
-) -> Iterator[SpikeSources]:
+) -> Iterator[Input]:
     """All Poisson sources together, and all with given times. `ids` renumbers the neurons."""
     for kind, read_trains in ((POISSON, _poisson_trains), (GIVEN, _given_trains)):
         own = [feed for feed in feeds if feed.origin.kind == kind]
@@ -31,7 +26,9 @@ def spike_sources(
         starts = np.cumsum([0, *(each.size for each in origins)]).tolist()
         firsts = dict(zip(origins, starts, strict=False))
         if own:
-            yield SpikeSources(read_trains(origins), list(_links(own, firsts, ids, populations)))
+            trains = read_trains(origins)
+            for target, links in _links(own, firsts, ids, populations):
+                yield Input(target.name, SharedSpikes(trains, links))
 
 
 def _links(
@@ -83,7 +80,7 @@ def timed_currents(
     ids: IntArray,
     populations: Sequence[Population],
     offsets: FloatArray,
-) -> Iterator[TimedCurrent]:
+) -> Iterator[Input]:
     """A current that never changes is added to `offsets` instead."""
     for source, whole, indices in log.currents:
         neurons, copies = np.unique(ids[firsts[whole.cells] + indices], return_counts=True)
@@ -95,7 +92,7 @@ def timed_currents(
                 inside = (neurons >= each.ids.start) & (neurons < each.ids.stop)
                 for count in np.unique(copies[inside]).tolist():
                     chosen = neurons[inside & (copies == count)] - each.first_id
-                    yield TimedCurrent(each, chosen, amplitude * count, int(start), stop)
+                    yield Input(each.name, Current(amplitude * count), int(start), stop, chosen)
 
 
 def _stretches(values: dict[str, Any]) -> list[tuple[float, float, float]]:

@@ -30,7 +30,7 @@ from eilab.backends.pulses import burst_steps, pulse_steps, require_voltage
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.external_inputs import GivenTrains, Trains
+from eilab.models.spec.trains import GivenTrains, Trains
 
 
 class NativeBackend(Backend):

@@ -24,7 +24,7 @@ from eilab.backends.native.lanes import WIDTH, bits, load
 from eilab.backends.native.machine import at, lowest_bit, rarely
 from eilab.backends.native.stages import Call
 from eilab.models.core.arrays import FloatArray, Values
-from eilab.models.spec.cells import TIE
+from eilab.models.spec.cell_kinds import TIE
 
 
 class _Units(NamedTuple):

@@ -24,7 +24,7 @@ from eilab.backends.native.neurons import (
 )
 from eilab.backends.native.stages import helper
 from eilab.models.core.arrays import FloatArray, Values
-from eilab.models.spec.cells import SLOWEST_RISE
+from eilab.models.spec.cell_kinds import SLOWEST_RISE
 
 
 class _Leak(NamedTuple):

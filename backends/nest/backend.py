@@ -27,7 +27,7 @@ from eilab.backends.pulses import OffsetPulses, burst_steps, pulse_steps, requir
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.external_inputs import GivenTrains, Trains
+from eilab.models.spec.trains import GivenTrains, Trains
 
 _OWN_CELL_TYPES = {
     cell.__name__: cell

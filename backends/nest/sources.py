@@ -9,7 +9,7 @@ from eilab.backends.base import Feeds
 from eilab.backends.nest.drives import rates_by_digits
 from eilab.backends.nest.loading import nest
 from eilab.backends.nest.ports import ports
-from eilab.models.spec.external_inputs import GivenTrains, PoissonTrains
+from eilab.models.spec.trains import GivenTrains, PoissonTrains
 
 
 def given_senders(trains: GivenTrains, timestep: float) -> Any:

@@ -1,8 +1,9 @@
 """An experiment, checked and with every default filled in."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import tomli_w
@@ -10,10 +11,10 @@ from pydantic import Field, SerializeAsAny, ValidationError, ValidationInfo, fie
 
 from eilab.analysis.settings import Analysis
 from eilab.analysis.spikes.own_measures import check_measures
-from eilab.experiments.pynn_models import built_with_seed, with_model_built
+from eilab.experiments.pynn_models import with_model_built
 from eilab.models.core.errors import InputError
 from eilab.models.core.settings import (
-    CELL,
+    CELLS,
     WEIGHT,
     Count,
     Seed,
@@ -22,11 +23,13 @@ from eilab.models.core.settings import (
     choose_kind,
 )
 from eilab.models.core.units import to_unit
-from eilab.models.results.recording import Record
-from eilab.models.spec.cells import CELL_KINDS, CellKind, Neuron
+from eilab.models.spec.cell_kinds import TALLY, CellKind
+from eilab.models.spec.cells import Neuron, kinds_named_in
 from eilab.models.spec.drives import Drive
+from eilab.models.spec.input_kinds import INPUTS, InputSettings
 from eilab.models.spec.model_network import ModelNetwork
-from eilab.models.spec.network import Network
+from eilab.models.spec.network import Network, NetworkTables
+from eilab.models.spec.record import Record
 from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings import WIRINGS, WiringSettings
 from eilab.models.wirings.pynn_model import PynnModel
@@ -51,6 +54,7 @@ class Experiment(Settings):
     neuron: Neuron
     synapses: Synapses = Field(default_factory=Synapses)
     drive: Drive = Field(default_factory=Drive)
+    inputs: dict[str, SerializeAsAny[InputSettings]] = Field(default_factory=dict)
     protocol: SerializeAsAny[Protocol] = Spontaneous(kind="spontaneous")
     record: Record = Field(default_factory=Record)
     analysis: Analysis = Field(default_factory=Analysis)
@@ -65,19 +69,23 @@ class Experiment(Settings):
             kinds, table = PROTOCOLS, {"kind": "spontaneous"} | table
         return choose_kind(table, kinds).model_validate(table, context=info.context)
 
+    @field_validator("inputs", mode="before")
+    @classmethod
+    def _read_inputs_by_kind(cls, tables: Any, info: ValidationInfo) -> Any:
+        if not isinstance(tables, dict):
+            raise ValueError("must have a table for each input, such as [inputs.pulse]")
+        return {name: _read_input(name, table, info) for name, table in tables.items()}
+
     @cached_property
     def model(self) -> Network:
         """The network as plain data."""
-        tables = (self.network, self.neuron, self.synapses, self.drive)
-        if isinstance(self.network, PynnModel):
-            built, timestep = self.network.built, self.protocol.timestep
-            rebuild = partial(built_with_seed, self.network, timestep)
-            return ModelNetwork(built, rebuild, *tables, timestep, self.seed, self.trial)
-        return Network(*tables, self.protocol.timestep, self.seed, self.trial)
+        tables = NetworkTables(self.network, self.neuron, self.synapses, self.drive, self.inputs)
+        kind = ModelNetwork if isinstance(self.network, PynnModel) else Network
+        return kind(tables, self.protocol.timestep, self.seed, self.trial)
 
     def to_tables(self) -> dict[str, Any]:
-        """What `check_experiment` reads back as the same experiment."""
-        context = {WEIGHT: self.neuron.cell.weight_unit}
+        """The tables that `check_experiment` reads back as the same experiment."""
+        context = _context({name: self.neuron.cell_of(name) for name in ("", *self.neuron.of)})
         tables = self.model_dump(by_alias=True, exclude_none=True, context=context)
         if isinstance(self.network, PynnModel):  # these would only show defaults that are not used
             tables["neuron"] = {}
@@ -86,6 +94,26 @@ class Experiment(Settings):
 
     def to_toml(self) -> str:
         return tomli_w.dumps(self.to_tables())
+
+
+def _read_input(name: str, table: Any, info: ValidationInfo) -> InputSettings:
+    if not isinstance(table, dict):
+        raise SettingError(name, "must be a table: name each input, as in [inputs.pulse]")
+    if not re.fullmatch(r"[\w-]+", name):
+        raise SettingError(name, "must be named with letters, digits, _ and - alone")
+    try:
+        return choose_kind(table, INPUTS).model_validate(table, context=info.context)
+    except SettingError as error:
+        raise error.within(name) from None
+    except ValidationError as error:
+        raise InputError(describe_fault(error.errors()[0], "inputs", name)) from None
+
+
+def _context(cells: Mapping[str, CellKind]) -> dict[str, Any]:
+    """What the other tables must know of the cells to read and write their weights."""
+    # Without a kind of cell there is no unit of weight, and that is the first fault reported.
+    unit, *others = {cell.weight_unit for cell in cells.values()} or {"mV"}
+    return {WEIGHT: None if others else unit, CELLS: cells}
 
 
 def _without_empty_tables(table: dict[str, Any]) -> dict[str, Any]:
@@ -106,12 +134,10 @@ def check_experiment(tables: dict[str, Any], origin: str) -> Experiment:
 
 
 def _checked(tables: dict[str, Any]) -> Experiment:
-    neuron = tables.get("neuron")
-    cell = CELL_KINDS.get(str(neuron.get("kind"))) if isinstance(neuron, dict) else None
-    # Without a kind of cell there is no unit of weight, and that is the first fault reported.
-    context = {WEIGHT: cell.weight_unit if cell else "mV", CELL: cell}
-    if cell:
-        tables = _with_defaults_of(cell, tables)
+    cells = kinds_named_in(tables.get("neuron"))
+    context = _context(cells)
+    if "" in cells:
+        tables = _with_defaults_of(cells[""], tables)
     experiment = Experiment.model_validate(tables, context=context)
     _check_across_tables(experiment)
     return experiment
@@ -119,13 +145,17 @@ def _checked(tables: dict[str, Any]) -> Experiment:
 
 def _with_defaults_of(cell: CellKind, tables: dict[str, Any]) -> dict[str, Any]:
     """What the kind of cell changes about the defaults of other tables."""
-    defaults: dict[str, Any] = {} if cell.has_voltage else {"record": {"voltages": 0}}
-    if cell.synchronous:
+    defaults: dict[str, Any] = {} if "v" in cell.records else {"record": {"voltages": 0}}
+    if TALLY in cell.records:
         defaults |= {"protocol": {"timestep": 1.0}, "synapses": {"delay": 1.0}}
     protocol = tables.get("protocol")
-    if cell.synchronous and isinstance(protocol, dict) and protocol.get("kind") == "stimulation":
+    if (
+        TALLY in cell.records
+        and isinstance(protocol, dict)
+        and protocol.get("kind") == "stimulation"
+    ):
         defaults["protocol"]["stimulus"] = "steady"
-    if cell.has_rates and isinstance(protocol, dict):
+    if "x" in cell.records and isinstance(protocol, dict):
         with suppress(KeyError, ValueError):  # a faulty time step is reported as itself
             if (timestep := to_unit(protocol["timestep"], "ms")) > 0:
                 defaults["synapses"] = {"delay": timestep}
@@ -145,7 +175,7 @@ def _check_across_tables(experiment: Experiment) -> None:
             "spontaneous or stability",
         )
     record = protocol.recorded(experiment.record, network)
-    record.check_cells(experiment.neuron)
+    record.check_cells(network)
     if record.input_traces and network.external:
         raise SettingError(
             "record.input_traces", "would leave out the model's spike sources and timed currents"
@@ -165,9 +195,9 @@ def _check_across_tables(experiment: Experiment) -> None:
             raise SettingError(f"analysis.{key}", f"of {width:g} ms gives over 10^8 bins")
 
 
-def describe_fault(error: Any) -> str:
+def describe_fault(error: Any, *tables: str) -> str:
     """One of pydantic's errors, in a user's words."""
-    key = ".".join(str(part) for part in error["loc"])
+    key = ".".join(str(part) for part in (*tables, *error["loc"]))
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, SettingError):
         return cause.describe(key)

@@ -5,13 +5,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from eilab.models.core.errors import InputError
-from eilab.models.spec.cells import CELL_KINDS, CellParameters
+from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.cells import CellParameters, kinds_named_in
+from eilab.models.spec.input_kinds import INPUTS
 from eilab.models.spec.synapses import WIRINGS_KEYS
 from eilab.models.wirings import WIRINGS
 from eilab.protocols import PROTOCOLS
 
 Table = dict[str, Any]
 
+_KINDS: Table = {"network": WIRINGS, "protocol": PROTOCOLS, "inputs": INPUTS}
 _RIVAL_KEYS = {"probability": "indegree", "indegree": "probability"}
 _OF_A_MODEL = ("neuron", "synapses", "drive")
 _OF_WEIGHTS = {"weight", "weight_factor", "scale_with_indegree"}
@@ -20,8 +23,8 @@ _OF_WEIGHTS = {"weight", "weight_factor", "scale_with_indegree"}
 def overlay(base: Table, layer: Table) -> Table:
     """The layer's values win. Where it changes a `kind`, the base's keys that the new kind lacks
     are dropped, since the layer has no way to remove them."""
-    base, kind_before = dict(base), _network_kind(base)
-    if _network_kind(layer) == "pynn" and kind_before not in (None, "pynn"):
+    base, kind_before = dict(base), _kind_in(base, "network")
+    if _kind_in(layer, "network") == "pynn" and kind_before not in (None, "pynn"):
         base = {name: table for name, table in base.items() if name not in _OF_A_MODEL}
     for name, table in layer.items():
         inherited = base.get(name)
@@ -32,6 +35,9 @@ def overlay(base: Table, layer: Table) -> Table:
                 if name == "network" and kind in WIRINGS and isinstance(base.get("synapses"), dict):
                     unread = {"weight"} if WIRINGS[kind].weight_keys else set(WIRINGS_KEYS)
                     base["synapses"] = _without(base["synapses"], unread)
+    for name, key in (("neuron", "of"), ("inputs", None)):
+        if name in base and name in layer:
+            base[name] = _with_kinds_changed(name, key, base[name], layer[name])
     if _takes_weights_from_file(base, layer) and isinstance(base.get("synapses"), dict):
         synapses = base["synapses"]
         if _without(synapses, {"weight"}) != synapses:  # the factors belong to those weights
@@ -41,8 +47,23 @@ def overlay(base: Table, layer: Table) -> Table:
     return _merge(_with_flat_grid(base), _with_flat_grid(layer))
 
 
-def _network_kind(tables: Table) -> Any:
-    return tables["network"].get("kind") if isinstance(tables.get("network"), dict) else None
+def _with_kinds_changed(name: str, key: str | None, base: Any, layer: Any) -> Any:
+    """The same rule for tables that the user names: [inputs.NAME] and [neuron.of.NAME]."""
+    if not (isinstance(base, dict) and isinstance(layer, dict)):
+        return base
+    if key:
+        inner = _with_kinds_changed(name, None, base.get(key), layer.get(key))
+        return base | {key: inner} if key in base else base
+    return {
+        title: _kept_by_kind(name, kind, table)
+        if isinstance(table, dict) and (kind := _kind_in(layer, title)) != table.get("kind")
+        else table
+        for title, table in base.items()
+    }
+
+
+def _kind_in(tables: Table, name: str) -> Any:
+    return tables[name].get("kind") if isinstance(tables.get(name), dict) else None
 
 
 def _takes_weights_from_file(base: Table, layer: Table) -> bool:
@@ -73,11 +94,24 @@ def _with_flat_grid(tables: Table) -> Table:
     return tables | {"sweep": sweep | {"over": dict(dotted(sweep["over"]))}}
 
 
-def _kept_by_kind(name: str, kind: str, table: Table) -> Table:
+def _kept_by_kind(name: str, kind: Any, table: Table) -> Table:
+    if not isinstance(kind, str):
+        return table
     if name == "neuron" and kind in CELL_KINDS:
-        return _without(table, set(CellParameters.keys()) - set(CELL_KINDS[kind].keys))
-    kinds: Mapping[str, Any] = WIRINGS if name == "network" else PROTOCOLS
-    if name in ("network", "protocol") and kind in kinds:
+        # A population with a kind of its own keeps the parameters that it uses.
+        own = {title: cell for title, cell in kinds_named_in(table).items() if title}
+        lacking = set(CellParameters.keys()) - set(CELL_KINDS[kind].keys)
+        kept = _without(table, lacking - {key for cell in own.values() for key in cell.keys})
+        if own:
+            kept["of"] = {
+                title: each
+                if title in own or not isinstance(each, dict)
+                else _without(each, lacking)
+                for title, each in table["of"].items()
+            }
+        return kept
+    kinds: Mapping[str, Any] = _KINDS.get(name, {})
+    if kind in kinds:
         return {key: value for key, value in table.items() if key in kinds[kind].keys()}  # noqa: SIM118
     return table
 

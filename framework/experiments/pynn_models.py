@@ -1,5 +1,6 @@
-"""An experiment whose network is a user's PyNN model, which decides the kind of cell too."""
+"""An experiment whose network is a user's PyNN model, which decides the kinds of cell too."""
 
+from functools import partial
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -33,12 +34,11 @@ def with_model_built(tables: dict[str, Any]) -> dict[str, Any]:
             "cannot be given: a PyNN model makes its own cells. Give the function a parameter, and "
             "set that in network.parameters",
         )
-    model = built_with_seed(needed.network, needed.protocol.timestep, needed.seed)
-    return tables | {"network": model, "neuron": {"kind": model.built.kind}}
-
-
-def built_with_seed(model: PynnModel, timestep: float, seed: int) -> PynnModel:
-    """Executes the model."""
     from eilab.backends.capture.building import build_model
 
-    return model.built_as(build_model(model.model, model.parameters, seed, timestep))
+    given, timestep = needed.network, needed.protocol.timestep
+    build = partial(build_model, given.model, given.parameters, timestep=timestep)
+    model = given.built_by(build, needed.seed)
+    general, *_ = model.built.kinds.values()
+    others = {name: {"kind": kind} for name, kind in model.built.kinds.items() if kind != general}
+    return tables | {"network": model, "neuron": {"kind": general, "of": others}}

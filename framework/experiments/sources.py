@@ -19,7 +19,7 @@ from eilab.experiments.text_files import read_toml
 from eilab.io.files import EXPERIMENT
 from eilab.models.core.errors import InputError, suggest
 
-_MODEL_TABLES = ("network.", "neuron.", "synapses.", "drive.")
+_MODEL_TABLES = ("network.", "neuron.", "synapses.", "drive.", "inputs.")
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 """A preset's name, the path of a TOML file or of a run folder, or the tables of such a file."""

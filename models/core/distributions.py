@@ -1,11 +1,11 @@
 """Distributions of cell parameters, weights and delays."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from eilab.models.core.arrays import FloatArray
+from eilab.models.core.arrays import FloatArray, Values
 from eilab.models.core.errors import suggest
 from eilab.models.core.units import to_unit, with_unit
 
@@ -28,6 +28,8 @@ class Distribution:
     second: float
     min: float = -math.inf
     max: float = math.inf
+    unit: str = field(default="", compare=False)
+    """The unit that was written with a weight, in a network whose cells differ in that."""
 
     @classmethod
     def from_table(cls, table: dict[str, object], unit: str) -> "Distribution":
@@ -48,7 +50,9 @@ class Distribution:
         if any(key not in numbers for key in _PARAMETERS[name]):
             raise ValueError(f"is {name}, which needs {' and '.join(_PARAMETERS[name])}")
         first, second = (numbers.pop(key) for key in _PARAMETERS[name])
-        distribution = cls(name, first, second, **numbers)
+        distribution = cls(
+            name, first, second, numbers.get("min", -math.inf), numbers.get("max", math.inf)
+        )
         distribution._check()
         return distribution
 
@@ -131,6 +135,13 @@ class Distribution:
 
 Varied = float | Distribution
 """A constant, or a distribution to draw one value each from."""
+
+
+def drawn(value: Varied, count: int, generator: np.random.Generator) -> Values:
+    """A constant as it is, or so many draws from a distribution."""
+    if isinstance(value, Distribution):
+        return value.quantile(generator.random(count))
+    return float(value)
 
 
 def mean(value: Varied) -> float:

@@ -1,7 +1,7 @@
 """The base of every table in an experiment file, and the types of its values."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
@@ -11,14 +11,21 @@ from pydantic_core import core_schema
 
 from eilab.models.core.distributions import Distribution, Varied, extremes
 from eilab.models.core.errors import suggest
-from eilab.models.core.units import to_unit, with_unit
+from eilab.models.core.units import to_unit, weight_unit_of, with_unit
 
 T = TypeVar("T")
 
 WEIGHT = "weight_unit"
-"""Stands for the unit of weights, which depends on the cell and comes in pydantic's context."""
-CELL = "cell"
-"""Where that context has the kind of cell."""
+"""The key of pydantic's context that holds the unit of weights, or None if populations differ."""
+
+CELLS = "cells"
+"""The key of that context that holds the cell kinds by population, with "" for the general one."""
+
+
+class Weight(float):
+    """A weight and the unit that was written with it, in a network whose cells differ in that."""
+
+    unit: str = ""
 
 
 class SettingError(ValueError):
@@ -89,11 +96,20 @@ class Unit:
             ),
         )
 
-    def _unit(self, info: Any) -> str:
-        return str(info.context[WEIGHT]) if self.unit == WEIGHT else self.unit
-
     def _read(self, given: object, info: Any) -> Varied:
-        unit = self._unit(info)
+        unit = info.context[WEIGHT] if self.unit == WEIGHT else self.unit
+        if unit is not None:
+            return self._read_in(given, unit)
+        written = given.values() if isinstance(given, dict) else [given]
+        unit = next(filter(None, map(weight_unit_of, written)), "")
+        value = self._read_in(given, unit)
+        if isinstance(value, Distribution):
+            return replace(value, unit=unit)
+        weight = Weight(value)
+        weight.unit = unit
+        return weight
+
+    def _read_in(self, given: object, unit: str) -> Varied:
         value: Varied
         if self.varied and isinstance(given, dict):
             value = Distribution.from_table(given, unit)
@@ -111,7 +127,8 @@ class Unit:
         return value
 
     def _write(self, value: Varied, info: Any) -> object:
-        unit = self._unit(info)
+        unit = info.context[WEIGHT] if self.unit == WEIGHT else self.unit
+        unit = getattr(value, "unit", "") if unit is None else unit
         return value.to_table(unit) if isinstance(value, Distribution) else with_unit(value, unit)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from eilab.models.core.arrays import Values
 from eilab.models.core.distributions import Varied
+from eilab.models.core.notes import Note
 from eilab.models.core.units import whole_steps
 
 
@@ -22,7 +23,8 @@ class TimeGrid:
 
     def note_rounding(self, key: str, time: Varied | None) -> None:
         if isinstance(time, float) and whole_steps(time, self.timestep) is None:
-            self.notes[key] = (
+            self.notes[key] = Note(
+                "settings.rounded",
                 f"{key} of {time:g} ms is rounded to {self.nearest(time):g} ms, a whole number "
-                "of time steps."
+                "of time steps.",
             )

@@ -48,11 +48,22 @@ def with_unit(number: float, unit: str) -> str | float:
     return f"{number!r}".removesuffix(".0") + f" {unit}" if unit else number
 
 
-def _parse(text: str, unit: str) -> float:
+def weight_unit_of(value: object) -> str:
+    """PyNN's unit for a weight that is written as a voltage, a current or a conductance, or ""."""
+    match = _split(str(value))
+    base = _UNITS.get(match[2], ("",))[0] if match else ""
+    return {"V": "mV", "A": "nA", "S": "uS"}.get(base, "")
+
+
+def _split(text: str) -> re.Match[str] | None:
     # Text pasted from a paper has its own minus, micro and space characters.
     plain = unicodedata.normalize("NFKC", text).strip()
     plain = plain.replace("\N{MINUS SIGN}", "-").replace("\N{GREEK SMALL LETTER MU}", "u")
-    match = _QUANTITY.fullmatch(plain)
+    return _QUANTITY.fullmatch(plain)
+
+
+def _parse(text: str, unit: str) -> float:
+    match = _split(text)
     if not match:
         hint = " (write decimals with a point, and no thousands separator)" if "," in text else ""
         raise ValueError(f"must be {_expected(unit)}, not {text!r}{hint}")

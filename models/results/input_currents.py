@@ -13,7 +13,7 @@ from scipy.special import exprel
 
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.populations import Population
-from eilab.models.spec.cells import SLOWEST_RISE
+from eilab.models.spec.cell_kinds import SLOWEST_RISE
 from eilab.models.spec.network import Network
 
 

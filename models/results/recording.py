@@ -1,4 +1,4 @@
-"""What was recorded, as flat arrays, and the [record] table that asks for it."""
+"""What was recorded, as flat arrays."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.populations import Population
-from eilab.models.core.settings import Count, PositiveCount, PositiveTime, SettingError, Settings
-from eilab.models.spec.cells import Neuron
 
 INPUT_KEYS = ("input_e_na", "input_i_na")
 """The annotations that hold mean excitatory and inhibitory input; NaN where not measured."""
@@ -34,37 +32,6 @@ X, RMS, SPEED, LOG_GROWTH = "x", "rms", "speed", "log_growth"
 logarithm of how much a small disturbance has grown since time 0."""
 X_MEAN, X_SD = "x_mean", "x_sd"
 """Annotations of all rate units, over time."""
-
-
-class Record(Settings):
-    """What to record besides the spikes of all neurons."""
-
-    described_as = "the recording"
-
-    voltages: Count = 10
-    """The random neurons of each population whose voltage is kept."""
-    interval: PositiveTime = 1.0
-    """The time between samples of voltage and of other signals."""
-    mean_voltage: bool = False
-    """Keep the mean voltage of each module, or without modules of each population."""
-    inputs: bool = False
-    """Keep each neuron's mean excitatory and inhibitory input."""
-    sample: PositiveCount = 50
-    """The neurons of each population that stand for it where not all are recorded."""
-    input_traces: Count | None = None
-    """The neurons of each population whose input over time is kept. Default: 0."""
-
-    def check_cells(self, neuron: Neuron) -> None:
-        """Refuse to record what the cells lack."""
-        for key, nothing in (("voltages", "0"), ("mean_voltage", "false")):
-            if getattr(self, key) and not neuron.cell.has_voltage:
-                raise SettingError(
-                    f"record.{key}", f"must be {nothing}: {neuron.kind} cells have no voltage"
-                )
-        if self.input_traces and neuron.cell.delay_free:
-            raise SettingError(
-                "record.input_traces", f"must be 0: they are not recorded for {neuron.kind} cells"
-            )
 
 
 @dataclass(frozen=True)

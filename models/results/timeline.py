@@ -52,6 +52,8 @@ class Window:
     start: int
     stop: int
     trial: int
+    last_spike_before: float | None = None
+    """The time in ms of the simulation's last spike before the window, if it had one."""
 
 
 Change = StateChange | ParameterChange | SynapseChange

@@ -1,10 +1,20 @@
-"""The cell types that eilab adds to PyNN's standard ones. Each simulator subclasses them."""
+"""The PyNN classes that declare each cell type: PyNN's standard ones, and four of eilab's own."""
 
 from typing import ClassVar
 
 from pyNN.standardmodels import StandardCellType
+from pyNN.standardmodels.cells import IF_cond_exp, IF_curr_alpha, IF_curr_delta, IF_curr_exp
 
-from eilab.models.spec.cells import CELL_KINDS
+__all__ = [
+    "BinaryThreshold",
+    "IF_cond_exp",
+    "IF_curr_alpha",
+    "IF_curr_biexp",
+    "IF_curr_delta",
+    "IF_curr_exp",
+    "RateTanh",
+    "StochasticBinary",
+]
 
 
 class IF_curr_biexp(StandardCellType):
@@ -14,7 +24,12 @@ class IF_curr_biexp(StandardCellType):
     tau_rise) to dv/dt (Gu et al. 2019, Fig. S9): the jump of an `IF_curr_delta`, spread in time.
     """
 
-    default_parameters = CELL_KINDS["IF_curr_biexp"].defaults
+    default_parameters = IF_curr_delta.default_parameters | {
+        "tau_rise_E": 1.0,
+        "tau_rise_I": 1.0,
+        "tau_syn_E": 5.0,
+        "tau_syn_I": 5.0,
+    }
     default_initial_values: ClassVar = {"v": -65.0}
     recordable: ClassVar = ["spikes", "v"]
     conductance_based = False
@@ -33,7 +48,7 @@ class BinaryThreshold(StandardCellType):
     Its activations are recorded as spikes.
     """
 
-    default_parameters = CELL_KINDS["BinaryThreshold"].defaults | {"bias": 0.0}
+    default_parameters: ClassVar = {"threshold": 1.0, "update_interval": 10.0, "bias": 0.0}
     default_initial_values: ClassVar[dict[str, float]] = {}
     recordable: ClassVar = ["spikes"]
     conductance_based = False
@@ -51,7 +66,7 @@ class StochasticBinary(StandardCellType):
     to 0 (Eq. 3). Its activations are recorded as spikes.
     """
 
-    default_parameters = CELL_KINDS["StochasticBinary"].defaults | dict.fromkeys(
+    default_parameters = {"coupling": 1.0} | dict.fromkeys(
         ("bias", "tanh", "potentiation", "depression"), 0.0
     )
     default_initial_values: ClassVar = {"active": 0.0}
@@ -69,7 +84,7 @@ class RateTanh(StandardCellType):
     The sum is over its sources, whose x' reaches it at once. Weights and `bias` are per ms.
     """
 
-    default_parameters = CELL_KINDS["RateTanh"].defaults | {"bias": 0.0}
+    default_parameters: ClassVar = {"tau": 1.0, "bias": 0.0}
     default_initial_values: ClassVar = {"x": 0.0}
     recordable: ClassVar = ["x"]
     conductance_based = False

@@ -1,112 +1,12 @@
-"""The [neuron] table: a kind of cell and its parameters, under PyNN's names."""
+"""The [neuron] table: each population's cell type and parameters, under PyNN's names."""
 
-import math
-from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
 from eilab.models.core.distributions import Varied, extremes
 from eilab.models.core.settings import SettingError, Settings, Share, Unit, choose_kind
-
-
-@dataclass(frozen=True)
-class CellKind:
-    """What the rest of eilab must know of a PyNN cell type."""
-
-    weight_unit: str
-    defaults: dict[str, float]
-    pulse_area: float | None = None
-    """The area under a synaptic current or conductance, in weights times tau_syn. It is None
-    where a weight is itself the whole effect of a spike, as those in mV are."""
-    has_voltage: bool = True
-    """With it come currents in nA, noise, kicks, Poisson drive and a refractory time."""
-    has_states: bool = False
-    """Whether it is active or not, and passes that on. Its activations count as its spikes."""
-    synaptic_times: tuple[str, ...] = ()
-    """The stems of the time constants that filter a spike, one after another: for "tau_syn",
-    `tau_syn_E` and `tau_syn_I`. Their sum is the time for which the input stays correlated."""
-    synchronous: bool = False
-    """Whether all are updated in every step of 1 ms. Their statistics accumulate in the simulator,
-    and only a sample's activations are kept."""
-    has_rates: bool = False
-    """Whether it passes on a smooth function of its state, and has no spikes at all."""
-    options: dict[str, Any] = field(default_factory=dict)
-    """The defaults of what [neuron] sets besides PyNN's parameters."""
-
-    @property
-    def delay_free(self) -> bool:
-        """Whether its model has no delays, which PyNN writes as a delay of one step."""
-        return self.synchronous or self.has_rates
-
-    @property
-    def conductance_based(self) -> bool:
-        return self.weight_unit == "uS"
-
-    @property
-    def keys(self) -> list[str]:
-        """What [neuron] may set for this kind."""
-        return [*self.defaults, "v_init"] if self.has_voltage else [*self.defaults, *self.options]
-
-    @property
-    def drive_keys(self) -> list[str]:
-        """What [drive] may set for this kind."""
-        common = ["rate_factor", "weight", "indegree_correlation"]
-        if self.has_voltage:
-            return [*common, "rate", "poisson_stop", "current", "noise", "noise_stop"]
-        return [*common, "activity"]
-
-
-SLOWEST_RISE = 0.9999
-"""The most that tau_rise may be of tau_syn: nearer, their difference is lost in rounding."""
-TIE = 1e-8
-"""A binary neuron's input must pass its threshold by this much. Sums of a few equal weights often
-meet a threshold exactly, and rounding would otherwise decide."""
-
-_LEAKY = {
-    "cm": 1.0,
-    "tau_m": 20.0,
-    "tau_refrac": 0.1,
-    "v_rest": -65.0,
-    "v_reset": -65.0,
-    "v_thresh": -50.0,
-    "i_offset": 0.0,
-}
-_DECAY = ("tau_syn",)
-CELL_KINDS = {
-    "IF_curr_delta": CellKind("mV", _LEAKY),
-    "IF_curr_exp": CellKind(
-        "nA", _LEAKY | {"tau_syn_E": 5.0, "tau_syn_I": 5.0}, 1, synaptic_times=_DECAY
-    ),
-    "IF_curr_alpha": CellKind(
-        "nA", _LEAKY | {"tau_syn_E": 0.5, "tau_syn_I": 0.5}, math.e, synaptic_times=2 * _DECAY
-    ),
-    "IF_cond_exp": CellKind(
-        "uS",
-        _LEAKY | {"tau_syn_E": 5.0, "tau_syn_I": 5.0, "e_rev_E": 0.0, "e_rev_I": -70.0},
-        1,
-        synaptic_times=_DECAY,
-    ),
-    "IF_curr_biexp": CellKind(
-        "mV",
-        _LEAKY | {"tau_rise_E": 1.0, "tau_rise_I": 1.0, "tau_syn_E": 5.0, "tau_syn_I": 5.0},
-        synaptic_times=("tau_rise", "tau_syn"),
-    ),
-    "BinaryThreshold": CellKind(
-        "", {"threshold": 1.0, "update_interval": 10.0}, has_voltage=False, has_states=True
-    ),
-    "StochasticBinary": CellKind(
-        "",
-        {"coupling": 1.0},
-        has_voltage=False,
-        has_states=True,
-        synchronous=True,
-        options={"response": "linear", "initial_activity": 1.0},
-    ),
-    "RateTanh": CellKind(
-        "", {"tau": 1.0}, has_voltage=False, has_rates=True, options={"initial_sd": 1.0}
-    ),
-}
+from eilab.models.spec.cell_kinds import CELL_KINDS, SLOWEST_RISE, CellKind
 
 _Voltage = Annotated[Varied, Unit("mV", varied=True)]
 _TimeConstant = Annotated[Varied, Unit("ms", above=0, varied=True)]
@@ -159,17 +59,22 @@ class CellParameters(Settings):
     """Each x starts at a normal number with this s.d."""
 
 
+class PopulationCells(CellParameters):
+    kind: str | None = None
+    """The PyNN cell type of this population. Default: `neuron.kind`."""
+
+
 class Neuron(CellParameters):
     """The cells of all populations; `of` holds what differs for single populations."""
 
     described_as = "a neuron"
 
     kind: str
-    """The PyNN cell type of all populations."""
+    """The PyNN cell type of every population that has no `of.A.kind`."""
     response: Literal["linear", "tanh"] | None = None
     """How the probability of being active rises with the input."""
-    of: dict[str, CellParameters] = Field(default_factory=dict)
-    """Any of the kind's parameters but `response`, for population A alone."""
+    of: dict[str, PopulationCells] = Field(default_factory=dict)
+    """A `kind`, or any parameter but `response`, for population A alone."""
 
     @model_validator(mode="before")
     @classmethod
@@ -177,21 +82,46 @@ class Neuron(CellParameters):
         if not isinstance(table, dict):
             return table
         given = {key: value for key, value in table.items() if value is not None}
-        cell = choose_kind(table, CELL_KINDS)
-        return cell.defaults | cell.options | given
+        general = choose_kind(table, CELL_KINDS)
+        for name, own in _with_own_kind(table).items():
+            try:
+                defaults = choose_kind(own, CELL_KINDS).defaults
+            except SettingError as error:
+                raise error.within(f"of.{name}") from None
+            # The other kind's defaults must not stand in for this one's.
+            lacking = {
+                key: value
+                for key, value in defaults.items()
+                if key not in given and value != general.defaults.get(key)
+            }
+            given["of"] = given["of"] | {name: lacking | own}
+        return general.defaults | general.options | given
 
     @model_validator(mode="after")
     def _refuse_other_kinds_parameters(self) -> "Neuron":
-        tables = {"": self} | {f"of.{name}.": table for name, table in self.of.items()}
-        for prefix, table in tables.items():
+        kinds = [CELL_KINDS[self.kind], *map(self.cell_of, self.of)]
+        for name, cell in zip(self.of, kinds[1:], strict=True):
+            if cell != kinds[0] and not ("v" in cell.records and "v" in kinds[0].records):
+                raise SettingError(
+                    f"of.{name}.kind",
+                    f"cannot be {cell.name} beside {self.kind}: only integrate-and-fire cells of "
+                    "different kinds can share a network",
+                )
+        tables: list[tuple[str, CellParameters, list[CellKind]]] = [("", self, kinds)]
+        tables += [(f"of.{name}.", own, [self.cell_of(name)]) for name, own in self.of.items()]
+        for prefix, table, cells in tables:
             for key in (*CellParameters.model_fields, "response"):
-                if getattr(table, key, None) is not None and key not in self.cell.keys:
-                    raise SettingError(prefix + key, f"is not a parameter of {self.kind}")
+                if getattr(table, key, None) is not None and all(key not in c.keys for c in cells):
+                    raise SettingError(prefix + key, f"is not a parameter of {cells[0].name}")
         return self
 
     @property
     def cell(self) -> CellKind:
         return CELL_KINDS[self.kind]
+
+    def cell_of(self, population: str) -> CellKind:
+        own = self.of.get(population)
+        return CELL_KINDS[own.kind if own and own.kind else self.kind]
 
     def for_population(self, name: str) -> "Neuron":
         return self.overridden_by(self.of.get(name))
@@ -201,7 +131,7 @@ class Neuron(CellParameters):
         cells = self.for_population(name)
 
         def require_under(low: str, high: str, unit: str, advice: str, share: float = 1) -> None:
-            if getattr(cells, low) is None:
+            if low not in self.cell_of(name).keys:
                 return
             most, least = extremes(getattr(cells, low))[1], extremes(getattr(cells, high))[0]
             if most >= least * share:
@@ -215,3 +145,18 @@ class Neuron(CellParameters):
         for side in "EI":
             advice = "for equal times use IF_curr_alpha"
             require_under(f"tau_rise_{side}", f"tau_syn_{side}", "ms", advice, SLOWEST_RISE)
+
+
+def _with_own_kind(table: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The tables under `of` that name a kind, before anything is checked."""
+    tables = table["of"] if isinstance(table.get("of"), dict) else {}
+    return {name: own for name, own in tables.items() if isinstance(own, dict) and "kind" in own}
+
+
+def kinds_named_in(table: Any) -> dict[str, CellKind]:
+    """The kinds in an unchecked [neuron] table, by population, with "" for the general one."""
+    if not isinstance(table, dict):
+        return {}
+    tables = {"": table} | _with_own_kind(table)
+    names = {name: str(own.get("kind")) for name, own in tables.items()}
+    return {name: CELL_KINDS[kind] for name, kind in names.items() if kind in CELL_KINDS}

@@ -1,7 +1,6 @@
 """The [drive] table: what reaches the network from outside."""
 
 import math
-from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import Field
@@ -49,7 +48,7 @@ class Drive(PopulationDrive):
     """Any of the keys above but `scale_with_indegree`, for population A alone."""
 
     def check_keys(self, kind: str, keys: list[str]) -> None:
-        """Refuse what would not act on a kind of cell. A value of 0 asks for nothing."""
+        """Refuse a key that this kind of cell has no use for, unless its value is 0."""
         tables = {"drive": self} | {f"drive.to.{name}": table for name, table in self.to.items()}
         for prefix, table in tables.items():
             for key in PopulationDrive.model_fields:
@@ -59,25 +58,13 @@ class Drive(PopulationDrive):
                         f"has no meaning for {kind} cells, whose drive has {', '.join(keys)}",
                     )
 
+    def key_of(self, key: str, population: str) -> str:
+        """The full name of the setting that gives a population this value."""
+        is_own = getattr(self.to.get(population), key, None) is not None
+        return f"drive.to.{population}.{key}" if is_own else f"drive.{key}"
+
     def for_population(self, name: str) -> "Drive":
-        """The population's own values win, but factors multiply."""
+        """The drive of one population. Its own values win, but the two factors multiply."""
         own = self.to.get(name, PopulationDrive())
         factors = [each.rate_factor for each in (self, own) if each.rate_factor is not None]
         return self.overridden_by(own).model_copy(update={"rate_factor": math.prod(factors)})
-
-
-@dataclass(frozen=True)
-class Inflow:
-    """What each neuron of a population gets from outside, with factors and scaling applied.
-
-    Where it is `varied`, these are the means of the distributions over neurons.
-    """
-
-    rate: float
-    weight: float
-    poisson_stop: float | None
-    noise: float
-    noise_stop: float | None
-    varied: bool = False
-    activity: float = 0.0
-    """For binary neurons, which have no `rate`: the count of active external sources."""

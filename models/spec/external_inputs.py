@@ -1,98 +1,73 @@
-"""What a user's PyNN model feeds into its neurons, where a drive cannot stand for it.
+"""INTERIM: the earlier views of a network's inputs, until their last readers are gone."""
 
-Times are in steps from the start of the simulation, and are infinite where there is no end.
-"""
-
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from eilab.models.core.arrays import FloatArray, IntArray
-from eilab.models.core.populations import Population
-from eilab.models.spec.connections import Connections
+from eilab.models.spec.inputs import Current, Poisson, SharedSpikes, VoltageNoise
 from eilab.models.spec.trains import GivenTrains as GivenTrains
 from eilab.models.spec.trains import PoissonTrains as PoissonTrains
 from eilab.models.spec.trains import Trains as Trains
 
 
-class SpikeSources(NamedTuple):
-    """All targets of a source get the same train."""
-
-    trains: Trains
-    feeds: list[tuple[Population, Connections]]
+@dataclass(frozen=True)
+class Inflow:
+    rate: float
+    weight: float
+    poisson_stop: float | None
+    noise: float
+    noise_stop: float | None
+    varied: bool = False
+    activity: float = 0.0
 
 
 class TimedCurrent(NamedTuple):
-    population: Population
-    indices: IntArray
-    """Ascending."""
+    population: Any
+    indices: Any
     amplitude: float
     start: int
     stop: float
 
 
-@dataclass(frozen=True)
-class ExternalInputs:
-    sources: tuple[SpikeSources, ...] = ()
-    currents: tuple[TimedCurrent, ...] = ()
+class External:
+    def __init__(self, network: Any) -> None:
+        by_name = {each.name: each for each in network.populations}
+        feeds: dict[Any, list[Any]] = {}
+        self.currents, self._inputs = [], []
+        for each in network.inputs:
+            target = by_name[each.target]
+            if isinstance(each.source, SharedSpikes):
+                feeds.setdefault(each.source.trains, []).append((target, each.source.links))
+            elif isinstance(each.source, Current):
+                indices = np.arange(target.size)[each.neurons]
+                self.currents.append(
+                    TimedCurrent(target, indices, each.source.amplitude, each.start, each.stop)
+                )
+            else:
+                continue
+            self._inputs.append(each)
+        self.sources = list(feeds.items())
 
     def __bool__(self) -> bool:
-        return bool(self.sources or self.currents)
-
-    @property
-    def max_delay(self) -> float:
-        """In ms."""
-        delays = (np.max(links.delays) for each in self.sources for _, links in each.feeds)
-        return float(max(delays, default=0))
-
-    @property
-    def fed_at_random(self) -> set[str]:
-        """The populations that Poisson sources reach."""
-        random = (each for each in self.sources if isinstance(each.trains, PoissonTrains))
-        return {population.name for each in random for population, _ in each.feeds}
-
-    def _last_arrivals(self, timestep: float) -> Iterator[FloatArray]:
-        for trains, feeds in self.sources:
-            for _, links in feeds:
-                yield trains.ends[links.sources] + np.rint(np.divide(links.delays, timestep))
+        return bool(self._inputs)
 
     def is_endless(self, timestep: float) -> bool:
-        """Whether spikes keep arriving."""
-        return any(np.isposinf(each).any() for each in self._last_arrivals(timestep))
+        shared = (each for each in self._inputs if isinstance(each.source, SharedSpikes))
+        return any(each.is_endless(timestep) for each in shared)
 
     def last_change(self, timestep: float) -> float:
-        """The step from which nothing starts or stops, and no given spike arrives."""
-        starts = (t.starts[t.ends > 0] for t, _ in self.sources if isinstance(t, PoissonTrains))
-        switches = [time for each in self.currents for time in (each.start, each.stop)]
-        times = np.concatenate([[0], switches, *starts, *self._last_arrivals(timestep)])
-        return float(times[np.isfinite(times)].max())
+        return max((each.last_change(timestep) for each in self._inputs), default=0)
 
-    def lasting_current(self, population: Population) -> FloatArray:
-        """What each neuron gets for ever, in nA."""
+    def lasting_current(self, population: Any) -> Any:
         currents = np.zeros(population.size)
         for each in self.currents:
             if each.population == population and each.stop == np.inf:
                 currents[each.indices] += each.amplitude
         return currents
 
-    def with_poisson(self, factor: float, stop: float) -> "ExternalInputs":
-        """The Poisson sources with their rates multiplied, and silent after `stop`."""
-
-        def changed(trains: Trains) -> Trains:
-            if isinstance(trains, GivenTrains):
-                return trains
-            return replace(
-                trains, rates=trains.rates * factor, stops=np.minimum(trains.stops, stop)
-            )
-
-        return replace(self, sources=tuple(SpikeSources(changed(t), f) for t, f in self.sources))
-
-    def summed_weights(
-        self, population: Population, first: int, end: int, timestep: float
-    ) -> FloatArray:
-        """Of the spikes sent in a span, for each neuron; in rows for excitation and inhibition."""
+    def summed_weights(self, population: Any, first: int, end: int, timestep: float) -> Any:
         sums = np.zeros((2, population.size))
         for trains, feeds in self.sources:
             counts = trains.counts(first, end, timestep)
@@ -102,3 +77,41 @@ class ExternalInputs:
                     links.targets, carried, population.size
                 )
         return sums
+
+
+class Interim:
+    @property
+    def external(self) -> External:
+        return External(self)
+
+    def _first(self: Any, population: Any, kind: type) -> Any:
+        return next((i for i in self.inputs_to(population) if isinstance(i.source, kind)), None)
+
+    def drive_rates(self, population: Any) -> Any:
+        found = self._first(population, Poisson)
+        return found.source.rate if found else 0.0
+
+    def drive_weights(self, population: Any) -> Any:
+        found = self._first(population, Poisson)
+        return found.source.weight if found else 0.0
+
+    @property
+    def inflows(self: Any) -> dict[str, Inflow]:
+        def stop(each: Any) -> float | None:
+            endless = each is None or math.isinf(each.stop)
+            return None if endless else round(each.stop * self.timestep, 10)
+
+        found = {}
+        for each in self.populations:
+            rates, weights = self.drive_rates(each), self.drive_weights(each)
+            noise = self._first(each, VoltageNoise)
+            found[each.name] = Inflow(
+                float(np.mean(rates)),
+                float(np.mean(weights)),
+                stop(self._first(each, Poisson)),
+                noise.source.sigma if noise else 0.0,
+                stop(noise),
+                bool(np.ndim(rates) or np.ndim(weights)),
+                0.0 if self.records("v") else float(np.mean(self.cell_parameters(each)["bias"])),
+            )
+        return found

@@ -15,6 +15,9 @@ from eilab.models.spec.connections import Connections
 from eilab.models.spec.trains import PoissonTrains, Trains
 from eilab.models.spec.waveforms import Waveform
 
+MOST_SPIKES_PER_STEP = 1e5
+"""The greatest mean count of a Poisson train in one time step."""
+
 
 @dataclass(frozen=True, eq=False)
 class Poisson:

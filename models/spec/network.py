@@ -1,171 +1,105 @@
-"""A whole network as plain data: the four tables that describe it, checked against each other."""
+"""A network as plain data: populations of cells, the pathways between them, and timed inputs."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
 
 from eilab.models.core.arrays import IntArray, Values
-from eilab.models.core.distributions import Distribution, Varied, extremes, mean
+from eilab.models.core.distributions import Varied, drawn, extremes
+from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator
 from eilab.models.core.settings import SettingError, check_population_names
 from eilab.models.core.time_grid import TimeGrid
+from eilab.models.spec.cell_kinds import TALLY, CellKind, Model
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.drives import Drive, Inflow
-from eilab.models.spec.external_inputs import ExternalInputs
+from eilab.models.spec.drives import Drive
+from eilab.models.spec.external_inputs import Interim
+from eilab.models.spec.idle_settings import idle_settings, shadowed_settings
+from eilab.models.spec.input_kinds import InputSettings
+from eilab.models.spec.inputs import Input, Poisson, SharedSpikes, VoltageNoise
 from eilab.models.spec.neuron_drive import NeuronDrive
 from eilab.models.spec.pathways import Pathway, followed_indegree, lay_pathways
-from eilab.models.spec.shadowing import shadowed_settings
 from eilab.models.spec.synapses import Synapses
+from eilab.models.spec.weights import check_unit
 from eilab.models.wirings import Wiring, WiringSettings
 
 _MOST_NEURONS = 2**31 - 1
-_MOST_EVENTS_PER_STEP = 1e6
 
 
-class Network:
-    """Raises SettingError where the tables do not fit together. Draws nothing until asked.
+@dataclass(frozen=True)
+class NetworkTables:
+    """The tables of an experiment that describe its network."""
 
-    Delays, refractory times and stops are rounded to the time grid here, once for all backends.
+    wiring: WiringSettings
+    neuron: Neuron
+    synapses: Synapses
+    drive: Drive
+    inputs: Mapping[str, InputSettings]
+
+
+class Network(Interim):
+    """The `populations`, `pathways` and `inputs` that an experiment's tables describe.
+
+    It raises SettingError where the tables do not fit together. Links are drawn only when asked
+    for. Delays, refractory times and stops are rounded to the time grid here, for all backends.
     """
 
-    external = ExternalInputs()
-    """Only a PyNN model has any."""
-
-    def __init__(
-        self,
-        wiring: WiringSettings,
-        neuron: Neuron,
-        synapses: Synapses,
-        drive: Drive,
-        timestep: float,
-        seed: int,
-        trial: int,
-    ) -> None:
-        self.wiring_settings, self.neuron = wiring, neuron
-        self._synapses, self._drive = synapses, drive
+    def __init__(self, tables: NetworkTables, timestep: float, seed: int, trial: int) -> None:
+        self._tables, self._grid = tables, TimeGrid(timestep)
+        self.wiring_settings, self.neuron = tables.wiring, tables.neuron
         self.timestep, self.seed, self.trial = timestep, seed, trial
-        self.populations = wiring.layout()
+        self.populations = tables.wiring.layout()
         self.size = sum(population.size for population in self.populations)
-        self._grid = TimeGrid(timestep)
-        if self.size > _MOST_NEURONS:
-            raise SettingError("network", f"has {self.size:,} neurons, over {_MOST_NEURONS:,}")
-        self._check_population_names()
-        if neuron.cell.synchronous and timestep != 1:
-            raise SettingError(
-                "protocol.timestep", f"must be 1 ms for {neuron.kind} cells, not {timestep:g} ms"
-            )
-        drive.check_keys(neuron.kind, neuron.cell.drive_keys)
-        for population in self.populations:
-            neuron.check_population(population.name)
-            refractory = neuron.for_population(population.name).tau_refrac
-            self._grid.note_rounding(f"tau_refrac in {population.name}", refractory)
+        self._changed_parameters: Mapping[str, Mapping[str, Values]] = {}
+        self._check_cells()
         self._drives = {each.name: self._neuron_drive(each) for each in self.populations}
-        self.inflows = {each.name: self._inflow(each) for each in self.populations}
-        self.pathways = lay_pathways(wiring, neuron, synapses, self._grid)
+        self.pathways = lay_pathways(tables.wiring, tables.neuron, tables.synapses, self._grid)
+        self.named_inputs = {name: self._place(name) for name in tables.inputs}
+        """The inputs that each [inputs.NAME] table stands for."""
 
     @cached_property
     def wiring(self) -> Wiring:
         return self.wiring_settings.realise(self.seed)
 
-    def with_wiring(self, wiring: WiringSettings) -> "Network":
-        """The same cells, synapses and drive on other links."""
-        tables = (self.neuron, self._synapses, self._drive)
-        return Network(wiring, *tables, self.timestep, self.seed, self.trial)
-
-    def with_seed(self, seed: int) -> "Network":
-        """Another realisation of the same tables."""
-        tables = (self.wiring_settings, self.neuron, self._synapses, self._drive)
-        return Network(*tables, self.timestep, seed, self.trial)
-
-    def with_trial(self, trial: int) -> "Network":
-        """The same network, with another initial state and drive."""
-        other = copy(self)
-        other.wiring, other.trial = self.wiring, trial
-        return other
-
-    def fastest_rate(self, population: Population) -> Values:
-        """The most spikes a second that a neuron can fire."""
-        if not self.neuron.cell.has_voltage:  # it takes a step to turn on, and another to turn off
-            return 500 / self.timestep
-        return 1000 / (self.cell_parameters(population)["tau_refrac"] + self.timestep)
-
-    @property
-    def max_delay(self) -> float:
-        delays = [extremes(pathway.delay)[1] for pathway in self.pathways]
-        return float(self._grid.nearest(max([self.timestep, self.external.max_delay, *delays])))
-
-    @property
-    def notes(self) -> list[str]:
-        """Where the network that runs is not quite the one described."""
-        misses = [note for each in self._drives.values() for note in each.notes(self._annotations)]
-        shadowed = [f"{text}." for text in self.shadowed.values()]
-        return [*self.wiring_settings.notes(), *self._grid.notes.values(), *shadowed, *misses]
-
     @cached_property
-    def shadowed(self) -> dict[str, str]:
-        """The settings that more specific ones replace everywhere, each with a message."""
-        pairs = [(pathway.source.name, pathway.target.name) for pathway in self.pathways]
-        names = [population.name for population in self.populations]
-        found = shadowed_settings(self.neuron, self._synapses, self._drive, names, pairs)
-        for key, table in self._tables_by_population().items():
-            for name in sorted(set(table) - set(names)):
-                found[f"{key}.{name}"] = f"{key}.{name} has no effect: there is no such population"
-        for pathway in (each for each in self.pathways if each.own_delays):
-            given = self._synapses.given("delay", pathway.source.name, pathway.target.name)
-            for key, delay in given.items():
-                if delay not in (Synapses().delay, self.timestep):
-                    found[key] = f"{key} has no effect: the links have delays of their own"
-        return found
+    def inputs(self) -> tuple[Input, ...]:
+        """All that reaches the neurons from outside, but for constant currents and binary
+        neurons' drive, which are the cell parameters `i_offset` and `bias`."""
+        drive = (each for population in self.populations for each in self._drive_inputs(population))
+        return (*drive, *self._further_inputs())
+
+    def inputs_to(self, population: Population) -> list[Input]:
+        return [each for each in self.inputs if each.target == population.name]
+
+    def cell(self, population: Population) -> CellKind:
+        return self.neuron.cell_of(population.name)
+
+    def records(self, variable: str) -> bool:
+        """Whether every population has this variable, such as "v". See `CellKind.records`."""
+        return all(variable in self.cell(each).records for each in self.populations)
+
+    @property
+    def cell_names(self) -> str:
+        """The names of its cell types, for messages."""
+        return " and ".join(dict.fromkeys(self.cell(each).name for each in self.populations))
+
+    def cell_model(self, population: Population) -> Model:
+        return Model(self.cell(population).name, self.cell_parameters(population))
 
     def cell_parameters(self, population: Population) -> dict[str, Values]:
-        """PyNN's parameters; the drive's constant current is part of `i_offset`.
-
-        For cells without a voltage, the drive is their `bias`.
-        """
-        cells = self.neuron.for_population(population.name)
-        values = {
-            key: self._draw(getattr(cells, key), population, "cells", key)
-            for key in self.neuron.cell.defaults
-        }
-        if self.neuron.cell.synchronous:
-            values["tanh"] = float(cells.response == "tanh")
-        if not self.neuron.cell.has_voltage:
-            activities = self._drives[population.name].amounts(self._annotations)
-            return values | {"bias": activities * self.drive_weights(population)}
-        current = self._drive.for_population(population.name).current or 0.0
-        values["i_offset"] = values["i_offset"] + self._draw(current, population, "current")
-        values["tau_refrac"] = self._grid.nearest(values["tau_refrac"])
-        return values
-
-    def drive_rates(self, population: Population) -> Values:
-        """The rate of each neuron's Poisson drive, in Hz."""
-        drive = self._drives[population.name]
-        return drive.amounts(self._annotations) if self.neuron.cell.has_voltage else 0.0
-
-    def drive_weights(self, population: Population) -> Values:
-        """The weight of each neuron's drive."""
-        return self._draw(self._drives[population.name].weight, population, "drive weights")
-
-    @property
-    def drive_correlations(self) -> dict[str, float]:
-        """The correlation of drive with in-degree that was reached, where one was asked for."""
-        reached = {name: drive.reached(self._annotations) for name, drive in self._drives.items()}
-        return {name: value for name, value in reached.items() if value is not None}
-
-    def initial_voltages(self, population: Population) -> Values:
-        """`v_init`, or else each neuron's resting potential. Cells without a voltage ignore it."""
-        if not self.neuron.cell.has_voltage:
-            return 0.0
-        cells = self.neuron.for_population(population.name)
-        if cells.v_init is None:
-            return self.cell_parameters(population)["v_rest"]
-        return self._draw(cells.v_init, population, "initial state", self.trial)
+        """A population's PyNN parameters, each one value for all neurons or one for each."""
+        changed = self._changed_parameters.get(population.name, {})
+        return {**self._described_parameters(population), **changed}
 
     def initial_state(self, population: Population) -> Values:
-        """The voltages, or which binary neurons are active, or the rate units' x."""
+        """The initial voltages, or which binary neurons are active, or the rate units' x."""
         cells = self.neuron.for_population(population.name)
         generator = derive_generator(self.seed, "initial state", self.trial, population.name)
         if cells.initial_activity is not None:
@@ -173,53 +107,168 @@ class Network:
             return (generator.permutation(population.size) < count).astype(float)
         if cells.initial_sd is not None:
             return cells.initial_sd * generator.standard_normal(population.size)
-        return self.initial_voltages(population)
+        if cells.v_init is None:
+            return self._described_parameters(population).get("v_rest", 0.0)
+        return drawn(cells.v_init, population.size, generator)
 
     def connections(self, pathway: Pathway, targets: IntArray) -> Connections:
         """The synapses onto the chosen, ascending neurons of the pathway's target."""
-        return pathway.connections(self.wiring, targets, self._synapses, self._grid, self.seed)
+        synapses = self._tables.synapses
+        return pathway.connections(self.wiring, targets, synapses, self._grid, self.seed)
 
-    def _draw(self, value: Varied, population: Population, *purpose: str | int) -> Values:
-        if not isinstance(value, Distribution):
-            return value
-        generator = derive_generator(self.seed, *purpose, population.name)
-        return value.quantile(generator.random(population.size))
+    def with_wiring(self, wiring: WiringSettings) -> "Network":
+        """The same cells, synapses and inputs on other links."""
+        return type(self)(
+            replace(self._tables, wiring=wiring), self.timestep, self.seed, self.trial
+        )
 
-    def _tables_by_population(self) -> dict[str, Mapping[str, Any]]:
-        sources = self._synapses.sources
-        return {
-            "neuron.of": self.neuron.of,
-            "drive.to": self._drive.to,
-            "synapses.from": sources,
-            **{f"synapses.from.{name}.to": outgoing.to for name, outgoing in sources.items()},
+    def with_seed(self, seed: int) -> "Network":
+        """Another realisation of the same tables."""
+        return Network(self._tables, self.timestep, seed, self.trial)
+
+    def with_trial(self, trial: int) -> Self:
+        """The same network, with another initial state and other random input."""
+        other = copy(self)
+        other.wiring, other.inputs, other.trial = self.wiring, self.inputs, trial
+        return other
+
+    def as_simulated(
+        self,
+        inputs: Iterable[Input],
+        parameters: Mapping[str, Mapping[str, Values]],
+        pathways: list[Pathway],
+    ) -> Self:
+        """This network with the inputs, parameters and pathways that a timeline shows."""
+        other = self.with_trial(self.trial)
+        other.inputs, other._changed_parameters = tuple(inputs), parameters
+        other.pathways = pathways
+        return other
+
+    def fastest_rate(self, population: Population) -> Values:
+        """The highest rate in Hz at which a neuron can fire."""
+        if not self.records("v"):  # it takes a step to turn on, and another to turn off
+            return 500 / self.timestep
+        return 1000 / (self.cell_parameters(population)["tau_refrac"] + self.timestep)
+
+    @property
+    def max_delay(self) -> float:
+        delays = [extremes(pathway.delay)[1] for pathway in self.pathways]
+        shared = (each.source for each in self.inputs if isinstance(each.source, SharedSpikes))
+        delays += [float(np.max(source.links.delays, initial=0)) for source in shared]
+        return float(self._grid.nearest(max([self.timestep, *delays])))
+
+    @property
+    def drive_correlations(self) -> dict[str, float]:
+        """The correlation of drive with in-degree that was reached, where one was asked for."""
+        reached = {name: drive.reached(self._annotations) for name, drive in self._drives.items()}
+        return {name: value for name, value in reached.items() if value is not None}
+
+    @property
+    def notes(self) -> list[str]:
+        """Where the network that runs is not quite the one that the tables describe."""
+        tables = self._tables
+        misses = [note for each in self._drives.values() for note in each.notes(self._annotations)]
+        idle = idle_settings(self, tables.synapses, tables.drive) | self.shadowed
+        unused = [Note("settings.no-effect", f"{text}.") for text in idle.values()]
+        return [*tables.wiring.notes(), *self._grid.notes.values(), *unused, *misses]
+
+    @cached_property
+    def shadowed(self) -> dict[str, str]:
+        """The settings that more specific ones replace everywhere, each with a message."""
+        found = shadowed_settings(self, self._tables.synapses, self._tables.drive)
+        names = {population.name for population in self.populations}
+        for key, table in self._tables_by_population().items():
+            for name in sorted(set(table) - names):
+                found[f"{key}.{name}"] = f"{key}.{name} has no effect: there is no such population"
+        return found
+
+    def _described_parameters(self, population: Population) -> dict[str, Values]:
+        cells, kind = self.neuron.for_population(population.name), self.cell(population)
+        values = {
+            key: self._draw(getattr(cells, key), population, "cells", key) for key in kind.defaults
+        }
+        if cells.response:
+            values["tanh"] = float(cells.response == "tanh")
+        if "v" in kind.records:
+            return self._with_drive_current(values, population)
+        drive = self._drives[population.name]
+        return values | {"bias": drive.amounts(self._annotations) * drive.weights()}
+
+    def _with_drive_current(
+        self, values: dict[str, Values], population: Population
+    ) -> dict[str, Values]:
+        current = self._tables.drive.for_population(population.name).current or 0.0
+        return values | {
+            "i_offset": values["i_offset"] + self._draw(current, population, "current"),
+            "tau_refrac": self._grid.nearest(values["tau_refrac"]),
         }
 
-    def _check_population_names(self) -> None:
-        names = [population.name for population in self.populations]
-        for key, table in self._tables_by_population().items():
-            needed = [name for name in table if name not in self.wiring_settings.absent_allowed()]
-            check_population_names(key, dict.fromkeys(needed), names)
+    def _drive_inputs(self, population: Population) -> Iterator[Input]:
+        table = self._tables.drive.for_population(population.name)
+        own = self._drives[population.name]
+        if table.rate and own.driven:
+            trains = Poisson(own.amounts(self._annotations), own.weights())
+            yield Input(population.name, trains, stop=self._stop_step(table.poisson_stop))
+        if table.noise:
+            noise = VoltageNoise(table.noise)
+            yield Input(population.name, noise, stop=self._stop_step(table.noise_stop))
+
+    def _further_inputs(self) -> list[Input]:
+        return [each for inputs in self.named_inputs.values() for each in inputs]
+
+    def _stop_step(self, time: float | None) -> float:
+        return math.inf if time is None else round(float(self._grid.nearest(time)) / self.timestep)
+
+    def _place(self, name: str) -> list[Input]:
+        cells = {population: self.cell(population) for population in self.populations}
+        try:
+            return self._tables.inputs[name].place(name, cells, self._grid, self.seed)
+        except SettingError as error:
+            raise error.within(f"inputs.{name}") from None
+
+    def _draw(self, value: Varied, population: Population, *purpose: str | int) -> Values:
+        if isinstance(value, float):  # most values are, and a generator takes time to make
+            return value
+        return drawn(value, population.size, derive_generator(self.seed, *purpose, population.name))
 
     def _annotations(self) -> Mapping[str, Any]:
         return self.wiring.annotations()
 
-    def _neuron_drive(self, population: Population) -> NeuronDrive:
-        drive = self._drive.for_population(population.name)
-        indegree = followed_indegree(self.wiring_settings, drive, "drive")
-        return NeuronDrive(drive, population, indegree, self.seed)
+    def _tables_by_population(self) -> dict[str, Mapping[str, Any]]:
+        sources = self._tables.synapses.sources
+        return {
+            "neuron.of": self.neuron.of,
+            "drive.to": self._tables.drive.to,
+            "synapses.from": sources,
+            **{f"synapses.from.{name}.to": outgoing.to for name, outgoing in sources.items()},
+        }
 
-    def _inflow(self, population: Population) -> Inflow:
-        drive, own = self._drive.for_population(population.name), self._drives[population.name]
-        rate, activity = (mean(own.amount), 0.0) if drive.rate else (0.0, mean(own.amount))
-        greatest = extremes(own.amount)[1]
-        if rate and greatest * self.timestep / 1000 > _MOST_EVENTS_PER_STEP:
-            raise SettingError(
-                "drive.rate", f"comes to {greatest:g} Hz, over a million spikes a step"
-            )
-        stops = []
+    def _check_cells(self) -> None:
+        if self.size > _MOST_NEURONS:
+            raise SettingError("network", f"has {self.size:,} neurons, over {_MOST_NEURONS:,}")
+        names = [population.name for population in self.populations]
+        for key, table in self._tables_by_population().items():
+            needed = [name for name in table if name not in self.wiring_settings.absent_allowed()]
+            check_population_names(key, dict.fromkeys(needed), names)
+        if self.records(TALLY) and self.timestep != 1:
+            problem = f"must be 1 ms for {self.cell_names} cells, not {self.timestep:g} ms"
+            raise SettingError("protocol.timestep", problem)
+        self._tables.drive.check_keys(self.cell_names, self.cell(self.populations[0]).drive_keys)
+        for name in names:
+            self.neuron.check_population(name)
+            refractory = self.neuron.for_population(name).tau_refrac
+            self._grid.note_rounding(f"tau_refrac in {name}", refractory)
+
+    def _neuron_drive(self, population: Population) -> NeuronDrive:
+        whole = self._tables.drive
+        table = whole.for_population(population.name)
+        indegree = followed_indegree(self.wiring_settings, table, "drive")
+        own = NeuronDrive(table, population, indegree, self.seed, self.timestep)
+        if own.driven and table.weight is not None:
+            key = whole.key_of("weight", population.name)
+            sharing = [p for p in self.populations if whole.key_of("weight", p.name) == key]
+            driven = [each for each in sharing if whole.for_population(each.name).rate]
+            check_unit(key, table.weight, {each.name: self.cell(each) for each in driven})
         for key in ("poisson_stop", "noise_stop"):
-            stop = getattr(drive, key)
-            self._grid.note_rounding(f"drive.{key}", stop)
-            stops.append(None if stop is None else float(self._grid.nearest(stop)))
-        noise = drive.noise or 0.0
-        return Inflow(rate, mean(own.weight), stops[0], noise, stops[1], own.varied, activity)
+            self._grid.note_rounding(f"drive.{key}", getattr(table, key))
+        return own

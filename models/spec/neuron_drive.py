@@ -7,46 +7,57 @@ from typing import Any
 import numpy as np
 
 from eilab.models.core.arrays import FloatArray, IntArray, Values
-from eilab.models.core.distributions import Distribution, Varied, extremes, scaled
+from eilab.models.core.distributions import Distribution, Varied, drawn, extremes, scaled
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator
 from eilab.models.core.settings import SettingError
 from eilab.models.spec.drives import Drive
 
+_MOST_EVENTS_PER_STEP = 1e6
 _HALVINGS = 24
 _NEAR_ENOUGH = 0.01
 
 Annotations = Callable[[], Mapping[str, Any]]
-"""Gives those of the wiring, which may take time."""
+"""A function that gives the wiring's annotations, which may take time to work out."""
 
 
 class NeuronDrive:
-    """Its amount is a rate, or for binary neurons an activity. Draws nothing until asked.
+    """Each neuron's amount of drive (a rate, or for binary neurons an activity) and its weight.
 
-    `drive` is the population's own table.
+    `drive` is the population's own table. Nothing is drawn until it is asked for.
     """
 
-    def __init__(self, drive: Drive, population: Population, indegree: float, seed: int) -> None:
+    def __init__(
+        self, drive: Drive, population: Population, indegree: float, seed: int, timestep: float
+    ) -> None:
         self._population, self._seed = population, seed
         given = drive.rate or drive.activity or 0.0
         self.amount = scaled(scaled(given, drive.rate_factor or 0.0), indegree)
-        driven = extremes(self.amount)[1] > 0
-        if driven and drive.weight is None:
+        greatest = extremes(self.amount)[1]
+        self.driven = greatest > 0
+        if self.driven and drive.weight is None:
             what = "rate" if drive.rate else "activity"
             raise SettingError("drive.weight", f"is missing: {population.name} has a drive {what}")
+        if drive.rate and greatest * timestep / 1000 > _MOST_EVENTS_PER_STEP:
+            raise SettingError(
+                "drive.rate", f"comes to {greatest:g} Hz, over a million spikes a step"
+            )
         weight, root = drive.weight or 0.0, math.sqrt(indegree)
-        self.weight: Varied = (
+        self._weight: Varied = (
             weight.scaled(1 / root) if isinstance(weight, Distribution) else weight / root
         )
-        self.correlation = drive.indegree_correlation if driven else None
-        spread = any(isinstance(each, Distribution) for each in (self.amount, self.weight))
-        self.varied = driven and (spread or self.correlation is not None)
+        self.correlation = drive.indegree_correlation if self.driven else None
         self._amounts: Values | None = None
         self._reached: float | None = None
 
+    def weights(self) -> Values:
+        generator = derive_generator(self._seed, "drive weights", self._population.name)
+        return drawn(self._weight, self._population.size, generator)
+
     def amounts(self, annotations: Annotations) -> Values:
-        """A constant amount that is to follow the in-degrees takes on their spread."""
+        """Each neuron's amount. To correlate with in-degree, a constant takes on their spread."""
         if self._amounts is not None:
             return self._amounts
         generator = derive_generator(self._seed, "drive amounts", self._population.name)
@@ -71,10 +82,11 @@ class NeuronDrive:
         asked, reached = self.correlation, self.reached(annotations)
         if asked is None or reached is None or abs(reached - asked) <= _NEAR_ENOUGH:
             return []
-        return [
+        text = (
             f"drive.indegree_correlation is {asked:g}, but the drive of {self._population.name} "
             f"reaches {reached:.3f}: no order of its values was found that comes nearer."
-        ]
+        )
+        return [Note("drive.correlation-missed", text)]
 
     def _degrees(self, annotations: Annotations) -> IntArray:
         degrees = annotations().get("indegree")

@@ -13,11 +13,12 @@ from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_key
 from eilab.models.core.settings import SettingError, beyond
 from eilab.models.core.time_grid import TimeGrid
+from eilab.models.spec.cell_kinds import CellKind
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.drives import Drive
 from eilab.models.spec.synapses import WIRINGS_KEYS, Synapses
-from eilab.models.spec.weights import OwnWeights, check_sign
+from eilab.models.spec.weights import OwnWeights, check_sign, check_unit
 from eilab.models.wirings import Wiring, WiringSettings
 
 
@@ -35,7 +36,9 @@ class Pathway:
     factor: float = 1.0
     """What the given weights are multiplied by."""
     own_delays: bool = False
-    """Whether the wiring has the delays. Then `delay` only spans them."""
+    """Whether the wiring gives the delays. Then `delay` only shows their range."""
+    synapse: str = "StaticSynapse"
+    """The name of the PyNN synapse type."""
 
     @property
     def varied(self) -> bool:
@@ -69,7 +72,7 @@ class Pathway:
 
 
 def followed_indegree(wiring: WiringSettings, table: Synapses | Drive, name: str) -> float:
-    """The K that the table follows, or 1 if it follows none."""
+    """The in-degree K with which the table scales, or 1 if it does not scale."""
     indegree = wiring.scaling_indegree() if table.scale_with_indegree else 1
     if indegree is None:
         raise SettingError(
@@ -82,8 +85,9 @@ def followed_indegree(wiring: WiringSettings, table: Synapses | Drive, name: str
 def lay_pathways(
     wiring: WiringSettings, neuron: Neuron, synapses: Synapses, grid: TimeGrid
 ) -> list[Pathway]:
-    """Those that can have links. Raises SettingError where the tables do not fit together."""
+    """The pathways that can have links. Raises SettingError where the tables do not fit."""
     populations, pathways = wiring.layout(), []
+    _check_units(wiring, neuron, synapses)
     for source, target in product(populations, repeat=2):
         if (count := wiring.expected_links(source, target)) > 0:
             weight, own, factor = _weight(
@@ -99,6 +103,20 @@ def lay_pathways(
         if getattr(synapses, key) is not None and key not in wiring.weight_keys:
             raise SettingError(f"synapses.{key}", f"has no meaning for {wiring.described_as}")
     return pathways
+
+
+def _check_units(wiring: WiringSettings, neuron: Neuron, synapses: Synapses) -> None:
+    """Each setting of a weight must have the unit of all the populations that it reaches."""
+    reached: dict[str, tuple[Varied, dict[str, CellKind]]] = {}
+    for source, target in product(wiring.layout(), repeat=2):
+        if wiring.expected_links(source, target) > 0:
+            given = list(synapses.given("weight", source.name, target.name).items())[:1]
+            given += [(f"synapses.{key}", getattr(synapses, key)) for key in wiring.weight_keys]
+            given += [("network.weight_scale", getattr(wiring, "weight_scale", None))]
+            for key, weight in (each for each in given if each[1] is not None):
+                reached.setdefault(key, (weight, {}))[1][target.name] = neuron.cell_of(target.name)
+    for key, (weight, targets) in reached.items():
+        check_unit(key, weight, targets)
 
 
 def _weight(
@@ -124,7 +142,7 @@ def _weight(
             f"is missing: {source.name} has links to {target.name}",
         )
     key, weight = (own.key, own.mean) if own else next(iter(given("weight").items()))
-    check_sign(key, own or weight, source, neuron.cell, alone)
+    check_sign(key, own or weight, source, neuron.cell_of(target.name), alone)
     factor = math.prod(given("weight_factor").values())
     factor /= math.sqrt(followed_indegree(wiring, synapses, "synapses"))
     return weight, own, factor
@@ -144,10 +162,11 @@ def _delay(
         key = f"the links' own delay from {source.name} to {target.name}"
         delay = span[0] if span[0] == span[1] else Distribution("uniform", *span)
     shortest = extremes(delay)[0]
-    if neuron.cell.delay_free and extremes(delay) != (grid.timestep, grid.timestep):
+    cell = neuron.cell_of(target.name)
+    if cell.delay_free and extremes(delay) != (grid.timestep, grid.timestep):
         raise SettingError(
             key,
-            f"must be the time step of {grid.timestep:g} ms, or left out: {neuron.kind} "
+            f"must be the time step of {grid.timestep:g} ms, or left out: {cell.name} "
             "cells have no delays",
         )
     if shortest < grid.timestep * (1 - 1e-9):

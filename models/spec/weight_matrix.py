@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eilab.models.core.arrays import Values
-from eilab.models.spec.cells import CellKind
+from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
 from eilab.models.spec.pathways import Pathway
 
@@ -17,25 +17,26 @@ _BYTES_PER_LINK = 40
 _BYTES_PER_DRAWN_LINK = 48
 
 
-def describe_entries(cell: CellKind) -> tuple[str, str]:
-    """Their unit, and their meaning in words."""
-    if cell.has_rates:
+def describe_entries(network: Network) -> tuple[str, str]:
+    """The unit of the matrix's entries, and their meaning in words."""
+    if network.records("x"):
         return "1/ms", "the weights W of dx/dt = -x/tau + W tanh x"
-    if cell.synchronous:
+    if network.records(TALLY):
         return "", "each weight times its source's coupling, over its target's in-degree"
-    if not cell.has_voltage:
+    if not network.records("v"):
         return "", "the weights"
-    where = ", halfway from reset to threshold" if cell.conductance_based else ""
+    conductances = any(network.cell(each).conductance_based for each in network.populations)
+    where = ", halfway from reset to threshold" if conductances else ""
     return "mV", f"the charge that one spike brings, over the target's capacitance{where}"
 
 
 def gains(network: Network, pathway: Pathway) -> tuple[Values, Values]:
-    """What turns a weight into an entry: a factor for each source, and one for each target.
+    """The factors that turn a weight into an entry: one for each source, and one for each target.
 
-    Synchronous cells also divide by their in-degree.
+    Stochastic binary neurons also divide their input by their in-degree.
     """
-    cell, side = network.neuron.cell, "E" if pathway.source.excitatory else "I"
-    if cell.synchronous:
+    cell, side = network.cell(pathway.target), "E" if pathway.source.excitatory else "I"
+    if TALLY in cell.records:
         return network.cell_parameters(pathway.source)["coupling"], 1.0
     if cell.pulse_area is None:
         return 1.0, 1.0
@@ -47,7 +48,7 @@ def gains(network: Network, pathway: Pathway) -> tuple[Values, Values]:
 
 
 def matrix_bytes(network: Network) -> float:
-    """The peak of `weight_matrix`."""
+    """The peak memory that `weight_matrix` needs."""
     held = _BYTES_PER_LINK * sum(each.expected_count for each in network.pathways)
     drawn = max((each.expected_count for each in network.pathways if each.varied), default=0)
     return held + _BYTES_PER_DRAWN_LINK * drawn + network.wiring_settings.working_bytes()
@@ -75,6 +76,6 @@ def weight_matrix(
         reach(indegrees.sum())
     matrix = block_array([[blocks[a, b] for a in populations] for b in populations], format="csc")
     matrix.sum_duplicates()
-    if network.neuron.cell.synchronous:
+    if network.records(TALLY):
         matrix.data /= indegrees[matrix.indices]
     return matrix, int(indegrees.sum())

@@ -1,11 +1,12 @@
 """Weights that a wiring supplies itself, and the signs that weights may have."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from eilab.models.core.distributions import Varied, extremes, mean
 from eilab.models.core.populations import Population
 from eilab.models.core.settings import SettingError, beyond
-from eilab.models.spec.cells import CellKind
+from eilab.models.spec.cell_kinds import CellKind
 
 
 @dataclass(frozen=True)
@@ -23,24 +24,41 @@ class OwnWeights:
     greatest: float
     """No weight lies outside these two, which may be infinite."""
     advice: str = ""
-    """How to get weights of one sign."""
+    """A sentence that tells the user how to get weights of one sign."""
     relative: bool = False
     """Whether `synapses.weight` went into them."""
 
 
-def check_sign(
-    key: str, weight: Varied | OwnWeights, source: Population, cell: CellKind, alone: bool
-) -> None:
-    """Refuse weights that do not suit their receptor.
+def check_unit(key: str, weight: Varied, targets: Mapping[str, CellKind]) -> None:
+    """Refuse a weight that does not have the unit of every population that it reaches."""
+    units = {cell.weight_unit: name for name, cell in targets.items()}
+    if len(units) > 1:
+        (first, one), (second, other), *_ = units.items()
+        raise SettingError(
+            key,
+            f"reaches {one}, whose weights are in {first}, and {other}, whose weights are in "
+            f"{second}. Give each target a weight of its own",
+        )
+    for unit, name in units.items():
+        if (written := getattr(weight, "unit", "") or unit) != unit:
+            problem = f"is in {written}, but the {targets[name].name} cells of {name} take {unit}"
+            raise SettingError(key, problem)
 
-    Rate units have no receptors, so only the mean must suit the source, unless that is `alone`.
+
+def check_sign(
+    key: str, weight: Varied | OwnWeights, source: Population, cell: CellKind, alone: bool = False
+) -> None:
+    """Refuse weights whose sign does not suit their receptor on the target `cell`.
+
+    Rate units have no receptors, so only their mean weight must suit the source. If the source is
+    the network's only population (`alone`), any sign will do.
     """
     if source.excitatory or cell.conductance_based:
         reason = f"{source.name} is excitatory" if source.excitatory else "it is a conductance"
         sign, word = 1, "positive"
     else:
         reason, sign, word = f"{source.name} is inhibitory", -1, "negative"
-    if cell.has_rates:
+    if "x" in cell.records:
         average = weight.mean if isinstance(weight, OwnWeights) else mean(weight)
         if sign * average < 0 and not alone:
             raise SettingError(key, f"has the wrong sign: as {reason}, its mean must be {word}")

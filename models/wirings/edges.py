@@ -8,12 +8,12 @@ from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_v
 
 from eilab.models.core.errors import InputError
 from eilab.models.core.populations import Population
-from eilab.models.core.settings import CELL, WEIGHT, Factor, SettingError, Unit
+from eilab.models.core.settings import CELLS, WEIGHT, Factor, SettingError, Unit
 from eilab.models.core.units import to_unit
 from eilab.models.files import graphml, matrices
 from eilab.models.files.attachments import Attachment
 from eilab.models.files.graphs import LINK_COLUMNS, NEURON_COLUMNS, Request
-from eilab.models.spec.cells import CellKind
+from eilab.models.spec.cell_kinds import CellKind
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import OwnWeights
 from eilab.models.wirings.edge_reading import Reading, read_listing
@@ -78,7 +78,7 @@ class Edges(Listed):
     weight_scale: Annotated[float, Unit(WEIGHT, at_least=0)] | None = None
     """What a weight of 1 in the file stands for."""
 
-    _cell: CellKind | None = PrivateAttr(None)
+    _cells: dict[str, CellKind] = PrivateAttr(default_factory=dict)
     _listing: Listing | None = PrivateAttr(None)
     _unit: str | None = PrivateAttr(None)
 
@@ -87,7 +87,7 @@ class Edges(Listed):
         if self._listing is not None:  # it is being put into another table
             return self
         self._check_keys()
-        self._cell = (info.context or {}).get(CELL)
+        self._cells = (info.context or {}).get(CELLS) or {}
         filters = tuple(
             (heading, tuple(map(str, wanted if isinstance(wanted, list) else [wanted])))
             for heading, wanted in self.where.items()
@@ -102,7 +102,7 @@ class Edges(Listed):
             bool(self.undirected),
             self.min_weight,
             self.weights != "ignored",
-            self._cell is None or self._cell.has_rates,
+            all("x" in cell.records for cell in self._cells.values()),
         )
         self._listing, self._unit = read_listing(reading)
         if self._listing.pathways and not self._weighted:
@@ -153,7 +153,7 @@ class Edges(Listed):
         return "E", "I"
 
     def notes(self) -> list[str]:
-        unit = self._cell.weight_unit if self._cell else ""
+        unit = " or ".join(sorted({cell.weight_unit for cell in self._cells.values()}))
         stated = self.weights or self.weight_scale is not None or self._unit
         if stated or not unit or not self._weighted:
             return self.listing.notes
@@ -164,24 +164,24 @@ class Edges(Listed):
     def weight_multiplier(
         self, source: Population, target: Population, synapses: Synapses
     ) -> float:
-        assert self._cell is not None
+        cell = self._cells.get(target.name, self._cells[""])
         if self.weights == "relative":
             return self._given_weight(source, target, synapses)[1] * (
                 1 if source.excitatory else -1
             )
-        sign = -1 if self._cell.conductance_based and not source.excitatory else 1
+        sign = -1 if cell.conductance_based and not source.excitatory else 1
         if self.weight_scale is not None:
             return sign * self.weight_scale
         if not self._unit:
             return sign
         unit = re.sub(r"[vas]$", lambda base: base[0].upper(), self._unit)
         try:
-            return sign * to_unit(f"1 {unit}", self._cell.weight_unit)
+            return sign * to_unit(f"1 {unit}", cell.weight_unit)
         except ValueError:
             raise SettingError(
                 "network.weight_scale",
                 f"is missing: the weights in {self.edges.path.name} are in {unit!r}, and these "
-                f"cells take {self._cell.weight_unit or 'pure numbers'}. Give what 1 stands for",
+                f"cells take {cell.weight_unit or 'pure numbers'}. Give what 1 stands for",
             ) from None
 
     @staticmethod

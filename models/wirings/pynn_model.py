@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from pydantic import Field, PrivateAttr
 
-from eilab.models.core.arrays import FloatArray
+from eilab.models.core.arrays import FloatArray, Values
 from eilab.models.core.populations import Population
-from eilab.models.spec.external_inputs import ExternalInputs
+from eilab.models.spec.inputs import Input
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import OwnWeights
 from eilab.models.user_code.naming import Code, Parameters
@@ -16,18 +16,16 @@ from eilab.models.wirings.listed import Listed, Listing
 
 @dataclass(frozen=True)
 class BuiltModel:
-    """The arrays have a value for each neuron. Units and signs are PyNN's."""
+    """What a user's function built, with PyNN's units and signs."""
 
-    kind: str
+    kinds: dict[str, str]
+    """Each population's cell type."""
     listing: Listing
-    parameters: dict[str, FloatArray]
+    parameters: dict[str, dict[str, Values]]
+    """Each population's parameters."""
     initial_voltages: Callable[[int], FloatArray]
-    """For a trial."""
-    drive_rates: FloatArray
-    drive_weights: FloatArray
-    drive_stops: dict[str, float | None]
-    """For each population that has Poisson drive."""
-    external: ExternalInputs
+    """A function that gives all neurons' initial voltages in a trial."""
+    inputs: tuple[Input, ...]
 
 
 class PynnModel(Listed):
@@ -41,11 +39,17 @@ class PynnModel(Listed):
     """The function's keyword arguments."""
 
     _built: BuiltModel | None = PrivateAttr(None)
+    _build: Callable[[int], BuiltModel] | None = PrivateAttr(None)
 
-    def built_as(self, built: BuiltModel) -> "PynnModel":
+    def built_by(self, build: Callable[[int], BuiltModel], seed: int) -> "PynnModel":
+        """These settings with the model built. `build` calls the user's function with a seed."""
         settings = self.model_copy()
-        settings._built = built
+        settings._build, settings._built = build, build(seed)
         return settings
+
+    def rebuilt(self, seed: int) -> "PynnModel":
+        assert self._build is not None
+        return self.built_by(self._build, seed)
 
     @property
     def built(self) -> BuiltModel:

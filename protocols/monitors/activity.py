@@ -3,8 +3,9 @@
 import numpy as np
 
 from eilab.models.core.arrays import FloatArray
-from eilab.models.results.recording import ACTIVITY, STATE_INPUT_KEYS, Record, Traces, step_times
+from eilab.models.results.recording import ACTIVITY, STATE_INPUT_KEYS, Traces, step_times
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.protocols.base import Session
 from eilab.protocols.session.building import BuiltNetwork
 

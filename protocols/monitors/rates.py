@@ -15,13 +15,13 @@ from eilab.models.results.recording import (
     SPEED,
     X_MEAN,
     X_SD,
-    Record,
     Recording,
     Traces,
     X,
     step_times,
 )
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.protocols.base import Session
 from eilab.protocols.monitors.spikes import SpikeLog
 from eilab.protocols.session.building import BuiltNetwork

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from eilab.models.core.arrays import IntArray
-from eilab.models.results.recording import Record, Recording
+from eilab.models.results.recording import Recording
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.protocols.base import Session
 from eilab.protocols.monitors.activity import ActivityLog
 from eilab.protocols.monitors.input_traces import InputTraceLog

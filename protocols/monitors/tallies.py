@@ -16,12 +16,12 @@ from eilab.models.results.recording import (
     KEPT,
     STATE_INPUT_KEYS,
     STATES,
-    Record,
     Recording,
     Traces,
     step_times,
 )
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.protocols.base import Session
 from eilab.protocols.monitors.spikes import SpikeLog
 from eilab.protocols.session.building import BuiltNetwork

@@ -10,8 +10,9 @@ from eilab.backends.base import SampleProbe
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import draw_sample
-from eilab.models.results.recording import Record, Traces, step_times
+from eilab.models.results.recording import Traces, step_times
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.protocols.base import Session
 from eilab.protocols.session.building import BuiltNetwork
 

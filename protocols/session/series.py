@@ -13,9 +13,10 @@ from eilab.models.core.arrays import IntArray
 from eilab.models.core.seeds import derive_key
 from eilab.models.core.settings import SettingError
 from eilab.models.core.units import whole_steps
-from eilab.models.results.recording import Record, Recording, step_times
+from eilab.models.results.recording import Recording, step_times
 from eilab.models.results.trials import Labels, Trial, TrialWindow, starting_at
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.protocols.base import Conclusion, Observer, Outcome, Protocol, Session
 from eilab.protocols.session.simulation import Simulation, Stopped
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from eilab.backends.binary_access import BinaryAccess
-from eilab.models.results.recording import Record
-from eilab.models.spec.cells import CellKind
+from eilab.models.spec.cell_kinds import CellKind
 from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.protocols.base import Session
 from eilab.protocols.monitors.rates import RateRecorder
 from eilab.protocols.monitors.recorder import Recorder

@@ -8,7 +8,7 @@ from scipy import stats
 
 from eilab.backends import backends_with, load_backend
 from eilab.models.core.errors import InputError
-from eilab.models.spec.cells import CELL_KINDS
+from eilab.models.spec.cell_kinds import CELL_KINDS
 from eilab.models.spec.connections import Connections
 
 BOTH = ("nest", "native")

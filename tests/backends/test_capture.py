@@ -88,7 +88,7 @@ def test_what_is_unseeded_follows_the_seed_and_only_voltages_the_trial():
     trial = network_of(unseeded, trial=1)
     for values in zip(*map(drawn, (one, again, trial, other)), strict=True):
         assert [np.array_equal(values[0], each) for each in values[1:]] == [True, True, False]
-    voltages = [each.initial_voltages(one.populations[0]) for each in (one, again, trial)]
+    voltages = [each.initial_state(one.populations[0]) for each in (one, again, trial)]
     assert [np.array_equal(voltages[0], each) for each in voltages[1:]] == [True, False]
     linked = weight_matrix(one)[0].toarray() != 0
     assert not np.array_equal(

@@ -5,7 +5,7 @@ from scipy import stats
 
 from eilab.backends import Backend
 from eilab.experiments.sources import read_draft
-from eilab.models.spec.cells import CELL_KINDS
+from eilab.models.spec.cell_kinds import CELL_KINDS
 
 NORMAL = {"distribution": "normal", "mean": 0.5, "sd": 0.05}
 
@@ -71,7 +71,7 @@ def test_distributed_synapses_are_independent_and_the_same_on_any_rank():
 def test_a_trial_changes_the_initial_state_and_nothing_of_the_network(tiny):
     first, second = (model(tiny, {"trial": trial, "neuron.cm": NORMAL}) for trial in (0, 1))
     cells_e = first.populations[0]
-    assert not np.any(first.initial_voltages(cells_e) == second.initial_voltages(cells_e))
+    assert not np.any(first.initial_state(cells_e) == second.initial_state(cells_e))
     np.testing.assert_array_equal(*(n.cell_parameters(cells_e)["cm"] for n in (first, second)))
     sources = (n.connections(n.pathways[0], np.arange(200)).sources for n in (first, second))
     np.testing.assert_array_equal(*sources)
@@ -81,7 +81,7 @@ def test_neurons_start_at_their_own_rest_by_default():
     network = model("modular", {"neuron.v_rest": {**NORMAL, "mean": -60}})
     population = network.populations[1]
     rests = network.cell_parameters(population)["v_rest"]
-    np.testing.assert_array_equal(network.initial_voltages(population), rests)
+    np.testing.assert_array_equal(network.initial_state(population), rests)
     assert rests.std() == pytest.approx(0.05, rel=0.05)
 
 

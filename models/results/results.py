@@ -1,0 +1,141 @@
+"""The one record of what a run did and what it recorded. Measures and theory read this alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from eilab.models.core.arrays import Values
+from eilab.models.results.recording import Recording, step_times
+from eilab.models.results.timeline import (
+    Change,
+    ParameterChange,
+    StateChange,
+    SynapseChange,
+    Timeline,
+    Window,
+)
+from eilab.models.results.trials import Slot, Trial, join_trials
+from eilab.models.spec.inputs import Input
+from eilab.models.spec.network import Network
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A network as it was built, and all that was done to it from time 0 on."""
+
+    network: Network
+    timeline: Timeline
+    synapses: int | None = None
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One recording, with the network as it was while that was made."""
+
+    recording: Recording
+    network: Network | None = None
+    """With the timeline's inputs, and the parameters and weights that were set before the window.
+    It is None for spikes from a file."""
+    window: tuple[float, float] = (0.0, 0.0)
+    """The recording's start and end in ms on the simulation's clock, by which inputs are timed.
+    A trial's own times may be shifted from these."""
+    changes: tuple[Change, ...] = ()
+    """The changes that `network` does not show: those made within the window, and earlier changes
+    to single synapses. A measure that they would make wrong must decline."""
+    last_warmup_spike: float | None = None
+    """The time of the last spike before the window, if there was one."""
+
+    @classmethod
+    def of(cls, recording: Recording, simulation: Simulation, window: Window) -> "Observation":
+        """Replay the simulation's timeline up to the end of the window."""
+        network, timeline = simulation.network, simulation.timeline
+        populations = {population.name: population for population in network.populations}
+        pathways = {(each.source.name, each.target.name): each for each in network.pathways}
+        parameters: dict[str, dict[str, Values]] = {}
+        changes: list[Change] = []
+        for entry in timeline:
+            if isinstance(entry, Input | Window) or entry.step >= window.stop:
+                continue
+            if isinstance(entry, StateChange):
+                changes += [entry] if entry.step >= window.start else []
+            elif entry.step > window.start:
+                changes.append(entry)
+            elif isinstance(entry, ParameterChange):
+                population, own = populations[entry.target], parameters.setdefault(entry.target, {})
+                before = own.get(entry.parameter)
+                if before is None:
+                    before = network.cell_parameters(population).get(entry.parameter, 0.0)
+                own[entry.parameter] = _after(entry, before, population.size)
+            elif _sets_all(entry) and (pair := (entry.source, entry.target)) in pathways:
+                own_values = "own_weights" if entry.attribute == "weight" else "own_delays"
+                new: dict[str, Any] = {entry.attribute: entry.value, own_values: None}
+                pathways[pair] = replace(pathways[pair], **new)
+            else:
+                changes.append(entry)
+        inputs = (each for each in timeline if isinstance(each, Input) and each.start < window.stop)
+        start, stop = step_times(np.array([window.start, window.stop]), network.timestep).tolist()
+        return cls(
+            recording,
+            network.as_simulated(inputs, parameters, list(pathways.values())),
+            (start, stop),
+            tuple(changes),
+            window.last_spike_before,
+        )
+
+
+def _after(change: ParameterChange, before: Values, size: int) -> Values:
+    values = np.full(size, before, float)
+    values[slice(None) if change.indices is None else change.indices] = change.values
+    return float(values[0]) if np.all(values == values[0]) else values
+
+
+def _sets_all(change: SynapseChange) -> bool:
+    return change.value is not None and change.attribute != "added"
+
+
+@dataclass
+class Results:
+    """All that a run leaves. Under MPI, the root rank alone has the recordings."""
+
+    trials: list[Trial] = field(default_factory=list)
+    """Every recording. A protocol without trials has one, with no labels."""
+    simulations: list[Simulation] = field(default_factory=list)
+    """The simulations in which something was recorded. There are none for spikes from a file."""
+    has_trials: bool = False
+    featured: int = 0
+    """The number of the trial that the general statistics describe."""
+    design: Any = None
+    """What the protocol set out to do, and what it noted besides its trials. See `designs`."""
+    reported: Mapping[str, Any] = field(default_factory=dict)
+    """The numbers that a user's protocol returned."""
+    notes: list[str] = field(default_factory=list)
+    stopped: str | None = None
+    """Why the run ended early, if it did."""
+
+    @property
+    def recording(self) -> Recording:
+        """The recording that the general statistics describe."""
+        return self.trials[self.featured].recording
+
+    def windows(self) -> dict[int, tuple[Simulation, Window]]:
+        """When each trial was recorded, and in which simulation, by the trial's number."""
+        return {
+            entry.trial: (simulation, entry)
+            for simulation in self.simulations
+            for entry in simulation.timeline
+            if isinstance(entry, Window)
+        }
+
+    def observation(self, trial: int | None = None) -> Observation:
+        """A trial with its network; by default the featured one."""
+        number = self.featured if trial is None else trial
+        recording = self.trials[number].recording
+        if found := self.windows().get(number):
+            return Observation.of(recording, *found)
+        return Observation(recording, None, (recording.t_start, recording.t_stop))
+
+    def joined(self) -> tuple[Recording, list[Slot]]:
+        """All that was recorded as one recording, and where any trials lie in it."""
+        return join_trials(self.trials) if self.has_trials else (self.recording, [])

@@ -1,0 +1,125 @@
+"""Finds the settings that are accepted, yet have no effect on the network."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.drives import Drive
+from eilab.models.spec.inputs import Poisson, SharedSpikes, VoltageNoise
+from eilab.models.spec.synapses import PathwaySynapses, Synapses
+from eilab.models.spec.trains import PoissonTrains
+
+if TYPE_CHECKING:
+    from eilab.models.spec.network import Network
+
+_NEUTRAL = {"rate_factor": 1, "weight_factor": 1, "scale_with_indegree": False}
+"""Values that ask for nothing."""
+_OF_POISSON = ("rate_factor", "weight", "indegree_correlation", "poisson_stop")
+
+
+def shadowed_settings(network: "Network", synapses: Synapses, drive: Drive) -> dict[str, str]:
+    """A message for each key that more specific ones replace everywhere, unless it is a default."""
+    general = CELL_KINDS[network.neuron.kind]
+    defaults: dict[str, Any] = {f"neuron.{key}": value for key, value in general.defaults.items()}
+    defaults["synapses.delay"] = Synapses().delay
+    winners: set[str] = set()
+    losers: dict[str, str] = {}
+    for given in _candidates(network, synapses, drive):
+        names = [name for name, value in given.items() if value is not None]
+        winners.update(names[:1])
+        losers |= {name: names[0] for name in names[1:] if given[name] != defaults.get(name)}
+    found = {
+        name: f"{name} has no effect: settings such as {winner} replace it everywhere"
+        for name, winner in losers.items()
+        if name not in winners
+    }
+    for pathway in (each for each in network.pathways if each.own_delays):
+        for key, delay in synapses.given("delay", pathway.source.name, pathway.target.name).items():
+            if delay not in (Synapses().delay, network.timestep):
+                found[key] = f"{key} has no effect: the links have delays of their own"
+    return found
+
+
+def _candidates(network: "Network", synapses: Synapses, drive: Drive) -> Iterator[dict[str, Any]]:
+    """The settings that could give each value that the network needs, with the winner first."""
+    for pathway in network.pathways:
+        for key in ("weight", "delay"):
+            yield synapses.given(key, pathway.source.name, pathway.target.name)
+    neuron = network.neuron
+    for population in network.populations:
+        name, cell = population.name, network.cell(population)
+        drive_keys = [key for key in cell.drive_keys if key != "rate_factor"]
+        for general, own, table, own_table, keys in (
+            ("neuron", f"neuron.of.{name}", neuron, neuron.of.get(name), ["kind", *cell.keys]),
+            ("drive", f"drive.to.{name}", drive, drive.to.get(name), drive_keys),
+        ):
+            for key in keys:
+                yield {
+                    f"{own}.{key}": getattr(own_table, key, None),
+                    f"{general}.{key}": getattr(table, key),
+                }
+
+
+def idle_settings(network: "Network", synapses: Synapses, drive: Drive) -> dict[str, str]:
+    """A message for each key that adjusts something which the network does not have."""
+    reasons = dict(_idle_drive(network, drive)) | dict(_idle_synapses(network, synapses))
+    reasons |= dict(_idle_cells(network))
+    return {key: f"{key} has no effect: {reason}" for key, reason in reasons.items()}
+
+
+def _asks_for_something(table: Any, key: str) -> bool:
+    return getattr(table, key, None) not in (None, _NEUTRAL.get(key))
+
+
+def _idle_drive(network: "Network", drive: Drive) -> Iterator[tuple[str, str]]:
+    named = {id(each) for inputs in network.named_inputs.values() for each in inputs}
+    inputs = [each for each in network.inputs if id(each) not in named]
+    noisy = {each.target for each in inputs if isinstance(each.source, VoltageNoise)}
+    driven = {each.target for each in inputs if _is_poisson(each.source)}
+    everyone = {population.name for population in network.populations}
+    for name in everyone:
+        own = drive.for_population(name)
+        # A factor of 0 silences the drive, which is an effect.
+        driven |= {name} if own.rate or own.activity else set()
+    tables = [("drive", drive, everyone)]
+    tables += [(f"drive.to.{name}", own, {name}) for name, own in drive.to.items()]  # type: ignore[misc]
+    what = "Poisson drive" if network.records("v") else "drive.activity"
+    for prefix, table, reached in tables:
+        subject = "there is" if table is drive else f"{min(reached)} has"
+        for key in (*_OF_POISSON, "scale_with_indegree"):
+            is_default = key == "weight" and not network.records("spikes") and table.weight == 1
+            if _asks_for_something(table, key) and not reached & driven and not is_default:
+                yield f"{prefix}.{key}", f"{subject} no {what}"
+        if table.noise_stop is not None and not reached & noisy:
+            yield f"{prefix}.noise_stop", f"{subject} no drive.noise"
+
+
+def _is_poisson(source: Any) -> bool:
+    shared = isinstance(source, SharedSpikes) and isinstance(source.trains, PoissonTrains)
+    return shared or isinstance(source, Poisson)
+
+
+def _idle_synapses(network: "Network", synapses: Synapses) -> Iterator[tuple[str, str]]:
+    pairs = {(pathway.source.name, pathway.target.name) for pathway in network.pathways}
+    tables: dict[str, PathwaySynapses] = {} if pairs else {"synapses": synapses}
+    for source, outgoing in synapses.sources.items():
+        if all(source != pair[0] for pair in pairs):
+            tables[f"synapses.from.{source}"] = outgoing
+        for target, table in outgoing.to.items():
+            if (source, target) not in pairs:
+                tables[f"synapses.from.{source}.to.{target}"] = table
+    names = {population.name for population in network.populations}
+    for prefix, table in tables.items():
+        exists = set(prefix.split(".")[2::2]) <= names  # otherwise it is reported as shadowed
+        for key in PathwaySynapses.model_fields if exists else ():
+            is_default = table is synapses and key == "delay"
+            if _asks_for_something(table, key) and not is_default:
+                yield f"{prefix}.{key}", "the wiring has no such links"
+
+
+def _idle_cells(network: "Network") -> Iterator[tuple[str, str]]:
+    general = CELL_KINDS[network.neuron.kind]
+    in_use = {key for each in network.populations for key in network.cell(each).keys}
+    for key, default in general.defaults.items():
+        if key not in in_use and getattr(network.neuron, key) != default:
+            yield f"neuron.{key}", "no population has a cell type with that parameter"

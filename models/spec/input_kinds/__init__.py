@@ -1,0 +1,22 @@
+"""The kinds of [inputs.NAME] table. A new kind is one class and one entry in `INPUTS`."""
+
+from eilab.models.spec.input_kinds.base import InputSettings, Site
+from eilab.models.spec.input_kinds.currents import (
+    ConstantCurrent,
+    GaussianCurrent,
+    SineCurrent,
+    StepCurrent,
+)
+from eilab.models.spec.input_kinds.spikes import GivenSpikes, PoissonSpikes, SharedPoisson
+
+__all__ = ["INPUTS", "InputSettings", "Site"]
+
+INPUTS: dict[str, type[InputSettings]] = {
+    "poisson": PoissonSpikes,
+    "shared-poisson": SharedPoisson,
+    "spikes": GivenSpikes,
+    "current": ConstantCurrent,
+    "step-current": StepCurrent,
+    "sine-current": SineCurrent,
+    "noisy-current": GaussianCurrent,
+}
