@@ -13,6 +13,7 @@ from hypothesis import settings
 import eilab
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
+from eilab.models.core.notes import id_of, stored_notes
 from eilab.protocols.base import Observer, Session
 
 # Tests run side by side, and OpenMP threads that spin while they wait would starve each other.
@@ -138,3 +139,14 @@ def measured():
         return [[cell for cell in row.items() if "timing_s" not in cell[0]] for row in rows]
 
     return read
+
+
+@pytest.fixture(scope="session")
+def noted():
+    """Gives the text of the notes with an id, among notes or in a summary; "" if there is none."""
+
+    def text(notes, id):
+        notes = stored_notes(notes) if isinstance(notes, dict) else notes
+        return " ".join(note for note in notes if id_of(note) == id)
+
+    return text

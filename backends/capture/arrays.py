@@ -14,6 +14,7 @@ from eilab.backends.capture.sources import spike_sources, timed_currents
 from eilab.backends.native.populations import by_population
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.core.seeds import derive_key
 from eilab.models.files.labels import Labels
 from eilab.models.results.recording import ORIGINAL_ID
@@ -37,7 +38,8 @@ def to_arrays(log: Log, seed: int, timestep: float) -> BuiltModel:
     for group in (neurons, [each for each in log.populations if each.kind in SOURCES]):
         starts = np.cumsum([0, *(each.size for each in group)]).tolist()
         firsts |= {each.cells: start for each, start in zip(group, starts, strict=False)}
-    size, notes = sum(each.size for each in neurons), list(log.notes.values())
+    size = sum(each.size for each in neurons)
+    notes = [Note(f"model.{key}", text) for key, text in log.notes.items()]
     feeds = list(_feeds(log, firsts, timestep))
     recurrent = [feed for feed in feeds if feed.origin is None]
 
@@ -77,9 +79,13 @@ def to_arrays(log: Log, seed: int, timestep: float) -> BuiltModel:
     ]
     for name, stop in drive.stops.items():
         if stop is not None:
-            notes.append(f"The model's Poisson drive of {name} ends at {stop:g} ms.")
+            notes.append(
+                Note(
+                    "model.drive-stops", f"The model's Poisson drive of {name} ends at {stop:g} ms."
+                )
+            )
     if external:
-        notes.append(_EXTERNAL)
+        notes.append(Note("model.external-input", _EXTERNAL))
     settings = [(ids[firsts[whole.cells] + indices], v) for whole, indices, v in log.voltages]
     links = ListedPathway(ids[sources], ids[targets], weights, delays)
     return BuiltModel(
@@ -131,7 +137,7 @@ def _excitatory(
 
 
 def _annotations(
-    neurons: list[Any], excitatory: BoolArray, notes: list[str]
+    neurons: list[Any], excitatory: BoolArray, notes: list[Note]
 ) -> tuple[dict[str, Any], dict[str, Labels]]:
     sizes = [each.size for each in neurons]
     known: dict[str, Any] = {ORIGINAL_ID: np.arange(sum(sizes))}

@@ -18,6 +18,7 @@ from eilab.experiments.sweep_table import read_sweep_table
 from eilab.experiments.text_files import read_toml
 from eilab.io.files import EXPERIMENT
 from eilab.models.core.errors import InputError, suggest
+from eilab.models.core.notes import Note
 
 _MODEL_TABLES = ("network.", "neuron.", "synapses.", "drive.", "inputs.")
 
@@ -34,7 +35,7 @@ class Draft:
     origin: str
     """How errors refer to it."""
     run_folder: Path | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def check(
         self, overrides: Mapping[str, Any] | None = None, seed: int | None = None
@@ -76,7 +77,10 @@ def read_draft(source: Source) -> Draft:
     if sweep is None:
         return draft
     read_sweep_table(sweep, draft.origin)
-    note = "The [sweep] table is not used here: this is one point. `eilab sweep` runs them all."
+    note = Note(
+        "experiment.sweep-unused",
+        "The [sweep] table is not used here: this is one point. `eilab sweep` runs them all.",
+    )
     return replace(draft, notes=[*draft.notes, note])
 
 
@@ -93,7 +97,12 @@ def read_whole_draft(source: Source) -> Draft:
         return Draft(tables, file.resolve().parent.name, str(file), run_folder=file.parent)
     notes = []
     if file != Path(source) and (Path(source).is_file() or Path(source, EXPERIMENT).exists()):
-        notes.append(f"{source} is taken as the preset; write ./{source} for the one on disk.")
+        notes.append(
+            Note(
+                "experiment.preset-over-file",
+                f"{source} is taken as the preset; write ./{source} for the one on disk.",
+            )
+        )
     return Draft(tables, file.stem, os.fspath(source), notes=notes)
 
 

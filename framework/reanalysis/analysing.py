@@ -32,6 +32,7 @@ from eilab.io.readers.request import (
 )
 from eilab.io.stored_run import Run, load
 from eilab.models.core.errors import EilabError, InputError, RunError
+from eilab.models.core.notes import Note, note_entries
 from eilab.models.files.columns import Options
 from eilab.reanalysis.repeating import Repeat
 from eilab.reanalysis.results import Results, summarise_alone
@@ -142,7 +143,7 @@ def _of_files(
         began = perf_counter()
         findings = Findings(recording, settings, alone.seed, timestep=imported.timestep)
         summary = summarise_alone(findings)
-        summary["notes"][:0] = map(_printable, [*imported.notes, *notes])
+        summary["notes"][:0] = (Note(note.id, _printable(note)) for note in imported.notes + notes)
         seconds = perf_counter() - began
         description = f"spikes read from {_printable(sources[0].name)}"
         write_nwb(folder.path / files.DATA, recording, description, now)
@@ -215,6 +216,7 @@ def _finish(
     files.write_whole(path / files.PROVENANCE, files.to_json(provenance))
     write_tables(path / files.TABLES, results.tables)
     files.write_whole(path / files.REPORT, results.page)
-    summary = results.summary | {"timing_s": timings(seconds)}
+    summary = results.summary | note_entries(results.summary["notes"])
+    summary["timing_s"] = timings(seconds)
     files.write_whole(path / files.SUMMARY, files.to_json(summary))
     return Run(folder.complete())

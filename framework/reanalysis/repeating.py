@@ -24,6 +24,7 @@ from eilab.io import files
 from eilab.io.readers.grids import fit_bins
 from eilab.io.stored_run import Run
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note, stored_notes
 from eilab.models.core.units import to_unit
 from eilab.models.results.recording import Recording
 from eilab.models.results.trials import Trial, trial_of
@@ -214,7 +215,9 @@ class Repeat:
         protocol = PROTOCOLS.get(self._kind)
         keys = protocol.analysis_keys if protocol else None
         unaffected = keys is not None and not set(keys) & set(self._changed)
-        lacking = [key for key in earlier if key not in (*summary, *_OF_THE_RUN, "timing_s")]
+        lacking = [
+            key for key in earlier if key not in (*summary, *_OF_THE_RUN, "timing_s", "note_ids")
+        ]
         carried = [key for key in lacking if same or (key == self._kind and unaffected)]
         summary = summary | {"backend": self.run.provenance["backend"], "synapses": None}
         summary |= {key: earlier[key] for key in (*_OF_THE_RUN, *carried) if key in earlier}
@@ -229,9 +232,9 @@ class Repeat:
         fresh = summary.pop("notes")
         stale = [*fresh, *self.run.provenance.get("analysis", {}).get("notes", ())]
         stale += [] if "theory" in carried else earlier.get("theory", {}).get("notes", [])
-        kept = [note for note in earlier.get("notes", ()) if note not in stale]
+        kept = [note for note in stored_notes(earlier) if note not in stale]
         if not same and "network" in self._tables:
-            kept = [_EARLIER + note.removeprefix(_EARLIER) for note in kept]
+            kept = [Note(note.id, _EARLIER + note.removeprefix(_EARLIER)) for note in kept]
         return summary | {"notes": [*self.own_notes, *self._cut_notes(), *kept, *fresh]}
 
     def _cut_notes(self) -> list[str]:

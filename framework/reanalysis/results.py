@@ -8,6 +8,7 @@ from eilab.analysis.measures import avalanche_notes, measure_all
 from eilab.analysis.spikes.state import activity_state, last_spike
 from eilab.analysis.spikes.statistics import spike_counts
 from eilab.io.files import FORMAT
+from eilab.models.core.notes import Note
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,9 +26,12 @@ def summarise_alone(findings: Findings, last_warmup_spike: float | None = None) 
     recording = findings.recording
     state = activity_state(recording, last_warmup_spike)
     last = last_spike(recording, last_warmup_spike)
-    silence = f"The last spike is at {last or 0:.10g} ms. Rates and statistics include the silence."
+    silence = Note(
+        "activity.fell-silent",
+        f"The last spike is at {last or 0:.10g} ms. Rates and statistics include the silence.",
+    )
     counted = {"spikes": int(spike_counts(recording).sum()), "state": state, "last_spike_ms": last}
-    notes = [silence] if state == "fell silent" else []
+    notes: list[str] = [silence] if state == "fell silent" else []
     if dynamics := findings.rate_dynamics:
         counted, notes = {"state": dynamics.state}, dynamics.notes()
     return {

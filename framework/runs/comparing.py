@@ -19,6 +19,7 @@ from eilab.io.folders import ResultFolder
 from eilab.io.nwb_reading import read_nwb
 from eilab.io.progress import ProgressDisplay
 from eilab.models.core.errors import InputError, suggest
+from eilab.models.core.notes import Note, note_entries
 from eilab.reports.pages import draw_pictures, render
 from eilab.reports.tables import COMPARISON_HEADINGS, comparison_rows
 from eilab.runs.planning import Plan, check_count, make_plan
@@ -95,7 +96,7 @@ def compare(
         raise
 
     notes = draft.notes + [
-        f"On {name} alone, {key} is {value}."
+        Note("comparison.setting-on-one-backend", f"On {name} alone, {key} is {value}.")
         for name, changes in overrides_on.items()
         for key, value in changes.items()
     ]
@@ -103,7 +104,7 @@ def compare(
     overlay = {"Distributions": draw_overlay}
     one_spike = 1000 / common.protocol.effort(common.model).recorded_ms
     pictures, failures = draw_pictures(overlay, samples, one_spike)
-    summary["notes"] += failures
+    summary |= note_entries(summary["notes"] + failures)
     page = render(
         "comparison.html",
         title=f"{draft.name} on {', '.join(names)}",
@@ -165,7 +166,7 @@ def _run_all(
 
 
 def _judge_all(
-    samples: Mapping[str, Mapping[str, Trials]], names: list[str], trials: int, notes: list[str]
+    samples: Mapping[str, Mapping[str, Trials]], names: list[str], trials: int, notes: list[Note]
 ) -> dict[str, Any]:
     reference = names[0]
     verdicts = [
@@ -174,11 +175,19 @@ def _judge_all(
         for key, values in samples.items()
     ]
     if not any(rates.any() for runs in samples["rate_hz"].values() for rates in runs):
-        notes.append("No neuron fired on any backend, so this comparison shows little.")
+        notes.append(
+            Note(
+                "comparison.silent",
+                "No neuron fired on any backend, so this comparison shows little.",
+            )
+        )
     elif any(entry["yardstick"] == 0 and entry["verdict"] == "differ" for entry in verdicts):
         notes.append(
-            "The trials on a backend are identical, so any difference counts. A random drive or "
-            "neuron.v_init gives a yardstick."
+            Note(
+                "comparison.identical-trials",
+                "The trials on a backend are identical, so any difference counts. A random drive "
+                "or neuron.v_init gives a yardstick.",
+            )
         )
     return {
         "format": files.FORMAT,

@@ -12,6 +12,7 @@ from eilab.experiments.combinations import as_text
 from eilab.io import files
 from eilab.io.locking import locked
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import note_entries
 from eilab.protocols import PROTOCOLS
 from eilab.sweeps.planning import Point, SweepPlan, deciding_settings, digest
 from eilab.sweeps.records import read_records
@@ -89,7 +90,7 @@ def describe_sweep(folder: Path, plan: SweepPlan) -> None:
         "keys": plan.table.keys,
         "repeats": plan.table.repeats,
         "spikes": plan.table.spikes,
-        "notes": plan.notes,
+        **note_entries(plan.notes),
         "first_point": {"given": first, "settings": _settings_at(plan, first)},
         "cells": [
             {"name": cell.name, "seed": cell.seed, "values": cell.values} for cell in plan.cells

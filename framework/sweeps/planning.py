@@ -20,6 +20,7 @@ from eilab.experiments.layers import Table, dotted, nest_keys
 from eilab.experiments.sources import Draft, Source, read_whole_draft
 from eilab.experiments.sweep_table import MOST_POINTS, SweepTable, overlap, plain, read_sweep_table
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.core.seeds import repeat_seed
 from eilab.runs.memory import estimate_bytes
 from eilab.runs.planning import MOST_THREADS, check_count, check_support, default_backend
@@ -55,7 +56,7 @@ class SweepPlan:
     threads: int | None
     """None where any count gives the same spikes, and the cores are free to be shared out."""
     ranks: int
-    notes: list[str]
+    notes: list[Note]
 
     @property
     def size(self) -> int:
@@ -127,14 +128,24 @@ def plan_sweep(
         advice = HOW_TO_GET_MPI if backend.name == "nest" else "Use --threads, or --backend nest."
         raise InputError(f"the {backend.name} backend here has no MPI for {ranks} ranks. {advice}")
     if not backend.threaded and threads not in (None, 1):
-        notes.append(f"The {backend.name} backend runs on one thread, not {threads}.")
+        notes.append(
+            Note(
+                "backend.one-thread",
+                f"The {backend.name} backend runs on one thread, not {threads}.",
+            )
+        )
     if not backend.threaded or (backend.threads_change_spikes and threads is None):
         threads = 1
 
     cells = list(_make_cells(draft, table, backend, threads, ranks))
     distinct = list({cell.name: cell for cell in cells}.values())
     if twice := len(cells) - len(distinct):
-        notes.append(f"{twice:,} of the combinations equal an earlier one, and are left out.")
+        notes.append(
+            Note(
+                "sweep.repeated-combinations",
+                f"{twice:,} of the combinations equal an earlier one, and are left out.",
+            )
+        )
     return SweepPlan(draft, table, distinct, backend, threads, ranks, notes)
 
 

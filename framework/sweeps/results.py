@@ -13,6 +13,7 @@ from eilab.experiments.sweep_table import INNER_UNITS
 from eilab.io import files
 from eilab.io.csv_files import NOTE_SEPARATOR, read_tables
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note, note_entries, stored_notes
 from eilab.models.core.seeds import repeat_seed
 from eilab.sweeps.planning import point_name
 from eilab.sweeps.records import SPIKES, Record, read_records
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DONE, FAILED, MISSING = "done", "failed", "missing"
+_NOTE_KEYS = ("notes", "note_ids")
 
 
 class Sweep:
@@ -43,18 +45,32 @@ class Sweep:
         """The swept keys and their units, the counts of points by status, and notes."""
         records = [record for *_, record in self._points()]
         counts = Counter(_status(record) for record in records)
-        notes = list(self._description["notes"])
+        notes = stored_notes(self._description)
         software = sorted({record["software"] for record in records if "software" in record})
         states = [record.get("summary", {}).get("state") for *_, record in self._points()]
         if quiet := sum(state in ("silent", "fell silent") for state in states):
-            notes.append(f"At {quiet:,} of the points the network is silent, or falls silent.")
+            notes.append(
+                Note(
+                    "sweep.silent-points",
+                    f"At {quiet:,} of the points the network is silent, or falls silent.",
+                )
+            )
         if doubtful := sum(map(_may_have_stray_links, records)):
             notes.append(
-                f"{doubtful:,} of the points ran on several MPI ranks with eilab 0.1.0, where a "
-                "network could take on links of the one before it. Run them again in a new folder."
+                Note(
+                    "sweep.stray-links",
+                    f"{doubtful:,} of the points ran on several MPI ranks with eilab 0.1.0, where "
+                    "a network could take on links of the one before it. Run them again in a new "
+                    "folder.",
+                )
             )
         if len(software) > 1:
-            notes.append(f"The points ran on different versions: {'; or '.join(software)}.")
+            notes.append(
+                Note(
+                    "sweep.mixed-versions",
+                    f"The points ran on different versions: {'; or '.join(software)}.",
+                )
+            )
         return {
             "format": files.FORMAT,
             "backend": self._description["conditions"]["backend"],
@@ -64,7 +80,7 @@ class Sweep:
             "points": len(records),
             **{status: counts[status] for status in (DONE, FAILED, MISSING)},
             "software": software,
-            "notes": notes,
+            **note_entries(notes),
         }
 
     def to_frame(self) -> "pd.DataFrame":
@@ -88,8 +104,10 @@ class Sweep:
         tables = {key[:place] for key in frame for place, mark in enumerate(key) if mark == "."}
         empty = [key for key in frame if frame[key].isna().all() and key not in self._columns]
         frame = frame.drop(columns=[key for key in empty if key in tables])
-        texts = ("error", "run", "notes")
-        return frame.astype({key: float for key in empty if key in frame and key not in texts})
+        texts = ("error", "run", *_NOTE_KEYS)
+        return frame.astype(
+            {key: object if key in texts else float for key in empty if key in frame}
+        )
 
     def tables(self, point: str) -> dict[str, "pd.DataFrame"]:
         """The protocol's tables at one of the table's `point`s, as in `Run.tables`."""
@@ -138,7 +156,7 @@ def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in table.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{name}.")
-        elif name == "notes" and isinstance(value, list):
+        elif name in _NOTE_KEYS and isinstance(value, list):
             yield prefix + name, NOTE_SEPARATOR.join(value) or None
         else:
             yield prefix + name, json.dumps(value) if isinstance(value, list) else value

@@ -10,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 
 UNKNOWN = "\ufdd0"
 """Stands for a byte on which the code pages disagree. It is a fault only in text that is used."""
@@ -45,7 +46,7 @@ class TextError(ValueError):
 
 def read_utf8(
     path: Path, largest: int, encoding: str | None = None, content: bytes | None = None
-) -> tuple[bytes, list[str]]:
+) -> tuple[bytes, list[Note]]:
     """As `to_utf8`, of a file that may be gzipped. Over `largest` bytes, it is refused.
 
     `content` is the file's, if it has been read already.
@@ -73,7 +74,7 @@ def _read_bytes(path: Path, largest: int, content: bytes | None) -> bytes:
     return b"".join(pieces)
 
 
-def to_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]:
+def to_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, list[Note]]:
     """The text, and a note if its encoding was inferred. It may hold `UNKNOWN`.
 
     A byte-order mark comes first, then `encoding`, then UTF-8, then a comment `# coding: NAME` in
@@ -83,7 +84,7 @@ def to_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]:
         if raw.startswith(start):
             raise TextError(f"this is {name}.")
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    notes: list[str] = []
+    notes: list[Note] = []
     if known := marked or encoding or _unmarked_wide(raw[:_HEAD_BYTES]):
         raw = _decode(raw, known).encode()
     elif not (raw.isascii() or _is_utf8(raw)):
@@ -133,7 +134,7 @@ def _unmarked_wide(head: bytes) -> str | None:
     }.get((zeros[0], zeros[1], zeros[2], zeros[3]))
 
 
-def _legacy(raw: bytes) -> tuple[str, list[str]]:
+def _legacy(raw: bytes) -> tuple[str, list[Note]]:
     text = raw.decode(errors="surrogateescape")
     words = {
         match[0].encode(errors="surrogateescape")
@@ -149,7 +150,10 @@ def _legacy(raw: bytes) -> tuple[str, list[str]]:
             meaning = meanings.pop() if len(meanings) == 1 else UNKNOWN
             text = text.replace(chr(0xDC00 + byte), meaning)
             read += [meaning] if meaning.isalpha() else []
-    note = f"The file is not UTF-8; it is read in a Windows code page, with {' '.join(read)}."
+    note = Note(
+        "file.code-page",
+        f"The file is not UTF-8; it is read in a Windows code page, with {' '.join(read)}.",
+    )
     return text, [note] if read else []
 
 

@@ -11,6 +11,7 @@ from xml.sax.saxutils import escape, quoteattr
 import numpy as np
 
 from eilab.models.core.errors import InputError, suggest
+from eilab.models.core.notes import Note
 from eilab.models.files.attachments import Attachment
 from eilab.models.files.columns import Column, Options, match_headings
 from eilab.models.files.decoding import TextError
@@ -136,7 +137,7 @@ def _table(path: Path, elements: _Elements, columns: Sequence[Column], options: 
         else:
             texts = distinct.values.tolist()
             labels[column.name], more = read_labels(texts, distinct.codes, lines, column, options)
-            notes += [f"{path.name}: {note}" for note in more]
+            notes += [Note(note.id, f"{path.name}: {note}") for note in more]
     units = {name: each.unit for name, each in found.items() if each.unit}
     unused = [each for each in headings if each not in {one.heading for one in found.values()}]
     return replace(make_table(path, lines, numbers, labels, units, unused), notes=notes)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eilab.models.core.arrays import IntArray
+from eilab.models.core.notes import Note
 from eilab.models.files.columns import Column, Options
 from eilab.models.files.decoding import UNKNOWN, TextError, unknown_code_page
 from eilab.models.files.numbers import EITHER_WAY, with_point
@@ -48,7 +49,7 @@ class Labels:
 
 def read_labels(
     cells: list[str], codes: IntArray, lines: IntArray, column: Column, options: Options
-) -> tuple[Labels, list[str]]:
+) -> tuple[Labels, list[Note]]:
     """From the distinct cells as they stand in the file. Gives notes too."""
 
     def line_of(index: int) -> int:
@@ -130,20 +131,26 @@ def _as_ids(
     return ids if stray is None else None
 
 
-def _doubts(names: list[str], line_of: Callable[[int], int], column: Column) -> list[str]:
+def _doubts(names: list[str], line_of: Callable[[int], int], column: Column) -> list[Note]:
     """Of names that may be slips of the hand."""
     words = [index for index, name in enumerate(names) if not name[:1].isdigit()]
     if 0 < 2 * len(words) <= sum(name.isdigit() for name in names):
         return [
-            f"The {column.name} {names[words[0]]!r} on line {line_of(words[0])} is not a number, "
-            "as most are. All are taken as names."
+            Note(
+                "table.ids-as-names",
+                f"The {column.name} {names[words[0]]!r} on line {line_of(words[0])} is not a "
+                "number, as most are. All are taken as names.",
+            )
         ]
     seen: dict[str, str] = {}
     for index, name in enumerate(names):
         likeness = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;")
         if (other := seen.setdefault(likeness, name)) != name:
             return [
-                f"The {column.name} {name!r} on line {line_of(index)} is taken to differ from "
-                f"{other!r}."
+                Note(
+                    "table.similar-names",
+                    f"The {column.name} {name!r} on line {line_of(index)} is taken to differ from "
+                    f"{other!r}.",
+                )
             ]
     return []

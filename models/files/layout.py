@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from eilab.models.core.notes import Note
 from eilab.models.files.columns import (
     Column,
     Found,
@@ -46,7 +47,7 @@ class Layout:
     """The header's line as it stands."""
     preamble: tuple[str, ...] = ()
     """The comments and titles above the rows."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     first_row: tuple[str, ...] = ()
 
 
@@ -173,14 +174,14 @@ def _under_header(
     )
 
 
-def _title_notes(titles: Sequence[_Line]) -> tuple[str, ...]:
+def _title_notes(titles: Sequence[_Line]) -> tuple[Note, ...]:
     if not titles:
         return ()
     first, last = titles[0], titles[-1]
     where = (
         f"Line {first.number} is" if first is last else f"Lines {first.number} to {last.number} are"
     )
-    return (f"{where} taken as a title, and skipped.",)
+    return (Note("table.title-skipped", f"{where} taken as a title, and skipped."),)
 
 
 def _regularity(rows: Sequence[_Line], separator: str) -> tuple[float, int]:
@@ -228,7 +229,11 @@ def _without_header(
             f"that names {wanted}{options.offer('headings')}."
         )
     order = ", ".join(each.column.name for each in found)
-    notes = () if options.headings else (f"There is no header: the columns are taken as {order}.",)
+    notes = (
+        ()
+        if options.headings
+        else (Note("table.no-header", f"There is no header: the columns are taken as {order}."),)
+    )
     titles = _title_notes(rows[:start])
     return Layout(
         separator, width, found, first.number, notes=titles + notes, first_row=tuple(cells)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.files.columns import Column, Found, Options
 from eilab.models.files.decoding import UNKNOWN, TextError, read_utf8, unknown_code_page
 from eilab.models.files.labels import Labels, read_labels
@@ -43,7 +44,7 @@ class Table:
     """The lines above the rows."""
     first_row: tuple[str, ...]
     """Its cells as they are written, if the file has no header."""
-    notes: list[str]
+    notes: list[Note]
     """What was assumed or skipped, for the user to see."""
 
     def __len__(self) -> int:
@@ -198,7 +199,7 @@ class _Reading:
         codes, cells = pd.factorize(values)
         return np.array([known.setdefault(cell, len(known)) for cell in cells], np.int32)[codes]
 
-    def table(self, path: Path, notes: list[str]) -> Table:
+    def table(self, path: Path, notes: list[Note]) -> Table:
         layout, lines = self.layout, np.concatenate([np.empty(0, np.int32), *self.lines])
         notes = [*notes, *layout.notes]
         numbers, labels = {}, {}
@@ -217,9 +218,16 @@ class _Reading:
                 labels[each.column.name] = Labels.of(values)
         comments = np.concatenate([np.empty(0, np.int32), *self.comments])
         if len(comments) == 1:
-            notes.append(f"Line {comments[0]} is a comment, and is skipped.")
+            notes.append(
+                Note("table.comments-skipped", f"Line {comments[0]} is a comment, and is skipped.")
+            )
         elif len(comments):
-            notes.append(f"{len(comments):,} comments, from line {comments[0]} on, are skipped.")
+            notes.append(
+                Note(
+                    "table.comments-skipped",
+                    f"{len(comments):,} comments, from line {comments[0]} on, are skipped.",
+                )
+            )
         used = {each.place for each in layout.found}
         unused = [name for n, name in enumerate(layout.headings) if name and n not in used]
         return Table(
@@ -232,5 +240,5 @@ class _Reading:
             unused=[name.replace(UNKNOWN, "?") for name in unused],
             preamble=layout.preamble,
             first_row=layout.first_row,
-            notes=[f"{path.name}: {note}" for note in notes],
+            notes=[Note(note.id, f"{path.name}: {note}") for note in notes],
         )

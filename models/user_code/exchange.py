@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.results.recording import Recording
 
@@ -74,6 +75,6 @@ def as_numbers(result: Any, key: str, notes: list[str]) -> Any:
             f"{type(result).__name__}"
         )
     if not math.isfinite(result):
-        notes.append(f"{key} came to {result}, and is left undefined.")
+        notes.append(Note("code.not-finite", f"{key} came to {result}, and is left undefined."))
         return None
     return float(result)

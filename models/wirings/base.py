@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from numpy.typing import NDArray
 
 from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.core.settings import Settings
 from eilab.models.spec.synapses import Synapses
@@ -99,7 +100,7 @@ class WiringSettings(Settings):
         """Populations that other tables may name though it lacks them, as a preset's tables do."""
         return ()
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """What was assumed in reading it."""
         return []
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.errors import InputError, suggest
-from eilab.models.core.notes import counted
+from eilab.models.core.notes import Note, counted
 from eilab.models.files.graphs import MOST_NEURONS, Graph, check_limit, filter_name, place_of
 from eilab.models.files.labels import Labels
 from eilab.models.files.tables import Table
@@ -41,7 +41,7 @@ class Rows:
         return f"{place_of(self.table, self.rows[link])}: the link from {source} to {target}"
 
 
-def filter_rows(table: Table, filters: Filters, notes: list[str]) -> IntArray:
+def filter_rows(table: Table, filters: Filters, notes: list[Note]) -> IntArray:
     kept, dropped = np.ones(len(table), bool), ""
     for heading, wanted in filters:
         labels, key = table.labels.get(filter_name(heading)), f"network.where.{heading}"
@@ -62,7 +62,9 @@ def filter_rows(table: Table, filters: Filters, notes: list[str]) -> IntArray:
             dropped += f" Left out by {heading}: {named}{more}."
     if filters:
         rows = counted(len(table), "row")
-        notes.append(f"network.where keeps {kept.sum():,} of {rows}.{dropped}")
+        notes.append(
+            Note("wiring.rows-filtered", f"network.where keeps {kept.sum():,} of {rows}.{dropped}")
+        )
     return np.flatnonzero(kept)
 
 
@@ -75,7 +77,7 @@ def _comparable(text: str) -> str | float:
         return text.lower()
 
 
-def number_neurons(graph: Graph, neurons: Table | None, rows: IntArray, notes: list[str]) -> Rows:
+def number_neurons(graph: Graph, neurons: Table | None, rows: IntArray, notes: list[Note]) -> Rows:
     """The neurons are those of the table of nodes, of the matrix, or else of the chosen rows."""
     table = graph.links
     ends = [table.labels["source"], table.labels["target"]]
@@ -120,15 +122,25 @@ def _of_one_type(columns: Sequence[Labels]) -> list[NDArray[Any]]:
     ]
 
 
-def _unlisted(names: NDArray[Any], all_values: Sequence[NDArray[Any]]) -> list[str]:
+def _unlisted(names: NDArray[Any], all_values: Sequence[NDArray[Any]]) -> list[Note]:
     notes, advice = [], "List all in network.nodes to keep them."
     if lost := len(Labels.of(np.concatenate(all_values)).values) - len(names):
-        notes.append(f"Left out, as in no row that is kept: {counted(lost, 'neuron')}. {advice}")
+        notes.append(
+            Note(
+                "wiring.neurons-filtered-out",
+                f"Left out, as in no row that is kept: {counted(lost, 'neuron')}. {advice}",
+            )
+        )
     elif names.dtype.kind == "i" and len(names) and 0 <= names[0] <= names[-1] < 10 * len(names):
         first = min(names[0], 1)
         if gaps := names[-1] - first + 1 - len(names):
             span = f"from {first} to {names[-1]}"
-            notes.append(f"Left out, as in no row: {counted(gaps, 'id')} {span}. {advice}")
+            notes.append(
+                Note(
+                    "wiring.ids-absent",
+                    f"Left out, as in no row: {counted(gaps, 'id')} {span}. {advice}",
+                )
+            )
     return notes
 
 
@@ -141,7 +153,7 @@ def _refuse_repeats(neurons: Table) -> None:
         raise neurons.fault(second, f"the neuron {name} is on line {neurons.lines[first]} too.")
 
 
-def _names_of_matrix(graph: Graph, neurons: Table | None, notes: list[str]) -> NDArray[Any]:
+def _names_of_matrix(graph: Graph, neurons: Table | None, notes: list[Note]) -> NDArray[Any]:
     assert graph.size is not None
     if neurons is not None and len(neurons) != graph.size:
         raise InputError(
@@ -154,18 +166,26 @@ def _names_of_matrix(graph: Graph, neurons: Table | None, notes: list[str]) -> N
     ids = neurons.labels["id"]
     if ids.numbered and np.any(np.diff(ids.codes) < 0):
         notes.append(
-            f"The rows of {neurons.path.name} go with those of the matrix in their order, and not "
-            "by their ids."
+            Note(
+                "wiring.nodes-in-matrix-order",
+                f"The rows of {neurons.path.name} go with those of the matrix in their order, and "
+                "not by their ids.",
+            )
         )
     return ids.each()
 
 
-def both_ways(links: Rows, undirected: BoolArray, notes: list[str]) -> Rows:
+def both_ways(links: Rows, undirected: BoolArray, notes: list[Note]) -> Rows:
     """`undirected` has a value for each row of the table."""
     back = links.only(undirected[links.rows] & (links.sources != links.targets))
     if not len(back.rows):
         return links
-    notes.append(f"Taken as a link each way: {counted(len(back.rows), 'undirected edge')}.")
+    notes.append(
+        Note(
+            "wiring.undirected",
+            f"Taken as a link each way: {counted(len(back.rows), 'undirected edge')}.",
+        )
+    )
     return replace(
         links,
         rows=np.concatenate([links.rows, back.rows]),

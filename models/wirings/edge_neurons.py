@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.errors import InputError
-from eilab.models.core.notes import counted
+from eilab.models.core.notes import Note, counted
 from eilab.models.core.populations import Population, lay_out
 from eilab.models.files.labels import Labels
 from eilab.models.files.tables import Table
@@ -20,7 +20,7 @@ _SIGNS = {
 }
 
 
-def stated_signs(neurons: Table | None, size: int, named: bool, notes: list[str]) -> IntArray:
+def stated_signs(neurons: Table | None, size: int, named: bool, notes: list[Note]) -> IntArray:
     """1 for an excitatory neuron, -1 for an inhibitory one, and 0 where the nodes do not say.
 
     `named` says that the user chose the column of types, so that it must be one.
@@ -43,11 +43,16 @@ def stated_signs(neurons: Table | None, size: int, named: bool, notes: list[str]
             'inhibitory, 1 or -1). Mend it, or skip the column with network.columns.type = "".',
         )
     if len(odd):
-        notes.append(f"The types in {neurons.path.name} are not E and I, and are not used.")
+        notes.append(
+            Note(
+                "wiring.types-unused",
+                f"The types in {neurons.path.name} are not E and I, and are not used.",
+            )
+        )
     return np.where(known[types.codes] != 0, known[types.codes], signs)
 
 
-def _signs_in_names(names: NDArray[Any], notes: list[str]) -> IntArray:
+def _signs_in_names(names: NDArray[Any], notes: list[Note]) -> IntArray:
     """A short name counts only beside its opposite: I may be a layer, and IN interneurons."""
     signs = np.array([_SIGNS.get(name.lower(), 0) * name.isalpha() for name in names], np.int8)
     if not (1 in signs and -1 in signs):
@@ -58,13 +63,16 @@ def _signs_in_names(names: NDArray[Any], notes: list[str]) -> IntArray:
             f"{name} as {kinds[sign]}" for name, sign in zip(names, signs, strict=True) if sign
         )
         notes.append(
-            f"Where neurons have no type, they are taken by population: {', '.join(taken)}."
+            Note(
+                "wiring.types-from-populations",
+                f"Where neurons have no type, they are taken by population: {', '.join(taken)}.",
+            )
         )
     return signs
 
 
 def settle_signs(
-    stated: IntArray, links: Rows, weights: FloatArray | None, any_sign: bool, notes: list[str]
+    stated: IntArray, links: Rows, weights: FloatArray | None, any_sign: bool, notes: list[Note]
 ) -> BoolArray | None:
     """Which neurons are excitatory; None if `any_sign` allows them to be neither, and they are."""
     size, signs = len(stated), stated.copy()
@@ -75,7 +83,12 @@ def settle_signs(
             for chosen in (weights > 0, weights < 0)
         )
         if any_sign and not stated.any() and np.any(raises & lowers):
-            notes.append('Some neurons have links of both signs, so none is "E" or "I".')
+            notes.append(
+                Note(
+                    "wiring.both-signs",
+                    'Some neurons have links of both signs, so none is "E" or "I".',
+                )
+            )
             return None
         if not any_sign:
             _refuse_other_signs(stated, raises & lowers, links, weights)
@@ -83,12 +96,20 @@ def settle_signs(
         signs = np.where(stated != 0, stated, np.sign(totals).astype(np.int8))
     if not signs.any():
         notes.append(
-            "All neurons are taken as excitatory, since no weight is negative and no table of "
-            "nodes (network.nodes) gives types."
+            Note(
+                "wiring.all-excitatory",
+                "All neurons are taken as excitatory, since no weight is negative and no table of "
+                "nodes (network.nodes) gives types.",
+            )
         )
     elif unknown := int(np.sum(signs == 0)):
         lack = "no type and no outgoing weight" if signed else "no type"
-        notes.append(f"Taken as excitatory, having {lack}: {counted(unknown, 'neuron')}.")
+        notes.append(
+            Note(
+                "wiring.untyped-excitatory",
+                f"Taken as excitatory, having {lack}: {counted(unknown, 'neuron')}.",
+            )
+        )
     return signs >= 0
 
 
@@ -112,7 +133,7 @@ def _refuse_other_signs(
 
 
 def arrange(
-    labels: dict[str, Labels], excitatory: BoolArray | None, size: int, notes: list[str]
+    labels: dict[str, Labels], excitatory: BoolArray | None, size: int, notes: list[Note]
 ) -> tuple[tuple[Population, ...], IntArray]:
     """The populations, and the neurons in their new order: by population, then by module."""
     import pandas as pd
@@ -133,9 +154,19 @@ def arrange(
     for given, counts in zip(names, sizes.tolist(), strict=True):
         name = "".join(c if c.isprintable() and c != "." else "_" for c in given)
         if name != given:
-            notes.append(f"The population {given!r} is called {name}, so that a key can name it.")
+            notes.append(
+                Note(
+                    "wiring.population-renamed",
+                    f"The population {given!r} is called {name}, so that a key can name it.",
+                )
+            )
         if all(counts):
-            notes.append(f"{name} has neurons of both types, and is split: {name}_E and {name}_I.")
+            notes.append(
+                Note(
+                    "wiring.population-split",
+                    f"{name} has neurons of both types, and is split: {name}_E and {name}_I.",
+                )
+            )
         entries += [
             (f"{name}_{side}" if all(counts) else name, count, side == "E")
             for side, count in zip("EI", counts, strict=True)
@@ -148,7 +179,7 @@ def arrange(
     return lay_out(entries), np.lexsort((modules, groups))
 
 
-def annotate(neurons: Table | None, notes: list[str]) -> dict[str, NDArray[Any]]:
+def annotate(neurons: Table | None, notes: list[Note]) -> dict[str, NDArray[Any]]:
     """Modules and positions, in the order of the table."""
     if neurons is None:
         return {}
@@ -161,14 +192,17 @@ def annotate(neurons: Table | None, notes: list[str]) -> dict[str, NDArray[Any]]
     return known | neurons.numbers
 
 
-def number_modules(modules: Labels, notes: list[str]) -> dict[str, NDArray[Any]]:
+def number_modules(modules: Labels, notes: list[Note]) -> dict[str, NDArray[Any]]:
     """Each neuron's module from 0, and the user's own label where that is another."""
     known: dict[str, NDArray[Any]] = {"module": modules.codes.astype(np.int32)}
     if not np.array_equal(modules.values, np.arange(len(modules.values))):
         labels = modules.values if modules.numbered else modules.values.astype(str)
         known["original_module"] = labels[modules.codes]
         notes.append(
-            f"The modules {labels[0]} to {labels[-1]} are numbered from 0, in sorted order. "
-            "Settings and flags take those numbers."
+            Note(
+                "modules.renumbered",
+                f"The modules {labels[0]} to {labels[-1]} are numbered from 0, in sorted order. "
+                "Settings and flags take those numbers.",
+            )
         )
     return known

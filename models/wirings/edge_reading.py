@@ -7,7 +7,7 @@ import numpy as np
 
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.errors import InputError
-from eilab.models.core.notes import counted
+from eilab.models.core.notes import Note, counted
 from eilab.models.core.units import to_unit
 from eilab.models.files import graphml, matrices
 from eilab.models.files.attachments import Attachment
@@ -66,7 +66,12 @@ def read_listing(reading: Reading) -> tuple[Listing, str | None]:
         if weights is None:
             raise InputError(f"network.min_weight: {graph.links.path} has no weights.")
         kept = np.abs(weights) >= reading.min_weight
-        notes.append(f"network.min_weight keeps {kept.sum():,} of {counted(len(kept), 'link')}.")
+        notes.append(
+            Note(
+                "wiring.weak-links-dropped",
+                f"network.min_weight keeps {kept.sum():,} of {counted(len(kept), 'link')}.",
+            )
+        )
         links, weights = links.only(kept), weights[kept]
 
     labels = {} if neurons is None else neurons.labels
@@ -104,16 +109,25 @@ def _read_files(reading: Reading) -> tuple[Graph, Table | None]:
     return graph, read_neurons(reading.nodes, request, need_ids=graph.size is None)
 
 
-def _unused(table: Table) -> list[str]:
-    return [f"{table.path.name}: not used: {', '.join(table.unused)}."] if table.unused else []
+def _unused(table: Table) -> list[Note]:
+    return (
+        [Note("table.unused-columns", f"{table.path.name}: not used: {', '.join(table.unused)}.")]
+        if table.unused
+        else []
+    )
 
 
-def _delays(links: Rows, notes: list[str]) -> FloatArray | None:
+def _delays(links: Rows, notes: list[Note]) -> FloatArray | None:
     delays, unit = links.column("delay"), links.table.units.get("delay")
     if delays is None:
         return None
     if unit is None:
-        notes.append(f"The delays in {links.table.path.name} are taken as ms.")
+        notes.append(
+            Note(
+                "wiring.delay-unit-assumed",
+                f"The delays in {links.table.path.name} are taken as ms.",
+            )
+        )
     elif unit not in ("s", "ms", "us"):
         raise InputError(f"{links.table.path}: the delays are in {unit!r}, not in s, ms or us.")
     if len(odd := np.flatnonzero(delays <= 0)):
@@ -123,7 +137,7 @@ def _delays(links: Rows, notes: list[str]) -> FloatArray | None:
     return delays * to_unit(f"1 {unit or 'ms'}", "ms")
 
 
-def _oddities(listing: Listing, weights: FloatArray | None) -> list[str]:
+def _oddities(listing: Listing, weights: FloatArray | None) -> list[Note]:
     repeats = loops = 0
     for (source, target), each in listing.pathways.items():
         repeats += int(np.sum((np.diff(each.sources) == 0) & (np.diff(each.targets) == 0)))
@@ -136,4 +150,4 @@ def _oddities(listing: Listing, weights: FloatArray | None) -> list[str]:
         (int(np.sum(degrees == 0)), "neuron", " without any link"),
     )
     listed = [counted(count, noun) + ending for count, noun, ending in kept if count]
-    return [f"Kept: {'; '.join(listed)}."] if listed else []
+    return [Note("wiring.odd-links-kept", f"Kept: {'; '.join(listed)}.")] if listed else []

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_validator
 
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.core.settings import CELLS, WEIGHT, Factor, SettingError, Unit
 from eilab.models.core.units import to_unit
@@ -152,13 +153,16 @@ class Edges(Listed):
     def absent_allowed(self) -> tuple[str, ...]:
         return "E", "I"
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         unit = " or ".join(sorted({cell.weight_unit for cell in self._cells.values()}))
         stated = self.weights or self.weight_scale is not None or self._unit
         if stated or not unit or not self._weighted:
             return self.listing.notes
         name = self.edges.path.name
-        assumed = f"The weights in {name} are taken as {unit}; network.weight_scale changes that."
+        assumed = Note(
+            "wiring.weight-unit-assumed",
+            f"The weights in {name} are taken as {unit}; network.weight_scale changes that.",
+        )
         return [*self.listing.notes, assumed]
 
     def weight_multiplier(

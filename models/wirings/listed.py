@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings.base import Wiring, WiringSettings
@@ -42,7 +43,7 @@ class Listing:
     pathways: dict[tuple[str, str], ListedPathway]
     """Those that have links, by the names of their source and target."""
     annotations: dict[str, NDArray[Any]]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -50,7 +51,7 @@ class Listing:
         populations: tuple[Population, ...],
         links: ListedPathway,
         annotations: dict[str, NDArray[Any]],
-        notes: Sequence[str],
+        notes: Sequence[Note],
     ) -> "Listing":
         """From all links in any order, with ids that count through the whole network."""
         sizes = [population.size for population in populations]
@@ -111,7 +112,7 @@ class Listed(WiringSettings):
     def own_modules(self) -> IntArray | None:
         return self.listing.annotations.get("module")
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         return self.listing.notes
 
     def working_bytes(self) -> float:

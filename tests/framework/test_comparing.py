@@ -38,7 +38,9 @@ def test_a_tenth_more_inhibition_on_one_side_fails(command):
         "--set-on=native:synapses.from.I.weight_factor=1.1",
     )
     assert done.returncode == 1 and "Warning" not in done.stderr
-    assert verdicts(json.loads(done.stdout))["native", "rate_hz"] == "differ"
+    summary = json.loads(done.stdout)
+    assert verdicts(summary)["native", "rate_hz"] == "differ"
+    assert summary["note_ids"] == ["comparison.setting-on-one-backend"]
 
 
 @pytest.mark.parametrize(

@@ -43,12 +43,12 @@ def test_format_2_opens_whole_and_repeats(tmp_path):
     assert sum(map(len, trains)) == len(run.spikes()[0])
 
 
-def test_points_that_ran_on_several_ranks_in_the_first_release_are_flagged(tmp_path):
+def test_points_that_ran_on_several_ranks_in_the_first_release_are_flagged(tmp_path, noted):
     folder = shutil.copytree(FORMAT_1.with_name("format_1_sweep"), tmp_path / "sweep")
-    assert not any("MPI" in note for note in eilab.load_sweep(folder).summary["notes"])
+    assert "sweep.stray-links" not in eilab.load_sweep(folder).summary["note_ids"]
     (records,) = folder.glob("records/*")
     records.write_text(records.read_text().replace('"ranks": 1', '"ranks": 2'))
-    assert any("2 of the points ran on" in n for n in eilab.load_sweep(folder).summary["notes"])
+    assert noted(eilab.load_sweep(folder).summary, "sweep.stray-links").startswith("2 of")
 
 
 def test_a_format_1_sweep_opens_and_resumes_with_its_points(tmp_path, recorded):

@@ -119,14 +119,14 @@ def test_files_as_people_save_them(tmp_path, content):
     assert links_of(build("links.txt")) == [("b", "é", 2), ("é", "b", 0.5)]
 
 
-def test_odd_rows_are_kept_and_told():
+def test_odd_rows_are_kept_and_told(noted):
     network = build("source,target,weight,colour\n1,2,1,r\n1,2,3,r\n2,2,1,g\n5,1,0,g\n")
     assert links_of(network) == [(1, 2, 1), (1, 2, 3), (2, 2, 1), (5, 1, 0)]
-    notes = " ".join(network.notes)
-    for text in ("1 link between a pair", "1 self-link", "1 link of weight 0", "2 ids from 1 to 5"):
-        assert text in notes
-    assert "All neurons are taken as excitatory" in notes
-    assert "not used: colour" in notes
+    for text in ("1 link between a pair", "1 self-link", "1 link of weight 0"):
+        assert text in noted(network.notes, "wiring.odd-links-kept")
+    assert "2 ids from 1 to 5" in noted(network.notes, "wiring.ids-absent")
+    assert noted(network.notes, "wiring.all-excitatory")
+    assert "colour" in noted(network.notes, "table.unused-columns")
 
 
 def test_an_id_sizes_nothing_and_a_name_keeps_its_zeros():
@@ -134,20 +134,21 @@ def test_an_id_sizes_nothing_and_a_name_keeps_its_zeros():
     assert members(build("source,target,weight\n007,x,1\n8,007,1\n")) == {"E": ["007", "8", "x"]}
 
 
-def test_an_undirected_edge_goes_both_ways_and_isolated_nodes_stay():
+def test_an_undirected_edge_goes_both_ways_and_isolated_nodes_stay(noted):
     graph = nx.Graph([("a", "b", {"weight": 2}), ("b", "b", {"weight": 1})])
     graph.add_node("c")
     expected = [("a", "b", 2), ("b", "a", 2), ("b", "b", 1)]
     assert links_of(build(graph)) == expected
-    assert "1 neuron without any link" in " ".join(build(graph).notes)
+    assert "1 neuron without any link" in noted(build(graph).notes, "wiring.odd-links-kept")
     assert links_of(build("source,target,weight\na,b,2\nb,b,1\n", undirected=True)) == expected
 
 
-def test_filters():
+def test_filters(noted):
     rows = "source,target,weight,Kind\na,b,5,chem\nb,c,1,chem\nc,d,9,gap\n"
     network = build(rows, where={"kind": "chem"}, min_weight=2)
     assert (links_of(network), network.size) == ([("a", "b", 5)], 3)
-    assert "keeps 2 of 3 rows. Left out by kind: 'gap'." in " ".join(network.notes)
+    filtered = noted(network.notes, "wiring.rows-filtered")
+    assert "2 of 3 rows" in filtered and "kind: 'gap'." in filtered
     assert len(links_of(build(rows, where={"kind": ["chem", "gap"]}))) == 3
 
 
@@ -381,11 +382,13 @@ def test_matrix_market_files_are_matrices():
     ("names", "inhibitory"),
     [("in hidden out", []), ("I II III", []), ("E I other", ["I"]), ("a inh c", ["inh"])],
 )
-def test_a_populations_name_gives_its_type_only_where_it_plainly_does(names, inhibitory):
+def test_a_populations_name_gives_its_type_only_where_it_plainly_does(names, inhibitory, noted):
     rows = "".join(f"{cell},{name}\n" for cell, name in zip("abc", names.split(), strict=True))
     network = build(COUNTS, "id,population\n" + rows)
     assert [each.name for each in network.populations if not each.excitatory] == inhibitory
-    assert ("as inhibitory" in " ".join(network.notes)) == bool(inhibitory)
+    assert ("inhibitory" in noted(network.notes, "wiring.types-from-populations")) == bool(
+        inhibitory
+    )
 
 
 def test_a_header_is_not_taken_for_a_link():

@@ -12,9 +12,10 @@ import pandas as pd
 from eilab.io.exports.job import EXPORT_FORMAT
 from eilab.io.exports.to_csv import companions, digest
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import FileSpikes, neuron_table
+from eilab.io.readers.spikes import FileSpikes, neuron_table, one_trial_note
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.results.recording import KEPT, ORIGINAL_ID
 
 _NEEDED = ("neuron_id", "population", "module", ORIGINAL_ID, KEPT)
@@ -64,8 +65,8 @@ def _about(path: Path) -> tuple[str, Any]:
         return name, json.loads(file[place][()])
 
 
-def export_notes(about: dict[str, Any]) -> list[str]:
-    return [f"The export says: {note}" for note in about["notes"]]
+def export_notes(about: dict[str, Any]) -> list[Note]:
+    return [Note("spikes.note-of-export", f"The export says: {note}") for note in about["notes"]]
 
 
 def _spikes(tables: _Tables, about: dict[str, Any], path: Path, request: Request) -> FileSpikes:
@@ -82,7 +83,7 @@ def _spikes(tables: _Tables, about: dict[str, Any], path: Path, request: Request
         else:
             inside = tables.trials == trial["trial"]
         ids, times = ids[inside], times[inside]
-        notes.append(f"This is trial {trial['trial']} alone, of {len(trials):,}.")
+        notes.append(one_trial_note(trial["trial"], len(trials)))
     elif request.trial is not None:
         raise InputError(f"{path} is one recording: choose a part with --start and --stop.")
 

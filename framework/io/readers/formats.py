@@ -16,6 +16,7 @@ from eilab.io.readers.spikes import FileSpikes
 from eilab.io.readers.table_spikes import read_spike_tables
 from eilab.io.readers.train_lines import read_train_lines
 from eilab.models.core.errors import InputError, suggest
+from eilab.models.core.notes import Note
 
 FORMATS = ("table", "trains", "nest", "sonata", "nwb", *NEO_READERS)
 _PICKLES = (".pkl", ".pickle", ".p", ".joblib")
@@ -62,7 +63,10 @@ def _read(paths: Sequence[Path], name: str, request: Request) -> FileSpikes:
         if not files:
             raise InputError(f"{paths[0]} has no files of NEST's spikes.")
         spikes = read_nest(files, request)
-        read = f"Read {len(files):,} of NEST's files, from {files[0].name} to {files[-1].name}."
+        read = Note(
+            "spikes.nest-files",
+            f"Read {len(files):,} of NEST's files, from {files[0].name} to {files[-1].name}.",
+        )
         return replace(spikes, notes=[read] * (len(files) > 1) + spikes.notes)
     if len(paths) > 1:
         raise InputError(f"each {name} file is a recording of its own: analyse one at a time.")

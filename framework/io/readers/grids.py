@@ -9,6 +9,7 @@ import numpy as np
 from eilab.analysis.settings import Analysis
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 
 BINS = ("bin", "count_window", "correlation_bin")
 _FEWEST_TIMES = 20
@@ -28,19 +29,25 @@ class Grid:
     """False if the times were rounded off it, so that they may fall on either side of an edge."""
 
 
-def find_grid(times: FloatArray, timestep: float | None) -> tuple[Grid | None, list[str]]:
+def find_grid(times: FloatArray, timestep: float | None) -> tuple[Grid | None, list[Note]]:
     """The user's grid if the times lie on it, or else the coarsest that they show; and notes."""
     if timestep == 0 or not len(times):
         return None, []
     distinct = np.unique(times)
     if timestep:
         grid = _fitting(distinct, timestep)
-        note = f"The spikes lie between the steps of {timestep:g} ms, and are taken as precise."
+        note = Note(
+            "spikes.off-grid",
+            f"The spikes lie between the steps of {timestep:g} ms, and are taken as precise.",
+        )
         return grid, [] if grid else [note]
     if len(distinct) < _FEWEST_TIMES or not (grid := _search(distinct)):
         return None, []
     return grid, [
-        f"The spikes lie on a grid of {grid.step:.6g} ms, which is taken as the time step."
+        Note(
+            "spikes.grid-found",
+            f"The spikes lie on a grid of {grid.step:.6g} ms, which is taken as the time step.",
+        )
     ]
 
 
@@ -80,7 +87,7 @@ def _search(distinct: FloatArray) -> Grid | None:
 
 def fit_bins(
     settings: Analysis, step: float | None, given: Collection[str]
-) -> tuple[Analysis, list[str]]:
+) -> tuple[Analysis, list[Note]]:
     """Bins that held different counts of steps would show as synchrony and a rhythm.
 
     So each becomes a whole number of steps, or is refused if it is one that the user has `given`.
@@ -99,5 +106,10 @@ def fit_bins(
                 f"of {step:.6g} ms. Take {fitted:.6g} ms."
             )
         changes[key] = fitted
-        notes.append(f"analysis.{key} is {fitted:.6g} ms, a whole number of time steps.")
+        notes.append(
+            Note(
+                "analysis.bin-fitted",
+                f"analysis.{key} is {fitted:.6g} ms, a whole number of time steps.",
+            )
+        )
     return settings.model_copy(update=changes), notes

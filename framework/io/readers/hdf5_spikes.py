@@ -11,9 +11,16 @@ from numpy.typing import NDArray
 
 from eilab.io.nwb_reading import read_nwb_with_slots
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import UNNAMED, FileSpikes, join, neuron_table
+from eilab.io.readers.spikes import (
+    QUALITY_NOTE,
+    UNNAMED,
+    FileSpikes,
+    join,
+    neuron_table,
+    one_trial_note,
+)
 from eilab.models.core.errors import InputError
-from eilab.models.core.notes import counted
+from eilab.models.core.notes import Note, counted
 from eilab.models.files.labels import Labels
 from eilab.models.results.recording import ORIGINAL_ID
 from eilab.models.results.trials import trial_of
@@ -70,9 +77,14 @@ def _population(group: h5py.Group, name: str, path: Path, request: Request) -> F
     stated = group["timestamps"].attrs.get("units", group.attrs.get("units"))
     times, notes = request.to_ms(times, "ms" if stated is None else _text(stated), path)
     if stated is None and request.time_unit is None:
-        notes.append(f"{path.name} gives no time unit; ms is assumed, as is SONATA's default.")
+        notes.append(
+            Note(
+                "spikes.unit-assumed",
+                f"{path.name} gives no time unit; ms is assumed, as is SONATA's default.",
+            )
+        )
     if not len(times):
-        notes.append(f"The population {name} has no spikes.")
+        notes.append(Note("spikes.silent-population", f"The population {name} has no spikes."))
     labels = Labels.of(whole)
     first_id = None if "gids" in group else 0
     return FileSpikes(
@@ -122,10 +134,13 @@ def _from_units(units: h5py.Group, path: Path, request: Request) -> FileSpikes:
         observed = np.column_stack([of_unit, request.to_ms(intervals, "s", path)[0]])
     if (invalid := units.file.get("intervals/invalid_times/id")) is not None and len(invalid):
         notes.append(
-            f"The file marks {counted(len(invalid), 'interval')} as invalid; all are kept."
+            Note(
+                "spikes.invalid-intervals-kept",
+                f"The file marks {counted(len(invalid), 'interval')} as invalid; all are kept.",
+            )
         )
     if first_of("quality", "KSLabel") is not None:
-        notes.append("All units are analysed, whatever the file says of their quality.")
+        notes.append(QUALITY_NOTE)
     ids = first_of(ORIGINAL_ID, "id")
     assert ids is not None
     neurons = neuron_table(ids, first_of("population", "cell_type"), first_of("module"))
@@ -134,11 +149,16 @@ def _from_units(units: h5py.Group, path: Path, request: Request) -> FileSpikes:
 
 def _from_ours(path: Path, request: Request) -> FileSpikes:
     recording, slots = read_nwb_with_slots(path)
-    notes = ["Only the spikes are read. A run's folder gives its other measures too."]
+    notes = [
+        Note(
+            "spikes.only-spikes-read",
+            "Only the spikes are read. A run's folder gives its other measures too.",
+        )
+    ]
     trial = request.choose_trial([str(n) for n in range(len(slots) or 1)], path)
     if slots:
         recording = trial_of(recording, slots, trial).recording
-        notes.append(f"This is trial {trial} alone, of {len(slots):,}.")
+        notes.append(one_trial_note(trial, len(slots)))
     with h5py.File(path, "r") as file:
         # A neuron whose spikes were not kept has an interval of no length.
         recorded = np.ptp(file["units/obs_intervals"][:], axis=1) > 0

@@ -13,7 +13,7 @@ from eilab.io.readers.request import Request
 from eilab.io.readers.spans import find_span
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
-from eilab.models.core.notes import counted
+from eilab.models.core.notes import Note, counted
 from eilab.models.results.recording import ORIGINAL_ID, Recording
 
 _LATEST_START_MS = 1e8
@@ -26,7 +26,7 @@ class Imported:
     recording: Recording
     timestep: float | None
     format: str
-    notes: list[str]
+    notes: list[Note]
 
 
 def import_spikes(paths: Sequence[Path], request: Request) -> Imported:
@@ -44,10 +44,20 @@ def import_spikes(paths: Sequence[Path], request: Request) -> Imported:
         extent = f"from {times.min():.10g} to {times.max():.10g} ms"
         if not kept.any():
             raise InputError(f"no spike is in {where}: they lie {extent}.")
-        notes.append(f"{counted((~kept).sum(), 'spike')} outside {where}, and left out.")
+        notes.append(
+            Note(
+                "spikes.outside-span",
+                f"{counted((~kept).sum(), 'spike')} outside {where}, and left out.",
+            )
+        )
     start, stop, times = span.start, span.stop, times[kept]
     if abs(start) > _LATEST_START_MS:
-        notes.append(f"Times are counted from {start:.15g} ms on the file's clock.")
+        notes.append(
+            Note(
+                "spikes.clock-shifted",
+                f"Times are counted from {start:.15g} ms on the file's clock.",
+            )
+        )
         start, stop, times = 0.0, round(stop - start, 7), np.round(times - start, 7)
     trains = _by_neuron(neurons[kept], times, sum(each.size for each in order.populations))
     recording = Recording(order.populations, start, stop, *trains, order.annotations)
@@ -62,18 +72,24 @@ def _by_neuron(neurons: IntArray, times: FloatArray, size: int) -> tuple[FloatAr
     return times[by_time][keys % count], np.searchsorted(keys, np.arange(size + 1) * count)
 
 
-def _doubts(recording: Recording) -> list[str]:
+def _doubts(recording: Recording) -> list[Note]:
     notes, neurons, times = [], recording.spike_neurons, recording.spike_times
     if len(again := np.flatnonzero((np.diff(times) == 0) & (np.diff(neurons) == 0))):
         neuron = recording.annotations[ORIGINAL_ID][neurons[again[0]]]
         notes.append(
-            f"{counted(len(again), 'spike')} at the same time as another of the same neuron, as "
-            f"of {neuron} at {times[again[0]]:.10g} ms. All are kept: are rows repeated?"
+            Note(
+                "spikes.repeated",
+                f"{counted(len(again), 'spike')} at the same time as another of the same neuron, "
+                f"as of {neuron} at {times[again[0]]:.10g} ms. All are kept: are rows repeated?",
+            )
         )
     if fired := np.count_nonzero(recording.spike_counts):
         rate = 1000 * len(times) / fired / recording.duration
         if not _LIKELY_RATES_HZ[0] <= rate <= _LIKELY_RATES_HZ[1]:
             notes.append(
-                f"A mean rate of {rate:.3g} Hz is unusual: check the time unit and the span."
+                Note(
+                    "spikes.unusual-rate",
+                    f"A mean rate of {rate:.3g} Hz is unusual: check the time unit and the span.",
+                )
             )
     return notes

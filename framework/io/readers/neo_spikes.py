@@ -12,8 +12,9 @@ import numpy as np
 from eilab.io.exports.job import EXPORT_FORMAT
 from eilab.io.readers.exported_spikes import export_notes
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import FileSpikes, neuron_table
+from eilab.io.readers.spikes import QUALITY_NOTE, FileSpikes, neuron_table, one_trial_note
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.results.recording import ORIGINAL_ID
 
 # Listed, not found through Neo, some of whose readers unpickle, evaluate or download code.
@@ -61,7 +62,7 @@ def read_neo(path: Path, reader: str, request: Request) -> FileSpikes:
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"{path}: Neo's {reader} cannot read this ({cause}).") from None
     if trials != ["0"]:
-        notes.append(f"This is trial {trials[place]} alone, of {len(trials):,}.")
+        notes.append(one_trial_note(trials[place], len(trials)))
     times = np.concatenate([_ms(train) for train in trains])
     if request.time_unit:
         raise InputError(f"{path} has units of its own. Leave out --time-unit.")
@@ -71,7 +72,7 @@ def read_neo(path: Path, reader: str, request: Request) -> FileSpikes:
     if reader not in _WITHOUT_SPAN:
         observed = np.array([(n, _ms(t.t_start), _ms(t.t_stop)) for n, t in enumerate(trains)])
     if any({"quality", "group"} & set(train.annotations) for train in trains):
-        notes.append("All units are analysed, whatever the file says of their quality.")
+        notes.append(QUALITY_NOTE)
     populations = _annotation(trains, "population", "source_population")
     neurons = neuron_table(_ids(trains), populations, _annotation(trains, "module"))
     owners = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
@@ -97,7 +98,7 @@ def _read_segments(path: Path, reader: str, request: Request) -> list[Any]:
     return [each for block in blocks for each in block.segments if len(each.spiketrains)]
 
 
-def _trials_and_notes(segments: list[Any]) -> tuple[list[str], list[str]]:
+def _trials_and_notes(segments: list[Any]) -> tuple[list[str], list[Note]]:
     """Segments count from 0, but an export of eilab has its run's numbers for them."""
     numbers, notes = list(range(len(segments))), []
     with suppress(AttributeError, KeyError, TypeError, ValueError):  # any other file

@@ -12,7 +12,7 @@ from eilab.io.readers.spikes import UNNAMED, FileSpikes, join, neuron_table
 from eilab.io.readers.table_spikes import NEURON, TIME
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.errors import InputError
-from eilab.models.core.notes import counted
+from eilab.models.core.notes import Note, counted
 from eilab.models.files.columns import Column
 from eilab.models.files.tables import Table, read_table
 
@@ -58,15 +58,23 @@ def read_nest(paths: Sequence[Path], request: Request) -> FileSpikes:
         )
     if len(spikes.neurons) < sum(len(part.neurons) for part in parts):
         notes.append(
-            "Some neurons are in several files, as those of one NEST simulation are not. The files "
-            "are taken as one recording, on one clock."
+            Note(
+                "spikes.neurons-in-several-files",
+                "Some neurons are in several files, as those of one NEST simulation are not. The "
+                "files are taken as one recording, on one clock.",
+            )
         )
     if len(names) > 1:
-        notes.append(f"Each of NEST's recorders is taken as a population: {', '.join(names)}.")
+        notes.append(
+            Note(
+                "spikes.recorders-as-populations",
+                f"Each of NEST's recorders is taken as a population: {', '.join(names)}.",
+            )
+        )
     return replace(spikes, notes=[*spikes.notes, *notes], first_id=1)
 
 
-def _missing_file_notes(files: Sequence[Path]) -> list[str]:
+def _missing_file_notes(files: Sequence[Path]) -> list[Note]:
     names = [name for file in files if (name := _NEST_NAME.fullmatch(file.name))]
     if not names:
         return []
@@ -76,8 +84,11 @@ def _missing_file_notes(files: Sequence[Path]) -> list[str]:
     if not (lacking := max(given | there) + 1 - len(given)):
         return []
     return [
-        f"The recorder {recorder} wrote at least {counted(lacking, 'more file')}, for other "
-        "threads or ranks. Those neurons are left out: give all files, or their folder."
+        Note(
+            "spikes.files-missing",
+            f"The recorder {recorder} wrote at least {counted(lacking, 'more file')}, for other "
+            "threads or ranks. Those neurons are left out: give all files, or their folder.",
+        )
     ]
 
 
@@ -95,14 +106,20 @@ def _from_nest(path: Path, population: str | None, request: Request) -> FileSpik
     return FileSpikes(neuron_table(ids.values, population), ids.codes, times, notes)
 
 
-def _nest_times(table: Table, request: Request) -> tuple[FloatArray, list[str]]:
+def _nest_times(table: Table, request: Request) -> tuple[FloatArray, list[Note]]:
     """A precise spike comes its offset, in ms, before the end of its step."""
     times, offsets = table.numbers["time"], table.numbers.get("offset")
     unit: str | None = table.units.get("time", "ms")
-    notes = table.notes if table.headings else [n for n in table.notes if "no header" not in n]
+    notes = [note for note in table.notes if note.id != "table.no-header"]
     if not table.headings:  # NEST 2 writes decimals unless it counts steps
         unit = STEPS if table.first_row[1].isdigit() and not (times % 1).any() else "ms"
-        notes = [*notes, f"The files are read as NEST 2 writes them: id, then time in {unit}."]
+        notes = [
+            *notes,
+            Note(
+                "spikes.nest-2-columns",
+                f"The files are read as NEST 2 writes them: id, then time in {unit}.",
+            ),
+        ]
         if unit == STEPS and offsets is None and request.time_unit is None:
             unit = None  # a spreadsheet may have cut the decimals of whole milliseconds
     if offsets is not None and TIME_UNITS.get(unit or "") != STEPS:

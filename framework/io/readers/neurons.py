@@ -12,7 +12,7 @@ from eilab.io.readers.request import MOST_NEURONS
 from eilab.io.readers.spikes import UNNAMED, FileSpikes
 from eilab.models.core.arrays import BoolArray, IntArray
 from eilab.models.core.errors import InputError, suggest
-from eilab.models.core.notes import counted
+from eilab.models.core.notes import Note, counted
 from eilab.models.core.populations import Population, lay_out
 from eilab.models.files.labels import Labels
 from eilab.models.results.recording import ORIGINAL_ID
@@ -27,7 +27,7 @@ class Arrangement:
     places: IntArray
     """The new id of each of the file's neurons, or -1 if it is left out."""
     annotations: dict[str, NDArray[Any]]
-    notes: list[str]
+    notes: list[Note]
 
 
 def arrange(
@@ -45,7 +45,9 @@ def arrange(
         base = _base_of_ids(table["id"], sum(sizes.values()), base)
         shares = np.searchsorted(np.cumsum(list(sizes.values())), table["id"] - base, side="right")
         table = table.assign(population=np.array(list(sizes))[shares])
-        notes.append(f"The ids are dealt out in order to {', '.join(sizes)}.")
+        notes.append(
+            Note("spikes.ids-dealt-out", f"The ids are dealt out in order to {', '.join(sizes)}.")
+        )
     wanted = _sizes(table["population"].value_counts(sort=False).to_dict(), sizes)
     populations = lay_out((name, size, None) for name, size in wanted.items())
 
@@ -64,16 +66,31 @@ def arrange(
         in_order = table["module"].to_numpy()[np.argsort(places[table.index])]
         annotations |= number_modules(Labels.of(in_order), notes)
     elif "module" in table:
-        notes.append("The modules are not used, since those of the silent neurons are unknown.")
+        notes.append(
+            Note(
+                "spikes.modules-unused",
+                "The modules are not used, since those of the silent neurons are unknown.",
+            )
+        )
     if size > len(table):
-        notes.append(f"{counted(size - len(table), 'neuron')} not in the file, counted as silent.")
+        notes.append(
+            Note(
+                "spikes.silent-neurons-added",
+                f"{counted(size - len(table), 'neuron')} not in the file, counted as silent.",
+            )
+        )
     return Arrangement(populations, places, annotations, notes)
 
 
-def _listing_notes(spikes: FileSpikes, table: pd.DataFrame, sizes: object) -> list[str]:
+def _listing_notes(spikes: FileSpikes, table: pd.DataFrame, sizes: object) -> list[Note]:
     notes, ids = [], table["id"]
     if left_out := len(spikes.neurons) - len(table):
-        notes.append(f"{counted(left_out, 'neuron')} not recorded in this span, and left out.")
+        notes.append(
+            Note(
+                "spikes.unrecorded-neurons",
+                f"{counted(left_out, 'neuron')} not recorded in this span, and left out.",
+            )
+        )
     if not spikes.lists_silent and sizes is None:
         gaps = ""
         if ids.dtype.kind in "iu" and (
@@ -83,12 +100,20 @@ def _listing_notes(spikes: FileSpikes, table: pd.DataFrame, sizes: object) -> li
                 f" The ids run from {ids.min()} to {ids.max()}, and {lacking:,} of them are absent."
             )
         notes.append(
-            f"Only the {counted(len(table), 'neuron')} in the file count. If others were silent, "
-            f"the mean rates and the share that fired are too high: give --neurons.{gaps}"
+            Note(
+                "spikes.silent-neurons-unknown",
+                f"Only the {counted(len(table), 'neuron')} in the file count. If others were "
+                "silent, the mean rates and the share that fired are too high: give "
+                f"--neurons.{gaps}",
+            )
         )
     if not spikes.lists_silent and spikes.first_id != 0 and len(twice := ids[ids.duplicated()]):
         notes.append(
-            f"Ids such as {twice.iloc[0]} are in several populations, and are a neuron in each."
+            Note(
+                "spikes.ids-in-several-populations",
+                f"Ids such as {twice.iloc[0]} are in several populations, and are a neuron in "
+                "each.",
+            )
         )
     return notes
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.errors import InputError, suggest
+from eilab.models.core.notes import Note
 from eilab.models.core.units import to_unit
 from eilab.models.files.columns import Options, plain_unit
 
@@ -46,7 +47,7 @@ class Request:
 
     def to_ms(
         self, times: FloatArray, stated: str | None, path: Path
-    ) -> tuple[FloatArray, list[str]]:
+    ) -> tuple[FloatArray, list[Note]]:
         """From the unit that the user gives, or else the file's. It is never guessed."""
         known = TIME_UNITS.get(plain_unit(stated or ""))
         unit = self.time_unit or known
@@ -64,7 +65,12 @@ class Request:
             raise InputError(f"{path} has a spike time that is not finite, or is over 10^15 ms.")
         notes = []
         if known not in (None, unit):
-            notes.append(f"Times are read in {unit}, as asked, though the file's unit is {known}.")
+            notes.append(
+                Note(
+                    "spikes.unit-overridden",
+                    f"Times are read in {unit}, as asked, though the file's unit is {known}.",
+                )
+            )
         return times.astype(float) * factor, notes
 
     def choose_trial(self, trials: list[str], path: Path) -> int:

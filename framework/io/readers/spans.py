@@ -10,7 +10,7 @@ from eilab.io.readers.request import Request
 from eilab.io.readers.spikes import FileSpikes
 from eilab.models.core.arrays import BoolArray, FloatArray
 from eilab.models.core.errors import InputError
-from eilab.models.core.notes import counted
+from eilab.models.core.notes import Note, counted
 
 _INSTANT_MS = 1e-6
 _SHARE_UNOBSERVED = 0.01
@@ -25,7 +25,7 @@ class Span:
     stop: float
     recorded: BoolArray
     """The neurons that were observed at some time in it."""
-    notes: list[str]
+    notes: list[Note]
 
 
 def find_span(spikes: FileSpikes, grid: Grid | None, request: Request) -> Span:
@@ -42,15 +42,21 @@ def find_span(spikes: FileSpikes, grid: Grid | None, request: Request) -> Span:
         )
         cause = "just before the first spike" if start else "time 0"
         notes.append(
-            f"The recording is assumed to start at {cause}{f', {start:.10g} ms' * bool(start)}. "
-            "Rates depend on it: give --start."
+            Note(
+                "spikes.start-assumed",
+                "The recording is assumed to start at "
+                f"{cause}{f', {start:.10g} ms' * bool(start)}. Rates depend on it: give --start.",
+            )
         )
     if stop is None:
         last = float(times.max())
         stop = round(last + grid.step, 7) if grid else math.floor(last) + 1.0
         notes.append(
-            f"The recording is assumed to end just after the last spike, at {stop:.10g} ms. Rates "
-            "depend on it: give --stop."
+            Note(
+                "spikes.stop-assumed",
+                f"The recording is assumed to end just after the last spike, at {stop:.10g} ms. "
+                "Rates depend on it: give --stop.",
+            )
         )
     if stop <= start:
         raise InputError(
@@ -76,7 +82,7 @@ def _likely_start(times: FloatArray) -> float:
 
 def _check_coverage(
     observed: FloatArray, size: int, start: float, stop: float, request: Request
-) -> tuple[BoolArray, list[str]]:
+) -> tuple[BoolArray, list[Note]]:
     """Time in which a neuron was not observed would count as silence."""
     lengths = np.clip(observed[:, 2], start, stop) - np.clip(observed[:, 1], start, stop)
     shares = np.bincount(observed[:, 0].astype(np.int64), lengths, size) / (stop - start)
@@ -92,12 +98,17 @@ def _check_coverage(
     )
     if least < 1 - _SHARE_UNOBSERVED and None in (request.start, request.stop):
         raise InputError(f"the file has {finding}. Choose a span with both --start and --stop.")
-    return recorded, [f"The file has {finding}. The rest counts as silence, and lowers the rates."]
+    return recorded, [
+        Note(
+            "spikes.partly-observed",
+            f"The file has {finding}. The rest counts as silence, and lowers the rates.",
+        )
+    ]
 
 
 def _clear_of_spikes(
     times: FloatArray, start: float, stop: float, grid: Grid | None
-) -> tuple[float, float, list[str]]:
+) -> tuple[float, float, list[Note]]:
     """Moves the span a little, rather than any spike, so that none on an edge goes astray."""
     if not len(times):
         return start, stop, []
@@ -116,4 +127,13 @@ def _clear_of_spikes(
     if (new_start, new_stop) == (start, stop):
         return start, stop, []
     reason = "to hold the spike at its very end" if at_end else "so that bins part between steps"
-    return new_start, new_stop, [f"The span is {new_start:.12g} to {new_stop:.12g} ms, {reason}."]
+    return (
+        new_start,
+        new_stop,
+        [
+            Note(
+                "spikes.span-moved",
+                f"The span is {new_start:.12g} to {new_stop:.12g} ms, {reason}.",
+            )
+        ],
+    )

@@ -9,9 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.notes import Note
 
 UNNAMED = "all"
 """The population of a file that names none."""
+QUALITY_NOTE = Note(
+    "spikes.quality-ignored", "All units are analysed, whatever the file says of their quality."
+)
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class FileSpikes:
     """The row of each spike's neuron."""
     times: FloatArray
     """In ms, in any order."""
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     observed: FloatArray | None = None
     """A row for each stretch in which a neuron was recorded: the neuron, the start, the stop."""
     lists_silent: bool = False
@@ -39,6 +43,10 @@ def neuron_table(
         "population": UNNAMED if populations is None else populations,
     }
     return pd.DataFrame(columns | ({} if modules is None else {"module": modules}))
+
+
+def one_trial_note(trial: object, trials: int) -> Note:
+    return Note("spikes.one-trial", f"This is trial {trial} alone, of {trials:,}.")
 
 
 def join(parts: Sequence[FileSpikes]) -> FileSpikes:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from eilab.io.readers.request import STEPS, TIME_UNITS, Request
-from eilab.io.readers.spikes import FileSpikes, join, neuron_table
+from eilab.io.readers.spikes import FileSpikes, join, neuron_table, one_trial_note
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError, suggest
-from eilab.models.core.notes import counted
+from eilab.models.core.notes import Note, counted
 from eilab.models.files.columns import Column, heading_key
 from eilab.models.files.labels import Labels
 from eilab.models.files.tables import Table, read_table
@@ -59,7 +59,12 @@ def read_spike_tables(paths: Sequence[Path], request: Request) -> FileSpikes:
             raise InputError(f"--column cannot set {name!r}. {suggest(name, names)}")
     spikes = join([_from_table(read_table(p, _COLUMNS, request.table), request) for p in paths])
     if len(paths) > 1:
-        spikes.notes.append(f"The {len(paths)} files are taken as one recording, on one clock.")
+        spikes.notes.append(
+            Note(
+                "spikes.files-joined",
+                f"The {len(paths)} files are taken as one recording, on one clock.",
+            )
+        )
     return spikes
 
 
@@ -67,7 +72,12 @@ def _from_table(table: Table, request: Request) -> FileSpikes:
     times, notes = table.numbers["time"], list(table.notes)
     if table.unused:
         used = ", ".join(f"{heading!r} as the {name}" for name, heading in table.headings.items())
-        notes.append(f"{table.path.name}: Read {used}; not used: {', '.join(table.unused)}.")
+        notes.append(
+            Note(
+                "table.unused-columns",
+                f"{table.path.name}: Read {used}; not used: {', '.join(table.unused)}.",
+            )
+        )
     _refuse_misread_columns(table)
     neurons, owners = _neurons(table)
     for name in (name for name in _OF_NEURONS if name in table.labels):
@@ -83,15 +93,18 @@ def _from_table(table: Table, request: Request) -> FileSpikes:
         if "trial" not in table.labels and len(lacking := np.flatnonzero(~kept & fired[owners])):
             raise table.fault(lacking[0], "the time is missing.")
         notes.append(
-            f"{table.path.name}: {counted((~kept).sum(), 'row')} without a time, from line "
-            f"{table.lines[~kept][0]} on, taken to list silent neurons."
+            Note(
+                "spikes.rows-without-time",
+                f"{table.path.name}: {counted((~kept).sum(), 'row')} without a time, from line "
+                f"{table.lines[~kept][0]} on, taken to list silent neurons.",
+            )
         )
     if trials := table.labels.get("trial"):
         place = request.choose_trial(list(map(str, trials.values)), table.path)
         kept &= trials.codes == place
         _refuse_joined_sessions(table, np.flatnonzero(kept))
         if len(trials.values) > 1:
-            notes.append(f"This is trial {request.trial} alone, of {len(trials.values):,}.")
+            notes.append(one_trial_note(request.trial, len(trials.values)))
     elif request.trial is not None:
         raise InputError(f"{table.path} has no column of trials for --trial to choose from.")
     in_steps = heading_key(table.headings.get("time", "")) in map(heading_key, _STEP_HEADINGS)

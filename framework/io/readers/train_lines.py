@@ -8,7 +8,7 @@ import numpy as np
 from eilab.io.readers.request import Request
 from eilab.io.readers.spikes import FileSpikes, neuron_table
 from eilab.models.core.errors import InputError
-from eilab.models.core.notes import counted
+from eilab.models.core.notes import Note, counted
 from eilab.models.files.decoding import TextError, read_utf8
 from eilab.models.files.layout import COMMENT
 from eilab.models.files.numbers import decimal_mark, read_number
@@ -48,5 +48,10 @@ def read_train_lines(path: Path, request: Request) -> FileSpikes:
         raise InputError(f"{path}: {error}") from None
     times, more = request.to_ms(np.concatenate([np.empty(0), *trains]), unit, path)
     owners = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
-    notes.append("Each line is taken as a neuron, and an empty line as a silent one.")
+    notes.append(
+        Note(
+            "spikes.line-per-neuron",
+            "Each line is taken as a neuron, and an empty line as a silent one.",
+        )
+    )
     return FileSpikes(neuron_table(list(rows)), owners, times, notes + more, lists_silent=True)

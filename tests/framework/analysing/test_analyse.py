@@ -39,7 +39,8 @@ def undrawn(monkeypatch):
 
 
 def numbers(run):
-    return {key: value for key, value in run.summary.items() if key not in ("notes", "timing_s")}
+    left_out = ("notes", "note_ids", "timing_s")
+    return {key: value for key, value in run.summary.items() if key not in left_out}
 
 
 def test_a_table_of_a_runs_spikes_gives_the_runs_statistics(tiny_run, tmp_path, undrawn):
@@ -57,6 +58,8 @@ def test_a_table_of_a_runs_spikes_gives_the_runs_statistics(tiny_run, tmp_path, 
     again = eilab.analyse(tmp_path / "out", out=tmp_path / "again")
     assert numbers(again) == numbers(eilab.load(tmp_path / "out"))
     assert again.summary["notes"][1:] == summary["notes"]
+    assert again.summary["note_ids"][1:] == summary["note_ids"]
+    assert summary["note_ids"] == ["spikes.grid-found", "spikes.ids-dealt-out"]
     from_nwb = eilab.analyse(tiny_run.path / "data.nwb", out=tmp_path / "nwb")
     assert numbers(from_nwb) == numbers(again)
 

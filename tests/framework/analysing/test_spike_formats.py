@@ -33,13 +33,15 @@ def simulate_in_nest(folder, model, **options):
 
 
 @pytest.mark.parametrize("in_steps", [False, True])
-def test_what_nest_writes(read, trains, tmp_path, in_steps):
+def test_what_nest_writes(read, trains, tmp_path, in_steps, noted):
     fired = simulate_in_nest(tmp_path, "iaf_psc_alpha_ps", time_in_steps=in_steps)
     request = {"timestep": 0.1} if in_steps else {}
     imported = read(tmp_path, neurons={"ex": 3, "in": 1}, **request)
     expected = {("ex", 1): [], ("ex", 2): fired[2], ("ex", 3): fired[3], ("in", 4): fired[4]}
     assert trains(imported) == expected
-    assert "1 more file" in " ".join(read(min(tmp_path.glob("ex*")), **request).notes)
+    assert "1 more file" in noted(
+        read(min(tmp_path.glob("ex*")), **request).notes, "spikes.files-missing"
+    )
     with pytest.raises(InputError, match="V_m: it is not a spike recorder's"):
         read(min(tmp_path.glob("voltmeter*")))
     if in_steps:
@@ -71,7 +73,7 @@ def test_sonata(read, trains, tmp_path):
     assert trains(imported) == {
         ("v1", 0): [200], ("v1", 1): [], ("v1", 2): [100, 300], ("lgn", 0): [7.5]
     }  # fmt: skip
-    assert "ms is assumed" in imported.notes[0]
+    assert imported.notes[0].id == "spikes.unit-assumed"
     with h5py.File(path, "a") as file:
         del file["spikes/lgn/node_ids"]
         file.create_dataset("spikes/lgn/node_ids", (10**12,), np.uint64, chunks=(10,))
@@ -82,7 +84,7 @@ def test_sonata(read, trains, tmp_path):
         read(path)
 
 
-def test_nwb_of_others(read, trains, tmp_path):
+def test_nwb_of_others(read, trains, tmp_path, noted):
     content = pynwb.NWBFile("a session", "1", datetime.now(UTC))
     content.add_unit(id=950_000_001, spike_times=[1.5, 1.25, 3.0], obs_intervals=[[1.0, 4.0]])
     content.add_unit(id=7, spike_times=[], obs_intervals=[[1.0, 2.0]])
@@ -92,7 +94,7 @@ def test_nwb_of_others(read, trains, tmp_path):
         read(path)
     imported = read(path, start=1000, stop=2000)
     assert trains(imported) == {("all", 950_000_001): [1250, 1500], ("all", 7): []}
-    assert "1 spike outside" in imported.notes[0]
+    assert "1 spike " in noted(imported.notes, "spikes.outside-span")
     assert trains(read(path, start=2000, stop=4000)) == {("all", 950_000_001): [3000]}
 
 

@@ -36,10 +36,16 @@ def test_every_spike_comes_back(read, trains, spikes, unit, name, stop_at_the_la
     assert recording.t_start <= min(steps) / 10 <= max(steps) / 10 < recording.t_stop
 
 
-def test_every_assumption_is_said(read):
-    notes = " ".join(read("neuron,time_s,depth\n1,0.5,3\n4,0.7,3\n4,0.7,3\n").notes)
-    for words in ("not used: depth", "give --start", "give --stop", "2 of them", "rows repeated"):
-        assert words in notes
+def test_every_assumption_is_said(read, noted):
+    notes = read("neuron,time_s,depth\n1,0.5,3\n4,0.7,3\n4,0.7,3\n").notes
+    for id, words in {
+        "table.unused-columns": "depth",
+        "spikes.start-assumed": "--start",
+        "spikes.stop-assumed": "--stop",
+        "spikes.silent-neurons-unknown": "2 of them",
+        "spikes.repeated": "700 ms",
+    }.items():
+        assert words in noted(notes, id)
     assert read("neuron,time_s\n1,0.5\n", start=0, stop=1000, neurons=1).notes == []
 
 
@@ -83,7 +89,7 @@ def test_empty_lines_at_the_end_are_silent_neurons_if_the_user_says_so(read, tra
     assert imported.recording.size == 3 and trains(imported)["all", 1] == [100, 500]
 
 
-def test_modules_keep_the_files_labels(read):
+def test_modules_keep_the_files_labels(read, noted):
     imported = read("neuron,time_s,module,pop\n1,1,30,b\n2,2,10,a\n3,3,20,b\n")
     known = imported.recording.annotations
     assert sorted(
@@ -93,7 +99,7 @@ def test_modules_keep_the_files_labels(read):
         (2, 10, 0),
         (3, 20, 1),
     ]
-    assert "The modules 10 to 30 are numbered from 0" in " ".join(imported.notes)
+    assert "10 to 30" in noted(imported.notes, "modules.renumbered")
 
 
 @pytest.mark.parametrize(
@@ -147,10 +153,11 @@ def test_precise_times_have_no_grid():
         assert find_grid(times, None)[0] is find_grid(times, 0.1)[0] is None
 
 
-def test_frames_of_a_camera_fill_the_bins_evenly(read):
+def test_frames_of_a_camera_fill_the_bins_evenly(read, noted):
     imported = read(table([1] * 300, np.round(np.arange(300) / 30, 3), "neuron,time_s"))
     fitted, notes = fit_bins(Analysis(), imported.timestep, ())
-    assert fitted.bin == pytest.approx(1000 / 30) and "analysis.bin is 33.3" in notes[0]
+    assert fitted.bin == pytest.approx(1000 / 30)
+    assert "analysis.bin is 33.3" in noted(notes, "analysis.bin-fitted")
     assert statistics.population_counts(imported.recording, fitted.bin).tolist() == [[1] * 300]
     with pytest.raises(InputError, match="not a whole number"):
         fit_bins(Analysis(bin=50), imported.timestep, ["bin"])

@@ -106,7 +106,7 @@ def test_a_record_cut_short_is_missing_and_a_double_counts_once(copy):
         eilab.load_sweep(copy)
     partial = eilab.load_sweep(copy, incomplete=True)
     assert partial.to_frame()["status"].value_counts().to_dict() == {"done": 3, "missing": 1}
-    assert "different versions" in partial.summary["notes"][0]
+    assert partial.summary["note_ids"][0] == "sweep.mixed-versions"
 
 
 def test_loading_refuses_what_it_cannot_read(copy, tmp_path):

@@ -109,7 +109,7 @@ def test_show_keeps_and_checks_the_table_and_a_run_says_that_it_is_unused(plan, 
     assert list(plan(source=shown).points()) == list(plan(source=swept_file).points())
     with pytest.raises(eilab.InputError, match=r"Did you mean drive\.rate\?"):
         eilab.show(swept_file, overrides={"sweep.over.drive.rte": [1]})
-    assert "[sweep] table is not used" in read_draft(swept_file).notes[0]
+    assert read_draft(swept_file).notes[0].id == "experiment.sweep-unused"
     with pytest.raises(eilab.InputError, match="only to `eilab sweep`"):
         eilab.run(swept_file, overrides={"sweep.repeats": 3})
 

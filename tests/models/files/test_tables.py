@@ -125,7 +125,7 @@ def test_options_settle_what_is_ambiguous(read):
 def test_code_pages_that_agree_need_no_option(read):
     table = read("neuron;Time (µs)\nZellenrück;1\n".encode("cp1252"))
     assert (table.labels["neuron"].values, table.units) == (["Zellenrück"], {"time": "us"})
-    assert "Windows code page" in table.notes[0]
+    assert table.notes[0].id == "file.code-page"
 
 
 @pytest.mark.parametrize(
@@ -138,16 +138,19 @@ def test_units_in_headings(read, heading, unit):
 
 def test_what_is_skipped_is_said(read):
     table = read("Mouse 3\nneuron,time,depth\n1,2,3\n#2,3,4\n")
-    assert table.notes == [
-        "table.csv: Line 1 is taken as a title, and skipped.",
-        "table.csv: Line 4 is a comment, and is skipped.",
+    assert [note.id for note in table.notes] == ["table.title-skipped", "table.comments-skipped"]
+    assert [note.partition(" is ")[0] for note in table.notes] == [
+        "table.csv: Line 1",
+        "table.csv: Line 4",
     ]
     assert table.unused == ["depth"]
 
 
-def test_likely_slips_in_names_are_said(read):
-    assert "'aval.' on line 3" in read("neuron,time\nAVAL,1\naval.,1\n").notes[0]
-    assert "'l0' on line 4" in read("neuron,time\n8,1\n9,1\nl0,1\n").notes[0]
+def test_likely_slips_in_names_are_said(read, noted):
+    similar = read("neuron,time\nAVAL,1\naval.,1\n")
+    assert "'aval.' on line 3" in noted(similar.notes, "table.similar-names")
+    mistyped = read("neuron,time\n8,1\n9,1\nl0,1\n")
+    assert "'l0' on line 4" in noted(mistyped.notes, "table.ids-as-names")
 
 
 def test_names_and_long_ids_stay_apart(read):
