@@ -19,6 +19,11 @@ from eilab.analysis.avalanches.shapes import binned_density, mean_sizes
 from eilab.analysis.plots.style import INK, SERIES_COLOURS, new_figure
 from eilab.models.core.arrays import FloatArray
 
+_TITLES = {
+    "spikes": "Of spikes",
+    "voltage": "Of mean voltage",
+    "between_modules": "Between modules",
+}
 _LINE_LIFT = 2.0
 """Lines are drawn this many times above the points, which they would otherwise hide."""
 
@@ -109,3 +114,20 @@ def _draw_points(axes: Axes, x: FloatArray, y: FloatArray, colour: str, label: s
 
 def _draw_line(axes: Axes, x: FloatArray, y: FloatArray, fit: PowerLawFit, colour: str) -> None:
     axes.plot(x, _LINE_LIFT * y, "-" if fit.accepted else ":", color=colour, linewidth=1.3)
+
+
+def draw_kinds(fits: Mapping[str, AvalancheFit]) -> tuple[Figure, str] | None:
+    """A report's figure, with a row for each kind of avalanche that has an exponent."""
+    fits = {_TITLES[kind]: fit for kind, fit in fits.items() if fit.size.exponent is not None}
+    if not fits:
+        return None
+    caption = (
+        "Lines span the fitted ranges, a little above the points. A dotted line is the nearest "
+        "miss, not a power law."
+    )
+    for name, fit in fits.items():
+        found = fit.avalanches
+        terms = [f"bins of {found.bin:.3g} ms"] if found.bin else []
+        terms += [] if found.threshold is None else [f"threshold {found.threshold:.1f} mV"]
+        caption = " ".join([caption, f"{name}: {', '.join(terms)}.", *found.notes])
+    return draw_fits(fits), caption

@@ -24,6 +24,10 @@ from eilab.models.results.recording import INPUT_SIGNALS
 if TYPE_CHECKING:
     import pandas as pd
 
+    from eilab.analysis.plots.sweeps import Axis
+
+_DRIVES = ("drive.rate", "drive.rate_factor", "drive.activity")
+
 
 def draw_balance(balance: Balance) -> tuple[Figure, str] | None:
     inputs = balance.inputs
@@ -137,3 +141,21 @@ def draw_linear_response(
         f"Linear response, a hallmark of balance: {'; '.join(verdicts)}. "
         f"The rule: {RULES['linear_response'][1]}."
     )
+
+
+def draw_response_to_drive(
+    means: "pd.DataFrame", axes: list["Axis"], labels: Mapping[str, str]
+) -> tuple[Figure, str] | None:
+    """The linear response, which only a sweep over the drive can show."""
+    from eilab.analysis.plots.sweeps import split_into_curves
+
+    varying = [axis for axis in axes if len(axis.values) > 1]
+    drive = next((axis for axis in varying if axis.key in _DRIVES and axis.numeric), None)
+    binary = any(key.startswith("population_activity.") for key in labels)
+    prefix = "population_activity." if binary else "rate_hz."
+    responses = {key: label for key, label in labels.items() if key.startswith(prefix)}
+    if drive is None or not responses:
+        return None
+    others = [axis for axis in varying if axis is not drive]
+    curves, by = split_into_curves(means, others), ", ".join(axis.label for axis in others)
+    return draw_linear_response(curves, drive.key, drive.label, responses, by) if curves else None

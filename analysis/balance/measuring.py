@@ -23,10 +23,11 @@ from eilab.analysis.balance.traces import (
     rebuilt_traces,
     recorded_traces,
 )
-from eilab.analysis.settings import Analysis
 from eilab.analysis.spikes import statistics
+from eilab.analysis.spikes.firing import SpikeSettings
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.seeds import draw_sample
+from eilab.models.core.settings import PositiveTime
 from eilab.models.results.recording import ACTIVITY, INPUT_SIGNALS, ORIGINAL_ID, Recording
 from eilab.models.spec.network import Network
 
@@ -36,6 +37,13 @@ if TYPE_CHECKING:
 _PAPERS_BIN_MS = 2.5
 _NEEDS_INPUTS = "cells with conductances need record.inputs = true"
 _NEEDS_A_SWEEP = "one run has one drive: sweep drive.{}"
+
+
+class BalanceSettings(SpikeSettings):
+    balance: bool | None = None
+    """False leaves out the hallmarks, the inputs and the core. Default: `true`."""
+    input_bin: PositiveTime | None = None
+    """The bin for theta and the correlations of inputs. Default: 2.5 ms."""
 
 
 def _of_known(statistic: Any, values: FloatArray | IntArray) -> float | None:
@@ -49,7 +57,7 @@ class Balance:
 
     recording: Recording
     network: Network
-    settings: Analysis = field(default_factory=Analysis)
+    settings: BalanceSettings = field(default_factory=BalanceSettings)
 
     @cached_property
     def outputs(self) -> FloatArray:

@@ -202,3 +202,12 @@ def draw_maps(means: pd.DataFrame, across: Axis, up: Axis, labels: Mapping[str, 
     for panel in axes[len(panels) :]:
         panel.remove()
     return figure
+
+
+def split_into_curves(means: pd.DataFrame, by: list[Axis]) -> dict[str, pd.DataFrame]:
+    """The rows of each combination of values, by its name; none if they are too many to draw."""
+    parts = [np.array(axis.names)[axis.places(means)] for axis in by]
+    names = [", ".join(part[row] for part in parts) for row in range(len(means))]
+    if len(set(names)) > MOST_CURVES:
+        return {}
+    return {str(name): rows for name, rows in means.groupby(pd.Series(names), sort=False)}

@@ -7,7 +7,6 @@ from itertools import combinations, permutations
 import numpy as np
 from matplotlib.figure import Figure
 
-from eilab.analysis.findings import Findings
 from eilab.analysis.plots.style import (
     SERIES_COLOURS,
     add_legend,
@@ -16,6 +15,7 @@ from eilab.analysis.plots.style import (
     new_figure,
     say_instead,
 )
+from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.models.core.arrays import FloatArray
 
 TOLERANCE = 3.0
@@ -29,13 +29,13 @@ Trials = Sequence[FloatArray]
 class Compared:
     label: str
     counted: str
-    values: Callable[[Findings], FloatArray]
+    values: Callable[[SpikeStatistics], FloatArray]
 
 
 COMPARED = {
-    "rate_hz": Compared("Rate (Hz)", "Neurons", lambda findings: findings.rates),
-    "cv_isi": Compared("CV of intervals", "Neurons", lambda findings: findings.cvs[1]),
-    "correlation": Compared("Correlation", "Pairs", lambda findings: findings.correlations),
+    "rate_hz": Compared("Rate (Hz)", "Neurons", lambda found: found.rates),
+    "cv_isi": Compared("CV of intervals", "Neurons", lambda found: found.cvs[1]),
+    "correlation": Compared("Correlation", "Pairs", lambda found: found.correlations),
 }
 
 

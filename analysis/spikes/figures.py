@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from eilab.analysis.avalanches.drawing import draw_fits
-from eilab.analysis.findings import Findings
+from eilab.analysis.measure import Findings
 from eilab.analysis.plots.style import (
     INK,
     SERIES_COLOURS,
@@ -17,6 +16,7 @@ from eilab.analysis.plots.style import (
     population_colours,
     say_instead,
 )
+from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.seeds import derive_generator, draw_sample
 from eilab.models.results.recording import ACTIVITY, INPUT_KEYS, Recording, Traces
@@ -49,7 +49,8 @@ def draw_activity(findings: Findings) -> Drawn:
     draw_raster(raster, recording, neurons, _SHOWN_MS)
     raster.set_ylabel("Neuron in sample")
 
-    rows, start, width = findings.population_rates, recording.t_start, findings.settings.bin
+    rows = findings.once(SpikeStatistics).population_rates
+    start, width = recording.t_start, findings.settings.bin
     spikes, quantity, label = "spikes", "rate", "Rate (Hz)"
     if states := recording.signals.get(ACTIVITY):
         rows, start, width = states.values.T, states.t_start, states.interval
@@ -95,44 +96,47 @@ def _draw_by_population(
 
 def _outputs(findings: Findings) -> tuple[FloatArray, str]:
     activity = findings.recording.annotations.get(ACTIVITY)
-    return (findings.rates, "Rate (Hz)") if activity is None else (activity, "Activity")
+    rates = findings.once(SpikeStatistics).rates
+    return (rates, "Rate (Hz)") if activity is None else (activity, "Activity")
 
 
 def draw_distributions(findings: Findings) -> Drawn:
     recording, settings = findings.recording, findings.settings
+    found = findings.once(SpikeStatistics)
     figure, (rates, cvs, fanos) = new_figure(1, 3, 3.1)
     outputs, label = _outputs(findings)
     active, binary = np.flatnonzero(outputs), ACTIVITY in recording.annotations
     one_spike = None if binary else 1000 / recording.duration
     _draw_by_population(rates, recording, active, outputs[active], label, one_spike)
-    _draw_by_population(cvs, recording, *findings.cvs, "CV of intervals")
-    _draw_by_population(fanos, recording, *findings.fano_factors, "Fano factor")
+    _draw_by_population(cvs, recording, *found.cvs, "CV of intervals")
+    _draw_by_population(fanos, recording, *found.fano_factors, "Fano factor")
     add_legend(figure, population_colours(recording.populations))
     return figure, (
         f"{'Activities' if binary else 'Rates'} of the {len(active):,} neurons that fired "
-        f"({recording.size - len(active):,} did not); CV of the {len(findings.cvs[0]):,} with at "
+        f"({recording.size - len(active):,} did not); CV of the {len(found.cvs[0]):,} with at "
         f"least {settings.min_spikes} {'activations' if binary else 'spikes'}; "
         f"Fano factor of counts in windows of {settings.count_window:g} ms."
     )
 
 
 def draw_correlations(findings: Findings) -> Drawn:
+    found = findings.once(SpikeStatistics)
     figure, (spectrum, histogram, correlogram) = new_figure(1, 3, 2.9)
     spectrum.set(xlabel="Frequency (Hz)", ylabel="Power (Hz\N{SUPERSCRIPT TWO}/Hz)")
     histogram.set(xlabel="Correlation coefficient", ylabel="Pairs (%)")
     correlogram.set(xlabel="Lag (ms)", ylabel="Coincidences / chance")
-    if len(findings.spectrum[0]):
-        spectrum.semilogy(*findings.spectrum, color=INK, linewidth=1)
-    if len(findings.correlations):
-        edges = histogram_edges([findings.correlations])
-        draw_shares(histogram, findings.correlations, edges, INK, linewidth=1.3)
-    if len(findings.correlogram[0]):
+    if len(found.spectrum[0]):
+        spectrum.semilogy(*found.spectrum, color=INK, linewidth=1)
+    if len(found.correlations):
+        edges = histogram_edges([found.correlations])
+        draw_shares(histogram, found.correlations, edges, INK, linewidth=1.3)
+    if len(found.correlogram[0]):
         correlogram.axhline(1, color="#bbbbbb", linewidth=0.8)
-        correlogram.plot(*findings.correlogram, color=INK, linewidth=1)
+        correlogram.plot(*found.correlogram, color=INK, linewidth=1)
     for axes in (spectrum, histogram, correlogram):
         if not axes.has_data():
             say_instead(axes, "too few spikes")
-    sample = len(findings.pair_sample)
+    sample = len(found.pair_sample)
     return figure, (
         f"Spectrum of the whole network's rate; correlation of counts in bins of "
         f"{findings.settings.correlation_bin:g} ms between {sample} random neurons that fired; "
@@ -214,31 +218,10 @@ def draw_inputs(findings: Findings) -> Drawn:
     figure, (balance, rates) = new_figure(1, 2, 3.1)
     dots = _scatter(balance, findings, excitation, inhibition)
     balance.set(xlabel="Excitatory input (nA)", ylabel="Inhibitory input (nA)")
-    _scatter(rates, findings, excitation + inhibition, findings.rates)
+    _scatter(rates, findings, excitation + inhibition, findings.once(SpikeStatistics).rates)
     rates.set(xlabel="Net input (nA)", ylabel="Rate (Hz)")
     add_legend(figure, population_colours(recording.populations))
     return (
         figure,
         f"Mean synaptic input of {dots:,} neurons; excitation includes the Poisson drive.",
     )
-
-
-def draw_avalanches(findings: Findings) -> Drawn:
-    kinds = {
-        "Of spikes": findings.avalanches,
-        "Of mean voltage": findings.voltage_avalanches,
-        "Between modules": findings.module_avalanches,
-    }
-    fits = {name: fit for name, fit in kinds.items() if fit and fit.size.exponent is not None}
-    if not fits:
-        return None
-    caption = (
-        "Lines span the fitted ranges, a little above the points. A dotted line is the nearest "
-        "miss, not a power law."
-    )
-    for name, fit in fits.items():
-        found = fit.avalanches
-        terms = [f"bins of {found.bin:.3g} ms"] if found.bin else []
-        terms += [] if found.threshold is None else [f"threshold {found.threshold:.1f} mV"]
-        caption = " ".join([caption, f"{name}: {', '.join(terms)}.", *found.notes])
-    return draw_fits(fits), caption

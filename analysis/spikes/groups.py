@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from eilab.analysis.measure import Finding, Findings, Measure, under
 from eilab.analysis.spikes.statistics import bin_indices, count_bins, count_moments
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.results.recording import INPUT_KEYS, Recording, Traces
@@ -167,3 +168,18 @@ def merged_traces(traces: Traces, finest: IntArray, groups: IntArray) -> Traces:
     return Traces(
         np.arange(shares.shape[1]), traces.t_start, traces.interval, traces.values @ shares
     )
+
+
+class WithinModules(Measure):
+    name = "within_modules"
+    keys = ("within_modules",)
+    requires = frozenset({"spikes"})
+    section = "Within modules"
+    labels = under("within_modules", MODULE_DYNAMICS)
+
+    def applies(self, findings: Findings) -> bool:
+        return super().applies(findings) and "module" in findings.recording.annotations
+
+    def compute(self, findings: Findings) -> Finding:
+        width = findings.settings.correlation_bin
+        return Finding({"within_modules": module_dynamics(findings.recording, width)})

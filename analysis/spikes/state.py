@@ -2,7 +2,11 @@
 
 import numpy as np
 
+from eilab.analysis.measure import Finding, Findings, Measure
+from eilab.analysis.measure.rows import Rows, Summary
+from eilab.analysis.spikes.statistics import spike_counts
 from eilab.models.core.arrays import BoolArray
+from eilab.models.core.notes import Note
 from eilab.models.results.recording import ACTIVATIONS, ACTIVITY, Recording
 
 _SHORTEST_SILENCE_MS = 20.0
@@ -72,3 +76,45 @@ def _state_of_spikes(recording: Recording, last_warmup_spike: float | None) -> s
         and missing_spikes > _FEWEST_MISSING_SPIKES
     )
     return "fell silent" if dead else "active"
+
+
+class State(Measure):
+    """The length of the recording, its count of spikes, and whether the network kept firing."""
+
+    name = "state"
+    keys = ("duration_ms", "spikes", "state", "last_spike_ms")
+    requires = frozenset({"activity"})
+
+    def compute(self, findings: Findings) -> Finding:
+        recording, before = findings.recording, findings.observation.last_warmup_spike
+        duration = {"duration_ms": round(recording.duration, 7)}
+        if "x" in findings.available:  # rate units have states of their own
+            return Finding(duration)
+        state, last = activity_state(recording, before), last_spike(recording, before)
+        spikes = int(spike_counts(recording).sum())
+        values = {**duration, "spikes": spikes, "state": state, "last_spike_ms": last}
+        return Finding(values, _state_notes(findings, state, last))
+
+    def rows(self, summary: Summary) -> Rows:
+        rows = []
+        if "spikes" in summary:
+            events = "Activations" if "activity_sd" in summary else "Spikes"
+            rows.append((events, f"{summary['spikes']:,} in {summary['duration_ms']:,.10g} ms"))
+        return rows + ([("State", summary["state"])] if "state" in summary else [])
+
+
+def _state_notes(findings: Findings, state: str, last: float | None) -> list[Note]:
+    if state == "silent":
+        when = "fired in that trial" if findings.results.has_trials else "ever fired"
+        return [Note("state.silent", f"The network is silent: no neuron {when}.")]
+    if state == "frozen":
+        text = "The network is frozen: some neurons stay active, and no other turns active."
+        return [Note("state.frozen", text)]
+    if state == "fell silent":
+        event = "spike" if "spikes" in findings.available else "activity"
+        text = (
+            f"The network fell silent: its last {event} was at {last:.10g} ms. Rates and "
+            "statistics include the silence."
+        )
+        return [Note("state.fell-silent", text)]
+    return []

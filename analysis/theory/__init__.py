@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from eilab.analysis.settings import Analysis
 from eilab.analysis.theory.active_core import predict_core
 from eilab.analysis.theory.applicability import NoTheory, Window
 from eilab.analysis.theory.core_conditions import broken, check_conditions
 from eilab.analysis.theory.mean_field import predict_blocks
-from eilab.analysis.theory.modular import predict_modular
+from eilab.analysis.theory.modular import FieldSettings, predict_modular
 from eilab.analysis.theory.spectrum import predict_spectrum
 from eilab.models.spec.network import Network
 from eilab.models.wirings import WIRINGS
@@ -17,7 +16,7 @@ from eilab.models.wirings.degrees import DegreeSettings
 
 __all__ = ["NoTheory", "predict_network", "require_prediction", "warnings"]
 
-Theory = Callable[[Network, Window, Analysis, Mapping[str, Any]], dict[str, Any]]
+Theory = Callable[[Network, Window, FieldSettings, Mapping[str, Any]], dict[str, Any]]
 """Takes what `require_prediction` does, and gives at least a `name` and `notes`."""
 
 THEORIES: dict[str, Theory] = {
@@ -34,7 +33,7 @@ _LATE = (math.inf, math.inf)
 def require_prediction(
     network: Network,
     window: Window = _LATE,
-    settings: Analysis | None = None,
+    settings: FieldSettings | None = None,
     measured: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """The prediction, under the keys of the measures that it predicts; or raise NoTheory.
@@ -44,13 +43,13 @@ def require_prediction(
     kind = network.wiring_settings.kind
     if kind not in THEORIES:
         raise NoTheory(f"eilab has theory for {', '.join(THEORIES)} networks, not for {kind} ones")
-    return THEORIES[kind](network, window, settings or Analysis(), measured or {})
+    return THEORIES[kind](network, window, settings or FieldSettings(), measured or {})
 
 
 def predict_network(
     network: Network,
     window: Window = _LATE,
-    settings: Analysis | None = None,
+    settings: FieldSettings | None = None,
     measured: Mapping[str, Any] | None = None,
 ) -> dict[str, Any] | None:
     """As `require_prediction`, but None where no theory applies."""

@@ -9,7 +9,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from eilab.analysis.settings import Analysis
 from eilab.analysis.theory.applicability import Window
 from eilab.analysis.theory.balance import balanced_rates, core_rates, firing_probability
 from eilab.analysis.theory.core_conditions import broken, check_conditions
@@ -96,7 +95,7 @@ def core_theory(network: Network, window: Window) -> CoreTheory:
 
 
 def predict_core(
-    network: Network, window: Window, settings: Analysis, measured: Mapping[str, Any]
+    network: Network, window: Window, settings: object, measured: Mapping[str, Any]
 ) -> dict[str, Any]:
     """docs/balance-theory.md lists the keys."""
     conditions = check_conditions(network, window)

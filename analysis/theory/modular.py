@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from eilab.analysis.settings import Analysis
 from eilab.analysis.theory import wiring_cost
 from eilab.analysis.theory.applicability import NoTheory, Window
 from eilab.analysis.theory.field_equations import (
@@ -17,6 +16,7 @@ from eilab.analysis.theory.field_equations import (
 )
 from eilab.analysis.theory.field_model import DEFAULT_SIGMA, FieldModel
 from eilab.models.core.arrays import FloatArray
+from eilab.models.core.settings import Settings, Unit
 from eilab.models.spec.network import Network
 from eilab.models.wirings.modular import Modular
 
@@ -25,8 +25,13 @@ _SHORT_DELAY = 0.5
 _DYNAMICS = ("eigenvalue_real_per_ms", "eigenvalue_imag_per_ms", "peak_frequency_hz")
 
 
+class FieldSettings(Settings):
+    field_sigma: Annotated[float, Unit("mV", above=0)] | None = None
+    """The free parameter of the field equations. Default: 7 mV."""
+
+
 def predict_modular(
-    network: Network, window: Window, settings: Analysis, measured: Mapping[str, Any]
+    network: Network, window: Window, settings: FieldSettings, measured: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The wiring's structure for any cells, and the field equations' state where they apply."""
     wiring = _structure(wiring_cost.uniform_modules(network.wiring_settings))
@@ -115,7 +120,7 @@ def _fit(model: FieldModel, measured: Mapping[str, Any], delayed: bool) -> dict[
 
 
 def _notes(
-    model: FieldModel, points: list[dict[str, Any]], settings: Analysis, delayed: bool
+    model: FieldModel, points: list[dict[str, Any]], settings: FieldSettings, delayed: bool
 ) -> list[str]:
     origin = "" if settings.field_sigma else ", a default that suits only the paper's cells"
     notes = [

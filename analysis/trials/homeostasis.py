@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eilab.analysis.findings import Findings
 from eilab.analysis.settings import Analysis
+from eilab.analysis.spikes.statistics import isi_cvs
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.results.recording import ACTIVITY, STATE_INPUT_KEYS, Recording
 
@@ -66,7 +66,7 @@ class Scaling:
         columns: dict[str, pd.Series] = {}
         for name, stage in self.stages.items():
             known = stage.recording.annotations
-            defined, cvs = Findings(stage.recording, self.settings, seed=0).cvs
+            defined, cvs = isi_cvs(stage.recording, self.settings.min_spikes)
             columns |= {
                 f"activity_{name}": pd.Series(known[ACTIVITY]),
                 f"input_{name}": pd.Series(sum(known[key] for key in STATE_INPUT_KEYS)),

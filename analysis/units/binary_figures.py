@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from eilab.analysis.findings import Findings
+from eilab.analysis.measure import Findings
 from eilab.analysis.plots.style import (
     INK,
     add_legend,
@@ -18,6 +18,7 @@ from eilab.analysis.plots.style import (
     population_colours,
     say_instead,
 )
+from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.results.recording import ACTIVITY, STATE_INPUT_KEYS, STATES
@@ -52,9 +53,10 @@ def draw_distributions(findings: Findings) -> tuple[Figure, str]:
     recording = findings.recording
     known, everyone = recording.annotations, np.arange(recording.size)
     colours = population_colours(recording.populations)
+    cvs = findings.once(SpikeStatistics).cvs
     panels = {
         "Mean activity": (everyone, known[ACTIVITY]),
-        "CV of intervals": findings.cvs,
+        "CV of intervals": cvs,
         "Mean input": (everyone, sum(known[key] for key in STATE_INPUT_KEYS)),
     }
     figure, all_axes = new_figure(1, 3, 3.1)
@@ -71,7 +73,7 @@ def draw_distributions(findings: Findings) -> tuple[Figure, str]:
     add_legend(figure, colours)
     return figure, (
         f"Activity and net input of all {recording.size:,} neurons, averaged over time; CV of the "
-        f"{len(findings.cvs[0]):,} with at least {findings.settings.min_spikes - 1} intervals from "
+        f"{len(cvs[0]):,} with at least {findings.settings.min_spikes - 1} intervals from "
         "a deactivation to the next activation."
     )
 
@@ -170,11 +172,3 @@ def animate(findings: Findings) -> tuple[bytes, str] | None:
         f"Active neurons, every {states.interval:,.10g} ms from {states.t_start:,.10g} to "
         f"{states.times[-1]:,.10g} ms. The bar shows the time."
     )
-
-
-FIGURES = {
-    "Activity": draw_activity,
-    "Distributions": draw_distributions,
-    "Snapshots": draw_snapshots,
-    "Animation": animate,
-}

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from eilab.analysis.findings import Findings
+from eilab.analysis.measure import Findings
 from eilab.analysis.plots.style import (
     INK,
     add_legend,
@@ -61,6 +61,3 @@ def draw_distributions(findings: Findings) -> tuple[Figure, str]:
         axes.set(xlabel=label, ylabel="Units (%)")
     add_legend(figure, colours)
     return figure, f"Of all {recording.size:,} units, over every step of the measured time."
-
-
-FIGURES = {"Activity": draw_activity, "Distributions": draw_distributions}

@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from eilab.analysis.measure import Finding, Findings, Measure, drawn_later, under
 from eilab.models.core.arrays import FloatArray
+from eilab.models.core.notes import Note
 from eilab.models.results.recording import LOG_GROWTH, RMS, SPEED, X_SD, Recording
 
 SHOWN = {
@@ -91,20 +93,44 @@ class RateDynamics:
             "fluctuation": self._fluctuation,
         }
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         if self._too_short:
-            return [f"With under {_FEWEST_SAMPLES} samples there is no state and no exponent."]
+            text = f"With under {_FEWEST_SAMPLES} samples there is no state and no exponent."
+            return [Note("rate-units.few-samples", text)]
         if self.state == "undecided" and not self._speed.any():
-            return ["The units never moved, and their state is not shown to be stable."]
+            text = "The units never moved, and their state is not shown to be stable."
+            return [Note("rate-units.never-moved", text)]
         if self.state == "undecided":
-            return [
+            text = (
                 "The run is too short to tell whether activity decays, saturates or fluctuates. "
                 "Lengthen protocol.warmup and protocol.duration."
-            ]
+            )
+            return [Note("rate-units.undecided", text)]
         exponent, error = self._exponent()
         if self.state != "fluctuates" and exponent + 2 * error >= 0:
-            return [
+            text = (
                 "The Lyapunov exponent includes the time before the units came to rest. Lengthen "
                 "protocol.warmup."
-            ]
+            )
+            return [Note("rate-units.transient", text)]
         return []
+
+
+class RateUnits(Measure):
+    name = "rate_units"
+    keys = ("state", "rate_units")
+    requires = frozenset({"x"})
+    labels = under("rate_units", SHOWN)
+    tabulated = ("rate_units",)
+
+    def compute(self, findings: Findings) -> Finding:
+        if LOG_GROWTH not in findings.recording.signals:
+            text = "No sample (record.interval) falls in the measured time."
+            return Finding({"state": "undecided"}, [Note("rate-units.no-samples", text)])
+        dynamics = RateDynamics(findings.recording)
+        drawn = {"Activity": "draw_activity", "Distributions": "draw_distributions"}
+        return Finding(
+            {"state": dynamics.state, "rate_units": dynamics.summary()},
+            dynamics.notes(),
+            figures=drawn_later("units.rate_figures", drawn, findings),
+        )

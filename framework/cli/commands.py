@@ -127,7 +127,7 @@ def predict(
     json: options.Json = False,
 ) -> None:
     """Print the theory's prediction, without simulating."""
-    from eilab.reports.theory_tables import theory_tables
+    from eilab.analysis.theory.tables import theory_tables
 
     theory = eilab.predict(experiment, seed=seed, overrides=options.overrides_from(assignments))
     if json:

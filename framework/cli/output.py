@@ -12,7 +12,7 @@ from rich.table import Table
 
 if TYPE_CHECKING:
     from eilab import Run
-    from eilab.reports.tables import TextTable
+    from eilab.analysis.measure import TextTable
 
 
 def print_json(content: Any) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 
 import tomli_w
 
-from eilab.analysis.findings import Findings
+from eilab.analysis.measure import Findings
 from eilab.experiments.layers import Table
 from eilab.io import files
 from eilab.io.csv_files import write_tables
@@ -35,11 +35,11 @@ from eilab.models.core.errors import EilabError, InputError, RunError
 from eilab.models.core.notes import Note, note_entries
 from eilab.models.files.columns import Options
 from eilab.reanalysis.repeating import Repeat
-from eilab.reanalysis.results import Results, summarise_alone
+from eilab.reanalysis.results import Results
 from eilab.reanalysis.settings import analysis_changes, check_alone, check_bin_counts
 from eilab.reports.run_report import render_run_report
 from eilab.runs.provenance import CORE_PACKAGES
-from eilab.runs.summary import timings
+from eilab.runs.summary import add_notes, summarise, timings
 
 Place = str | os.PathLike[str]
 
@@ -141,14 +141,14 @@ def _of_files(
     with _claimed(out, _printable(name), overwrite) as folder:
         display.begin("Analysing", 1)
         began = perf_counter()
-        findings = Findings(recording, settings, alone.seed, timestep=imported.timestep)
-        summary = summarise_alone(findings)
-        summary["notes"][:0] = (Note(note.id, _printable(note)) for note in imported.notes + notes)
+        findings = Findings.of(recording, settings, alone.seed, timestep=imported.timestep)
+        printable = (Note(note.id, _printable(note)) for note in imported.notes + notes)
+        summary = summarise(findings, notes=printable)
         seconds = perf_counter() - began
         description = f"spikes read from {_printable(sources[0].name)}"
         write_nwb(folder.path / files.DATA, recording, description, now)
         page, failures = render_run_report(_printable(name), findings, summary, text, provenance)
-        summary["notes"] += failures
+        add_notes(summary, failures)
         spent = {"analyse": seconds, "write": perf_counter() - began - seconds}
         return _finish(folder, text, provenance, Results(summary, page), spent)
 

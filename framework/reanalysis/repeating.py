@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from eilab.analysis.figures import FIGURES
-from eilab.analysis.findings import Findings
+from eilab.analysis.balance.measure import FIGURES
+from eilab.analysis.measure import Findings
 from eilab.analysis.spikes.state import last_spike
 from eilab.analysis.spikes.statistics import spike_counts
-from eilab.backends import load_backend
 from eilab.experiments.experiment import Experiment
 from eilab.experiments.layers import Table
 from eilab.experiments.sources import read_draft
@@ -24,18 +23,18 @@ from eilab.io import files
 from eilab.io.readers.grids import fit_bins
 from eilab.io.stored_run import Run
 from eilab.models.core.errors import InputError
-from eilab.models.core.notes import Note, stored_notes
+from eilab.models.core.notes import Note, note_entries, stored_notes
 from eilab.models.core.units import to_unit
 from eilab.models.results.recording import Recording
 from eilab.models.results.trials import Trial, trial_of
 from eilab.protocols import PROTOCOLS
-from eilab.protocols.base import Conclusion, Outcome, Stored
-from eilab.reanalysis.results import Results, summarise_alone
+from eilab.protocols.base import Outcome, Stored
+from eilab.reanalysis.results import Results
 from eilab.reanalysis.settings import check_alone, check_bin_counts, names_code
 from eilab.reports.pages import Picture
 from eilab.reports.run_report import render_run_report
-from eilab.runs.planning import Plan
-from eilab.runs.summary import summarise
+from eilab.runs.running import conclude
+from eilab.runs.summary import add_notes, summarise
 
 _OF_THE_RUN = ("backend", "synapses", "wiring", "drive_indegree_correlation")
 """The keys of a summary on which no [analysis] setting bears."""
@@ -150,46 +149,44 @@ class Repeat:
     def _with_network(
         self, name: str, experiment: Experiment, outcome: Outcome, provenance: Mapping[str, Any]
     ) -> Results:
-        assert outcome.recording is not None
-        network = outcome.network or experiment.model
-        findings = Findings(outcome.recording, self._settings, experiment.seed, network)
-        conclusion = outcome.conclude(self._settings) if outcome.conclude else Conclusion()
-        # The plan's backend only lends its name, and the run's own may not be installed here.
-        plan = Plan(name, experiment, load_backend("native"), 1, experiment.model.notes)
-        summary = self._completed(summarise(plan, outcome, findings, conclusion))
+        notes = experiment.model.notes
+        findings, conclusion, summary = conclude(experiment, outcome, self._settings, None, notes)
+        summary = self._completed(summary)
         page, failures = render_run_report(
             name,
-            findings if experiment.protocol.simulates else None,
+            findings,
             summary,
             experiment.to_toml(),
             provenance,
             description=experiment.description,
             protocol_figures=conclusion.figures,
         )
-        summary["notes"] += failures
-        neurons = {"neurons": findings.balance.table()} if findings.balance else {}
-        return Results(summary, page, conclusion.tables | neurons)
+        add_notes(summary, failures)
+        return Results(summary, page, conclusion.tables | findings.all().frames())
 
     def _without_network(self, name: str, provenance: Mapping[str, Any]) -> Results:
         findings = None
         summary: Table = {"notes": []}
         if "state" in self._earlier or not self._earlier:  # some protocols record no activity
             recording, seed = self._featured(), self._alone.seed
-            findings = Findings(recording, self._settings, seed, timestep=self._timestep)
-            summary = summarise_alone(findings, self._earlier.get("last_spike_ms"))
+            findings = Findings.of(recording, self._settings, seed, timestep=self._timestep)
+            last = self._earlier.get("last_spike_ms")
+            findings.observation = replace(findings.observation, last_warmup_spike=last)
+            summary = summarise(findings)
         same = findings is None or not self._changed
         summary = self._completed(summary, same)
         own = self._kind in summary or same
         report = self.run.report.read_text("utf-8") if own and self.run.report.exists() else ""
+        general = {*FIGURES, *(findings.all().figures if findings else ())}
         pictures = [
             Picture(html.unescape(title), html.unescape(caption), png)
             for png, title, caption in _PICTURE.findall(report)
-            if same or html.unescape(title) not in FIGURES
+            if same or html.unescape(title) not in general
         ]
         page, failures = render_run_report(
             name, findings, summary, self.settings_text, provenance, earlier_pictures=pictures
         )
-        summary["notes"] += failures
+        add_notes(summary, failures)
         tables = self.run.tables if own else {}
         return Results(summary, page, {k: v for k, v in tables.items() if same or k != "neurons"})
 
@@ -229,13 +226,13 @@ class Repeat:
             self.own_notes.append(
                 f"Left out, as they cannot be had with the new settings: {', '.join(lost)}."
             )
-        fresh = summary.pop("notes")
+        fresh = stored_notes(summary)
         stale = [*fresh, *self.run.provenance.get("analysis", {}).get("notes", ())]
         stale += [] if "theory" in carried else earlier.get("theory", {}).get("notes", [])
         kept = [note for note in stored_notes(earlier) if note not in stale]
         if not same and "network" in self._tables:
             kept = [Note(note.id, _EARLIER + note.removeprefix(_EARLIER)) for note in kept]
-        return summary | {"notes": [*self.own_notes, *self._cut_notes(), *kept, *fresh]}
+        return summary | note_entries([*self.own_notes, *self._cut_notes(), *kept, *fresh])
 
     def _cut_notes(self) -> list[str]:
         if self.run.complete:

@@ -36,7 +36,7 @@ def to_png(figure: Figure | bytes) -> bytes:
 
 
 def draw_pictures(
-    drawers: Mapping[str, Callable[..., tuple[Figure, str] | None]], *arguments: Any
+    drawers: Mapping[str, Callable[..., tuple[Figure | bytes, str] | None]], *arguments: Any
 ) -> tuple[list[Picture], list[Note]]:
     """The figures that apply, and a note for each that failed: a plot must not cost a result."""
     pictures, failures = [], []

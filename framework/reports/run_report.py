@@ -1,16 +1,12 @@
 """The report of one run, or of spikes that were analysed without a run."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
-from eilab.analysis.figures import figures_for
-from eilab.analysis.findings import Findings
+from eilab.analysis.measure import Findings
 from eilab.models.core.notes import Note
-from eilab.reports.balance_tables import balance_tables
 from eilab.reports.pages import Picture, draw_pictures, render
-from eilab.reports.tables import summary_tables
-from eilab.reports.theory_tables import theory_tables
+from eilab.reports.tables import report_tables
 
 
 def render_run_report(
@@ -31,20 +27,15 @@ def render_run_report(
     """
     drawers = dict(protocol_figures or {})
     if findings:
-        general = figures_for(findings.recording)
-        drawers |= {title: partial(draw, findings) for title, draw in general.items()}
+        drawers |= findings.all().figures
     pictures, failures = draw_pictures(drawers)
-    drawn, theory = {picture.title for picture in pictures}, summary.get("theory")
+    drawn = {picture.title for picture in pictures}
     page = render(
         "run.html",
         title=name,
         description=description,
         notes=[*summary["notes"], *failures],
-        tables=[
-            *summary_tables(summary),
-            *balance_tables(summary),
-            *(theory_tables(theory) if theory else []),
-        ],
+        tables=report_tables(summary),
         pictures=[*(each for each in earlier_pictures if each.title not in drawn), *pictures],
         settings=settings,
         provenance=provenance,

@@ -6,40 +6,27 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eilab.analysis.balance.figures import draw_linear_response
-from eilab.analysis.measures import MEASURES
+from eilab.analysis.measure.base import ACTIVITY_SECTION
+from eilab.analysis.measure.registry import MEASURES
 from eilab.analysis.plots.sweeps import (
-    MOST_CURVES,
     THEORY,
     Axis,
     draw_curves,
     draw_maps,
+    split_into_curves,
     value_text,
 )
 from eilab.analysis.trials.ensembles import COUNT, HALF_WIDTH, average
 from eilab.io.csv_files import NOTE_SEPARATOR
-from eilab.protocols import PROTOCOLS
 from eilab.reports.pages import draw_pictures, render
-from eilab.reports.tables import USERS_KEYS, format_estimate, with_unit_in_brackets
+from eilab.reports.tables import format_estimate, shown_measures
 
 _MOST_ROWS = 200
 _MOST_NOTES = 5
 _MOST_EMPTY_TILES = 10_000
-_TABULATED = (
-    "rate_units",
-    "activity",
-    "activity_sd",
-    "rate_hz",
-    "cv_isi",
-    "correlation",
-    "synchrony",
-    *USERS_KEYS,
-)
-_DRIVES = ("drive.rate", "drive.rate_factor", "drive.activity")
 
 
 def render_sweep_report(
@@ -55,8 +42,10 @@ def render_sweep_report(
     shown = means.drop(columns=[key for key in predicted if means[key].isna().all()])
     defined = {key: label for key, label in labels.items() if means[key].notna().any()}
     drawers, remarks = _choose_figures(shown, axes, defined)
-    wanted = {**drawers, **_linear_response(shown, axes, defined)} if figures else {}
-    pictures, failures = draw_pictures(wanted)
+    wanted: dict[str, Any] = dict(drawers)
+    for measure in MEASURES.values():
+        wanted |= measure.sweep_figures(shown, axes, defined)
+    pictures, failures = draw_pictures(wanted if figures else {})
     headings, rows = _tabulate(shown, axes, defined)
     page = render(
         "sweep.html",
@@ -74,22 +63,11 @@ def render_sweep_report(
 
 
 def _measure_labels(table: pd.DataFrame) -> dict[str, str]:
-    labels, numbers = {}, list(table.select_dtypes("number"))
-    chosen = {each.summary_key or kind: each.headlines for kind, each in PROTOCOLS.items()}
-    for measure in MEASURES:
-        if measure.shown:
-            chosen[measure.key] = measure.shown
-            continue
-        for column in numbers:
-            if f"{column}.".startswith(f"{measure.key}."):
-                part = column[len(measure.key) + 1 :]
-                label = measure.label + (f", {part}" if part else "")
-                labels[column] = with_unit_in_brackets(label, measure.unit)
-    for prefix, columns in chosen.items():
-        for key, label_and_unit in columns.items():
-            if f"{prefix}.{key}" in numbers:
-                labels[f"{prefix}.{key}"] = with_unit_in_brackets(*label_and_unit)
-    return labels | {key: key for key in numbers if key.partition(".")[0] in USERS_KEYS}
+    numbers = list(table.select_dtypes("number"))
+    labels: dict[str, str] = {}
+    for measure in sorted(shown_measures(), key=lambda each: each.section != ACTIVITY_SECTION):
+        labels |= measure.sweep_labels(numbers)
+    return labels
 
 
 def _notes(
@@ -127,7 +105,7 @@ def _choose_figures(
     drawers: dict[str, Callable[[], tuple[Figure, str]]] = {}
     along = max(varying, key=lambda axis: (axis.numeric, len(axis.values)))
     others = [axis for axis in varying if axis is not along]
-    if curves := _split_into_curves(means, others):
+    if curves := split_into_curves(means, others):
         drawers["Curves"] = partial(_curves, curves, along, others, labels)
     if (
         len(others) == 1
@@ -140,32 +118,6 @@ def _choose_figures(
                 _interval_maps, means, along, others[0], widths
             )
     return drawers, [] if drawers else ["Too many values vary for a figure: see means.csv."]
-
-
-def _split_into_curves(means: pd.DataFrame, by: list[Axis]) -> dict[str, pd.DataFrame]:
-    """The rows of each combination of values, by its name; none if they are too many to draw."""
-    parts = [np.array(axis.names)[axis.places(means)] for axis in by]
-    names = [", ".join(part[row] for part in parts) for row in range(len(means))]
-    if len(set(names)) > MOST_CURVES:
-        return {}
-    return {str(name): rows for name, rows in means.groupby(pd.Series(names), sort=False)}
-
-
-def _linear_response(
-    means: pd.DataFrame, axes: list[Axis], labels: Mapping[str, str]
-) -> dict[str, Callable[[], tuple[Figure, str]]]:
-    """The hallmark of balance that only a sweep over the drive can show."""
-    varying = [axis for axis in axes if len(axis.values) > 1]
-    drive = next((axis for axis in varying if axis.key in _DRIVES and axis.numeric), None)
-    binary = any(key.startswith("population_activity.") for key in labels)
-    prefix = "population_activity." if binary else "rate_hz."
-    responses = {key: label for key, label in labels.items() if key.startswith(prefix)}
-    if drive is None or not responses:
-        return {}
-    others = [axis for axis in varying if axis is not drive]
-    curves, by = _split_into_curves(means, others), ", ".join(axis.label for axis in others)
-    draw = partial(draw_linear_response, curves, drive.key, drive.label, responses, by)
-    return {"Linear response": draw} if curves else {}
 
 
 def _curves(
@@ -198,8 +150,9 @@ def _tabulate(
 ) -> tuple[list[str], list[list[str]]]:
     columns = {axis.label: means[axis.key].head(_MOST_ROWS).map(value_text) for axis in axes}
     head = means.head(_MOST_ROWS)
+    tabulated = {key for measure in shown_measures() for key in measure.tabulated}
     for key, label in labels.items():
-        if key.partition(".")[0] in _TABULATED or len(means) == 1 or THEORY + key in means:
+        if key.partition(".")[0] in tabulated or len(means) == 1 or THEORY + key in means:
             columns[label] = head[key].combine(head[key + HALF_WIDTH], format_estimate)
         if THEORY + key in means:
             columns[f"{label}: theory"] = head[THEORY + key].map(format_estimate)

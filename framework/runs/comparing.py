@@ -8,9 +8,10 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from eilab.analysis.findings import Findings
+from eilab.analysis.measure import Findings
 from eilab.analysis.plots.style import SERIES_COLOURS
 from eilab.analysis.spikes.agreement import COMPARED, TOLERANCE, Trials, draw_overlay, judge
+from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.backends.mpi import Ranks, launched_as
 from eilab.experiments.attached import attach
 from eilab.experiments.sources import Source, read_draft
@@ -159,9 +160,9 @@ def _run_all(
                 named = replace(plan, name=f"{plan.name}, {label}")
                 stored = carry_out(named, Ranks(), folder / label, False, display)
                 recording = read_nwb(stored.path / files.DATA)
-                findings = Findings(recording, plan.experiment.analysis, plan.experiment.seed)
+                findings = Findings.of(recording, plan.experiment.analysis, plan.experiment.seed)
                 for key, compared in COMPARED.items():
-                    samples[key][name].append(compared.values(findings))
+                    samples[key][name].append(compared.values(findings.once(SpikeStatistics)))
     return samples
 
 

@@ -8,9 +8,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from eilab.analysis.findings import Findings
+from eilab.analysis.measure import Findings
 from eilab.backends.mpi import Ranks, join_ranks
 from eilab.experiments.attached import attachments, store_attachments
+from eilab.experiments.experiment import Experiment
 from eilab.experiments.sources import Source, read_draft
 from eilab.io import files
 from eilab.io.csv_files import write_tables
@@ -20,11 +21,14 @@ from eilab.io.progress import ProgressDisplay
 from eilab.io.stored_run import Run
 from eilab.io.watching import Watcher
 from eilab.models.core.errors import EilabError, InputError, RunError
+from eilab.models.results.results import Results, Simulation
+from eilab.models.results.timeline import Window
+from eilab.models.results.trials import Trial
 from eilab.protocols.base import Conclusion, Observer, Outcome, Session
 from eilab.runs.memory import spare_bytes
 from eilab.runs.planning import Plan, make_plan
 from eilab.runs.provenance import describe_run
-from eilab.runs.summary import summarise, timings
+from eilab.runs.summary import add_notes, summarise, timings
 
 
 def run(
@@ -77,12 +81,34 @@ def analyse(
     plan: Plan, session: Session, outcome: Outcome
 ) -> tuple[Findings, Conclusion, dict[str, Any]]:
     """The statistics, the protocol's own results and the summary, on the root rank."""
-    assert outcome.recording is not None
     with session.timed("analyse"):
-        settings, network = plan.experiment.analysis, outcome.network or plan.experiment.model
-        findings = Findings(outcome.recording, settings, plan.experiment.seed, network)
-        conclusion = outcome.conclude(settings) if outcome.conclude else Conclusion()
-        return findings, conclusion, summarise(plan, outcome, findings, conclusion)
+        experiment = plan.experiment
+        return conclude(experiment, outcome, experiment.analysis, plan.backend.name, plan.notes)
+
+
+# INTERIM begin
+def conclude(
+    experiment: Experiment, outcome: Outcome, settings: Any, backend: str | None, notes: Any
+) -> tuple[Findings, Conclusion, dict[str, Any]]:
+    recording, protocol = outcome.recording, experiment.protocol
+    assert recording is not None
+    network = outcome.network or experiment.model
+    span = protocol.window if outcome.trials else (recording.t_start, recording.t_stop)
+    start, stop = (round(time / network.timestep) for time in span)
+    window = Window(start, stop, 0, outcome.last_warmup_spike)
+    conclusion = outcome.conclude(settings) if outcome.conclude else Conclusion()
+    results = Results(
+        [Trial(recording, {})],
+        [Simulation(network, [*network.inputs, window], outcome.synapses)],
+        bool(outcome.trials),
+        notes=[*outcome.notes, *conclusion.notes],
+    )
+    findings = Findings(results, settings, experiment.seed)
+    own = {protocol.summary_key or protocol.kind: conclusion.summary} if conclusion.summary else {}
+    return findings, conclusion, summarise(findings, backend, notes) | own
+
+
+# INTERIM end
 
 
 def carry_out(
@@ -196,12 +222,12 @@ class _Writer:
         findings, conclusion, summary = analyse(self.plan, self.session, outcome)
         with self.session.timed("write"):
             experiment = self.plan.experiment
-            balance = findings.balance if experiment.protocol.simulates else None
-            neurons = {"neurons": balance.table()} if balance else {}
-            write_tables(self.folder.path / files.TABLES, conclusion.tables | neurons)
+            write_tables(
+                self.folder.path / files.TABLES, conclusion.tables | findings.all().frames()
+            )
             page, failures = render_run_report(
                 self.plan.name,
-                findings if experiment.protocol.simulates else None,
+                findings,
                 summary,
                 experiment.to_toml(),
                 self.provenance,
@@ -209,7 +235,7 @@ class _Writer:
                 protocol_figures=conclusion.figures,
             )
             files.write_whole(self.folder.path / files.REPORT, page)
-        summary["notes"] += failures
+        add_notes(summary, failures)
         summary["timing_s"] = timings(self.session.seconds)
         files.write_whole(self.folder.path / files.SUMMARY, files.to_json(summary))
         return self.folder.complete()

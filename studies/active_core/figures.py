@@ -5,8 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from eilab.analysis.balance.drawing import GROUP_COLOURS
-from eilab.analysis.findings import Findings
+from eilab.analysis.measure import Findings
 from eilab.analysis.plots.style import INK, SERIES_COLOURS, histogram_edges, new_figure
+from eilab.analysis.settings import Analysis
+from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.studies.active_core import panels
 from eilab.studies.active_core import quantities as q
 from eilab.studies.active_core import variants as v
@@ -174,7 +176,10 @@ def draw_3(results: Results) -> Drawing:
     }
     point = points(results, PAPER)[0]
     balance = point.balance()
-    coefficients = Findings(balance.recording, balance.settings, balance.network.seed).correlations
+    findings = Findings.of(
+        balance.recording, Analysis(**dict(balance.settings)), balance.network.seed
+    )
+    coefficients = findings.once(SpikeStatistics).correlations
     data = {
         "gain": _gain(gain, results["paper"].table, curves),
         "correlations": histogram(pairs, coefficients, np.linspace(-0.5, 0.5, 51), GREY, fill=True),

@@ -8,10 +8,10 @@ from elephant.conversion import BinnedSpikeTrain
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eilab.analysis.findings import Findings
-from eilab.analysis.measures import measure_all
+from eilab.analysis.measure import Findings
 from eilab.analysis.settings import Analysis
 from eilab.analysis.spikes import statistics
+from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.analysis.spikes.state import activity_state
 from eilab.models.results.to_neo import spike_trains
 
@@ -56,47 +56,54 @@ def test_binned_statistics_equal_elephants(from_trains, trains, width):
 @given(TRAINS, WIDTHS)
 def test_correlations_equal_numpys_and_nothing_is_nan(from_trains, trains, width):
     recording = from_trains(trains, **SPAN)
-    findings = Findings(recording, Analysis(correlation_bin=width), 1)
-    json.dumps(measure_all(findings), allow_nan=False)
-    assert np.isfinite(findings.correlogram[1]).all()
+    findings = Findings.of(recording, Analysis(correlation_bin=width), 1)
+    json.dumps(findings.all().values, allow_nan=False)
+    assert np.isfinite(findings.once(SpikeStatistics).correlogram[1]).all()
     edges = 203 + round(10 * width) * np.arange(int(500 / round(10 * width)) + 1) - 0.5
     counts = np.array([np.histogram(train * 10, edges)[0] for train in trains])
-    assert sorted(findings.pair_sample) == np.flatnonzero(counts.var(axis=1)).tolist()
-    if len(findings.pair_sample) > 1:
-        matrix = np.corrcoef(counts[findings.pair_sample])
+    assert (
+        sorted(findings.once(SpikeStatistics).pair_sample)
+        == np.flatnonzero(counts.var(axis=1)).tolist()
+    )
+    if len(findings.once(SpikeStatistics).pair_sample) > 1:
+        matrix = np.corrcoef(counts[findings.once(SpikeStatistics).pair_sample])
         expected = matrix[np.triu_indices(len(matrix), 1)]
-        np.testing.assert_allclose(findings.correlations, expected, atol=1e-9)
+        np.testing.assert_allclose(findings.once(SpikeStatistics).correlations, expected, atol=1e-9)
 
 
 def test_poisson_trains_have_their_known_statistics(from_trains, poisson):
     trains = [poisson(20, 20_000) for _ in range(100)] + [[]] * 50
-    findings = Findings(from_trains(trains, t_stop=20_000), Analysis(), 1)
-    measures = measure_all(findings)
+    findings = Findings.of(from_trains(trains, t_stop=20_000), Analysis(), 1)
+    measures = findings.all().values
     assert measures["active_fraction"] == pytest.approx(2 / 3)
     assert measures["rate_hz"] == pytest.approx({"E": 20 * 100 / 149, "I": 0}, rel=0.02)
     assert measures["cv_isi"] == pytest.approx(1, abs=0.03)
     assert measures["fano_factor"] == pytest.approx(1, abs=0.05)
     assert measures["correlation"] == pytest.approx(0, abs=0.001)
     assert measures["synchrony"] == pytest.approx(1 / np.sqrt(100), rel=0.03)
-    assert findings.correlogram[1].mean() == pytest.approx(1, abs=0.02)
+    assert findings.once(SpikeStatistics).correlogram[1].mean() == pytest.approx(1, abs=0.02)
     # Shot noise: twice the summed rate, over the square of the count that it is averaged over.
-    assert findings.spectrum[1].mean() == pytest.approx(2 * 2000 / 150**2, rel=0.05)
+    assert findings.once(SpikeStatistics).spectrum[1].mean() == pytest.approx(
+        2 * 2000 / 150**2, rel=0.05
+    )
 
 
 def test_identical_trains_are_fully_synchronous(from_trains, poisson):
-    measures = measure_all(Findings(from_trains([poisson(30, 1000)] * 4 + [[]]), Analysis(), 1))
+    measures = Findings.of(from_trains([poisson(30, 1000)] * 4 + [[]]), Analysis(), 1).all().values
     assert (measures["synchrony"], measures["correlation"]) == pytest.approx((1, 1))
 
 
 def test_the_spectrum_and_correlogram_find_a_rhythm_and_a_lag(from_trains, poisson):
     trains = [poisson(80, 4000) for _ in range(50)]
     rhythmic = [train[np.sin(2 * np.pi * 0.04 * train) > 0] for train in trains]
-    findings = Findings(from_trains(rhythmic, t_stop=4000), Analysis(), 1)
-    assert measure_all(findings)["peak_frequency_hz"] == 40
+    findings = Findings.of(from_trains(rhythmic, t_stop=4000), Analysis(), 1)
+    assert findings.all().values["peak_frequency_hz"] == 40
 
-    findings = Findings(from_trains([trains[0], trains[0] + 7], t_stop=4010), Analysis(), 1)
-    lags, ratios = findings.correlogram
-    assert lags[np.argmax(ratios)] == (7 if findings.pair_sample[0] == 0 else -7)
+    findings = Findings.of(from_trains([trains[0], trains[0] + 7], t_stop=4010), Analysis(), 1)
+    lags, ratios = findings.once(SpikeStatistics).correlogram
+    assert lags[np.argmax(ratios)] == (
+        7 if findings.once(SpikeStatistics).pair_sample[0] == 0 else -7
+    )
 
 
 def test_silence_is_told_from_sparse_and_bursting_activity(from_trains, poisson):

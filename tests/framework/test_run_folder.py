@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from neo.io import NWBIO
 
 import eilab
-from eilab.analysis import figures
 from eilab.io.csv_files import read_tables, write_tables
 from eilab.io.folders import ResultFolder
 from eilab.io.journal import append_piece, read_journal, start_journal
@@ -138,7 +137,7 @@ def test_silence_is_reported(changes, state, tiny, tmp_path):
 
 
 def test_a_failed_plot_loses_nothing(tiny, tiny_run, tmp_path, monkeypatch):
-    monkeypatch.setitem(figures.FIGURES, "Activity", lambda findings: 1 / 0)
+    monkeypatch.setattr("eilab.analysis.spikes.figures.draw_activity", lambda findings: 1 / 0)
     run = eilab.run(tiny, threads=1, out=tmp_path)
     assert '"Activity" failed: ZeroDivisionError' in run.summary["notes"][-1]
     assert run.summary["rate_hz"] == tiny_run.summary["rate_hz"]

@@ -6,7 +6,7 @@ from neo.io import NWBIO
 from scipy.integrate import solve_ivp
 
 import eilab
-from eilab.analysis.findings import Findings
+from eilab.analysis.measure import Findings
 from eilab.analysis.settings import Analysis
 from eilab.analysis.units.rate_units import RateDynamics
 from eilab.experiments.sources import read_draft
@@ -14,8 +14,8 @@ from eilab.io.nwb_reading import read_nwb
 from eilab.models.core.errors import InputError
 from eilab.models.core.seeds import derive_generator
 from eilab.models.spec.weight_matrix import weight_matrix
-from eilab.reanalysis.results import summarise_alone
 from eilab.runs.planning import make_plan
+from eilab.runs.summary import summarise
 
 RATES = {
     "network": {"kind": "dale", "size": 100, "density": 1.0, "excitatory_share": 0.5},
@@ -115,7 +115,7 @@ def test_a_run_has_signals_and_no_spikes(tmp_path):
         (segment,) = block.segments
         x = next(signal for signal in segment.analogsignals if signal.name == "x").magnitude
         assert not segment.spiketrains and x.shape == (200, 100)
-    alone = summarise_alone(Findings(read_nwb(run.path / "data.nwb"), Analysis(), 1))
+    alone = summarise(Findings.of(read_nwb(run.path / "data.nwb"), Analysis(), 1))
     assert alone["state"] == run.summary["state"] and "spikes" not in alone
     measured = run.summary["rate_units"]
     assert measured["rms"] == pytest.approx(np.sqrt(np.mean(x**2)))

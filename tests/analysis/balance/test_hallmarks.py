@@ -8,9 +8,8 @@ import pytest
 
 import eilab
 from eilab.analysis.balance import hallmarks, linear_response
-from eilab.analysis.figures import FIGURES
-from eilab.analysis.findings import Findings
-from eilab.analysis.measures import measure_all
+from eilab.analysis.balance.measure import balance_of
+from eilab.analysis.measure import Findings
 from eilab.experiments.sources import read_draft
 
 OF_ONE_RUN = ("balanced_input", "irregular", "stationary", "heterogeneous")
@@ -25,7 +24,7 @@ def findings(simulate):
     def run(preset, changes):
         experiment = read_draft(preset).check(changes | {"analysis.avalanches": False})
         recording = simulate(preset, changes, "native").recording
-        return Findings(recording, experiment.analysis, experiment.seed, experiment.model)
+        return Findings.of(recording, experiment.analysis, experiment.seed, experiment.model)
 
     return run
 
@@ -42,26 +41,26 @@ def findings(simulate):
 )
 def test_verdicts(findings, changes, expected):
     found = findings("active-core-small", changes)
-    summary = json.loads(json.dumps(measure_all(found), allow_nan=False))["hallmarks"]
+    summary = json.loads(json.dumps(found.all().values, allow_nan=False))["hallmarks"]
     assert [summary[key]["verdict"] for key in OF_ONE_RUN] == expected.split()
     assert all(
         (each["verdict"] == "undecided") == bool(each["reason"]) for each in summary.values()
     )
     assert "sweep drive.rate" in summary["linear_response"]["reason"]
-    drawn = [FIGURES[title](found) is not None for title in BALANCE_FIGURES]
-    assert drawn == [found.balance.active.any()] * 4
+    drawn = [found.all().figures[title]() is not None for title in BALANCE_FIGURES]
+    assert drawn == [found.once(balance_of).active.any()] * 4
 
 
 def test_a_network_whose_drive_stops_is_not_stationary(findings):
     found = findings("active-core-small", SMALL | {"drive.poisson_stop": 350})
-    stationary = found.balance.hallmarks["stationary"]
+    stationary = found.once(balance_of).hallmarks["stationary"]
     assert stationary.holds is False and stationary.values["drift"] == pytest.approx(-2, abs=0.05)
 
 
 def test_the_switch_leaves_it_all_out(findings):
     found = findings("active-core-small", SMALL | {"analysis.balance": False})
-    assert not {"hallmarks", "inputs", "core"} & measure_all(found).keys()
-    assert all(FIGURES[title](found) is None for title in BALANCE_FIGURES)
+    assert not {"hallmarks", "inputs", "core"} & found.all().values.keys()
+    assert all(title not in found.all().figures for title in BALANCE_FIGURES)
 
 
 @pytest.mark.parametrize(("depth", "holds"), [(0, True), (0.2, True), (0.8, False)])

@@ -13,8 +13,8 @@ import eilab
 from eilab.analysis.theory import NoTheory, require_prediction, warnings
 from eilab.analysis.theory.core_curves import core_curves
 from eilab.analysis.theory.siegert import firing_rate
+from eilab.analysis.theory.tables import theory_tables
 from eilab.experiments.sources import read_draft
-from eilab.reports.theory_tables import theory_tables
 
 SMALL, WINDOW = "active-core-small", (200, 1200)
 INHIBITION, OUTSIDE = np.array([[0.2], [0.18]]), np.array([[1500], [1200]])

@@ -7,9 +7,9 @@ import eilab
 from eilab.analysis.network.structure import measure_structure
 from eilab.analysis.theory import require_prediction
 from eilab.analysis.theory.field_model import FieldModel
+from eilab.analysis.theory.tables import theory_tables
 from eilab.analysis.theory.wiring_cost import LENGTH_WITHIN, densities, length_between, wiring_cost
 from eilab.experiments.sources import read_draft
-from eilab.reports.theory_tables import theory_tables
 
 
 def network(preset, changes=None):

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from eilab.experiments.layers import dotted
-from eilab.reports.tables import TextTable, format_number, format_value
+from eilab.analysis.measure.rows import TextTable, format_number, format_value, look_up
 
 _Theory = Mapping[str, Any]
 
@@ -52,6 +51,11 @@ _SPECTRUM = {
     "share_within.half": "Share within half of it",
     "share_within.three_quarters": "Share within three quarters of it",
 }
+
+
+def _known(table: _Theory, labels: Mapping[str, str]) -> list[tuple[str, ...]]:
+    values = {label: look_up(table, key) for key, label in labels.items()}
+    return [(label, format_value(value)) for label, value in values.items() if value is not None]
 
 
 def _point_label(number: int, stable: bool | None) -> str:
@@ -109,43 +113,27 @@ def _fitted_fields(theory: _Theory) -> TextTable:
 
 
 def _structure(theory: _Theory) -> TextTable:
-    rows: list[tuple[str, ...]] = [
-        (label, format_number(theory["wiring"][key]))
-        for key, label in _STRUCTURE.items()
-        if theory["wiring"][key] is not None
-    ]
+    rows = _known(theory["wiring"], _STRUCTURE)
     return TextTable("Expected wiring", ("Wiring", "Expected"), rows)
 
 
 def _balance(theory: _Theory) -> TextTable:
-    values = dict(dotted(dict(theory)))
     rows: list[tuple[str, ...]] = [
-        (label, *(format_number(values[f"{key}.{name}"], unit) for name in "EI"))
+        (label, *(format_number(look_up(theory, f"{key}.{name}"), unit) for name in "EI"))
         for labels, unit in [(_BALANCE_RATES, "Hz"), (_BALANCE_ACTIVITIES, "")]
         for key, label in labels.items()
-        if values.get(f"{key}.E") is not None
+        if look_up(theory, f"{key}.E") is not None
     ]
     caption = "Equations are those of Gu et al. (2019). The core's values are means over it."
     return TextTable("Theory of balance", ("Theory", "E", "I"), rows, caption)
 
 
 def _core(theory: _Theory) -> TextTable:
-    values = dict(dotted(dict(theory)))
-    rows: list[tuple[str, ...]] = [
-        (label, format_value(values[key]))
-        for key, label in _CORE.items()
-        if values.get(key) is not None
-    ]
-    return TextTable("Expected core", ("Active core", "Expected"), rows)
+    return TextTable("Expected core", ("Active core", "Expected"), _known(theory, _CORE))
 
 
 def _spectrum(theory: _Theory) -> TextTable:
-    values = dict(dotted(theory["spectrum"]))
-    rows: list[tuple[str, ...]] = [
-        (label, format_value(values[key]))
-        for key, label in _SPECTRUM.items()
-        if values.get(key) is not None
-    ]
+    rows = _known(theory["spectrum"], _SPECTRUM)
     return TextTable("Expected spectrum", ("Spectrum", "Expected"), rows)
 
 

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from eilab.analysis.balance import RULES
-from eilab.experiments.layers import dotted
-from eilab.reports.tables import TextTable, format_number, format_value
+from eilab.analysis.balance.hallmarks import RULES
+from eilab.analysis.measure.rows import TextTable, format_number, format_value, look_up
 
 _NUMBERS = {
     "excitation": "excitation",
@@ -47,12 +46,11 @@ def _hallmarks(hallmarks: Mapping[str, Any]) -> TextTable:
 
 def _groups(summary: Mapping[str, Any]) -> TextTable:
     core, inputs = summary["core"], summary["inputs"]
-    values = dict(dotted(dict(inputs)))
     pairs = {
         "Neurons": (core["size"], summary["neurons"] - core["size"]),
         "Mean in-degree": (core["mean_degree"], core["quiescent_mean_degree"]),
         **{
-            label: (values.get(f"active.{key}"), values.get(f"quiescent.{key}"))
+            label: (look_up(inputs, f"active.{key}"), look_up(inputs, f"quiescent.{key}"))
             for key, label in _INPUTS.items()
         },
     }
