@@ -14,6 +14,7 @@ from eilab.io.csv_files import inert
 from eilab.io.files import write_whole
 from eilab.io.stored_run import Run
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.files import graphml, matrices
 from eilab.models.files.layout import COMMENT
 from eilab.models.results.recording import ORIGINAL_ID
@@ -34,8 +35,8 @@ _BYTES_PER_ENTRY = 80
 class SavedWiring:
     network: dict[str, Any]
     """The [network] table that reads the files back."""
-    notes: list[str]
-    """What they do not hold."""
+    notes: list[Note]
+    """What the files leave out, and what to know when reading them back."""
 
 
 def save_wiring(
@@ -67,9 +68,14 @@ def save_wiring(
     network = checked.model
     _check_size(network, ending)
 
-    neurons, links, notes = _neurons(network), _links(network), _losses(network)
+    neurons, links, notes = _neurons(network), _links(network), _caveats(network)
     if checked.protocol.networks(network) != [network]:
-        notes.append("This is the wiring of [network], before the protocol changes it.")
+        notes.append(
+            Note(
+                "saved-wiring.before-protocol",
+                "This is the wiring of [network], before the protocol changes it.",
+            )
+        )
     table = {"kind": "edges", **{key: str(each) for key, each in paths.items()}}
     if ending in matrices.WRITTEN_ENDINGS:
         write_whole(path, _matrix_file(links, network.size, ending, notes))
@@ -130,16 +136,33 @@ def _links(network: Network) -> "pd.DataFrame":
     return table if drawn else table.drop(columns="delay")
 
 
-def _losses(network: Network) -> list[str]:
+def _caveats(network: Network) -> list[Note]:
     wiring, notes = network.wiring, []
+    if any(pathway.factor != 1 for pathway in network.pathways):
+        notes.append(
+            Note(
+                "saved-wiring.factors-included",
+                "The saved weights already include weight_factor and scale_with_indegree. Leave "
+                "those out of [synapses] when you read the weights back, or a factor counts twice.",
+            )
+        )
     if len(wiring.levels()) > 1:
-        notes.append("The modules are saved, and not the levels above them.")
+        notes.append(
+            Note(
+                "saved-wiring.levels-lost", "The modules are saved, and not the levels above them."
+            )
+        )
     if wiring.period() is not None:
-        notes.append("The positions are saved, and not that they lie on a torus.")
+        notes.append(
+            Note(
+                "saved-wiring.torus-lost",
+                "The positions are saved, and not that they lie on a torus.",
+            )
+        )
     return notes
 
 
-def _matrix_file(links: "pd.DataFrame", size: int, ending: str, notes: list[str]) -> bytes:
+def _matrix_file(links: "pd.DataFrame", size: int, ending: str, notes: list[Note]) -> bytes:
     from scipy import sparse
     from scipy.io import savemat
 
@@ -147,11 +170,16 @@ def _matrix_file(links: "pd.DataFrame", size: int, ending: str, notes: list[str]
     matrix.eliminate_zeros()
     if lost := len(links) - matrix.nnz:
         notes.append(
-            f"A matrix adds up repeated links and has none of weight 0, so it has {lost:,} fewer. "
-            "A .csv file keeps them."
+            Note(
+                "saved-wiring.links-merged",
+                f"A matrix adds up repeated links and has none of weight 0, so it has {lost:,} "
+                "fewer. A .csv file keeps them.",
+            )
         )
     if "delay" in links:
-        notes.append("A matrix holds no delays. A .csv file keeps them.")
+        notes.append(
+            Note("saved-wiring.delays-lost", "A matrix holds no delays. A .csv file keeps them.")
+        )
     if ending == ".npz":
         return matrices.matrix_bytes(matrix)
     image = io.BytesIO()

@@ -25,7 +25,7 @@ from eilab.models.spec.idle_settings import idle_settings, shadowed_settings
 from eilab.models.spec.input_kinds import InputSettings
 from eilab.models.spec.inputs import Input, Poisson, SharedSpikes, VoltageNoise
 from eilab.models.spec.neuron_drive import NeuronDrive
-from eilab.models.spec.pathways import Pathway, followed_indegree, lay_pathways
+from eilab.models.spec.pathways import Pathway, factor_notes, followed_indegree, lay_pathways
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import check_unit
 from eilab.models.wirings import Wiring, WiringSettings
@@ -170,7 +170,8 @@ class Network(Interim):
         misses = [note for each in self._drives.values() for note in each.notes(self._annotations)]
         idle = idle_settings(self, tables.synapses, tables.drive) | self.shadowed
         unused = [Note("settings.no-effect", f"{text}.") for text in idle.values()]
-        return [*tables.wiring.notes(), *self._grid.notes.values(), *unused, *misses]
+        of_wiring = [*tables.wiring.notes(), *factor_notes(self.pathways, tables.synapses)]
+        return [*of_wiring, *self._grid.notes.values(), *unused, *misses]
 
     @cached_property
     def shadowed(self) -> dict[str, str]:

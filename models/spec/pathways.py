@@ -9,6 +9,7 @@ import numpy as np
 
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.distributions import Distribution, Varied, extremes, scaled
+from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_key
 from eilab.models.core.settings import SettingError, beyond
@@ -103,6 +104,21 @@ def lay_pathways(
         if getattr(synapses, key) is not None and key not in wiring.weight_keys:
             raise SettingError(f"synapses.{key}", f"has no meaning for {wiring.described_as}")
     return pathways
+
+
+def factor_notes(pathways: list[Pathway], synapses: Synapses) -> list[Note]:
+    """A note for each weight_factor on a file's absolute weights, which may hold it already."""
+    texts = [
+        f"{key} multiplies the weights in {own.file} by {factor:g}. Weights from eilab save-wiring "
+        "include their factors already, and would take it twice."
+        for each in pathways
+        if (own := each.own_weights) and own.file
+        for key, factor in synapses.given(
+            "weight_factor", each.source.name, each.target.name
+        ).items()
+        if factor != 1
+    ]
+    return [Note("wiring.factor-on-file-weights", text) for text in dict.fromkeys(texts)]
 
 
 def _check_units(wiring: WiringSettings, neuron: Neuron, synapses: Synapses) -> None:

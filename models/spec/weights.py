@@ -27,6 +27,8 @@ class OwnWeights:
     """A sentence that tells the user how to get weights of one sign."""
     relative: bool = False
     """Whether `synapses.weight` went into them."""
+    file: str = ""
+    """The name of the file that holds them as absolute weights, if one does."""
 
 
 def check_unit(key: str, weight: Varied, targets: Mapping[str, CellKind]) -> None:

@@ -1,6 +1,7 @@
 """A user's own wiring, from a list of links, a matrix or a graph."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -154,16 +155,23 @@ class Edges(Listed):
         return "E", "I"
 
     def notes(self) -> list[Note]:
+        return [*self.listing.notes, *(self._unit_notes() if self._weighted else ())]
+
+    def _unit_notes(self) -> Iterator[Note]:
+        name, scaled = self.edges.path.name, self.weight_scale is not None
         unit = " or ".join(sorted({cell.weight_unit for cell in self._cells.values()}))
-        stated = self.weights or self.weight_scale is not None or self._unit
-        if stated or not unit or not self._weighted:
-            return self.listing.notes
-        name = self.edges.path.name
-        assumed = Note(
-            "wiring.weight-unit-assumed",
-            f"The weights in {name} are taken as {unit}; network.weight_scale changes that.",
-        )
-        return [*self.listing.notes, assumed]
+        if self._unit and (scaled or self.weights == "relative"):
+            key = "network.weight_scale" if scaled else 'network.weights = "relative"'
+            yield Note(
+                "wiring.weights-rescaled",
+                f"The weights in {name} have a unit in their heading, but {key} takes them as pure "
+                "numbers and multiplies them. Leave it out to use them as they are.",
+            )
+        if unit and not (self.weights or scaled or self._unit):
+            yield Note(
+                "wiring.weight-unit-assumed",
+                f"The weights in {name} are taken as {unit}; network.weight_scale changes that.",
+            )
 
     def weight_multiplier(
         self, source: Population, target: Population, synapses: Synapses
@@ -218,4 +226,7 @@ class Edges(Listed):
             )
         factor = self.weight_multiplier(source, target, synapses)
         mean, sd, *bounds = (factor * each for each in pathway.weight_statistics)
-        return OwnWeights(key, mean, abs(sd), min(bounds), max(bounds), relative=relative)
+        file = "" if relative else self.edges.path.name
+        return OwnWeights(
+            key, mean, abs(sd), min(bounds), max(bounds), relative=relative, file=file
+        )

@@ -313,7 +313,7 @@ def test_a_saved_wiring_reads_back(preset, ending):
     saved = eilab.save_wiring(preset, f"saved.{ending}", overrides=SMALL[preset])
     original = read_draft(preset).check(SMALL[preset]).model
     again = read_draft({"extends": preset, "network": saved.network}).check().model
-    delays = not any("no delays" in note for note in saved.notes)
+    delays = "saved-wiring.delays-lost" not in [note.id for note in saved.notes]
     assert delays == (preset == "dale" or "orientation" not in saved.network)
     assert links_of(again, delays) == links_of(original, delays)
     assert again.populations == original.populations
@@ -407,3 +407,40 @@ def test_a_header_is_not_taken_for_a_link():
     ):
         build(unnamed.to_csv(index=False))
     assert len(links_of(build("0,1,2\n1,2,3\n2,0,1.5\n0,2,1\n"))) == 4
+
+
+@pytest.mark.parametrize("file", ["links.csv", "links.npz", "links.graphml"])
+def test_a_factor_on_saved_weights_is_named_when_saving_and_when_reading(file, noted):
+    def with_factors(synapses, **keys):
+        return build(
+            **saved.network | keys,
+            tables={f"synapses.{key}": value for key, value in synapses.items()},
+        )
+
+    neuron = {"kind": "IF_curr_delta"}
+    blocks = {"populations": {"E": {"size": 4}, "I": {"size": 2}}, "from": {"I": {"indegree": 1}}}
+    tables = {"network": {"kind": "blocks", **blocks}, "neuron": neuron, "synapses": {"weight": -1}}
+    assert not eilab.save_wiring(tables, file).notes
+    saved = eilab.save_wiring(tables, file, overrides={"synapses.weight_factor": 5}, overwrite=True)
+    assert "weight_factor" in noted(saved.notes, "saved-wiring.factors-included")
+
+    id = "wiring.factor-on-file-weights"
+    for key in ("weight_factor", "from.I.weight_factor", "from.I.to.E.weight_factor"):
+        network = with_factors({key: 5})
+        assert min(weight for *_, weight in links_of(network)) == -25
+        assert noted(network.notes, id).count(f"synapses.{key} ") == 1
+    assert not noted(with_factors({"weight_factor": 1}).notes, id)
+    for weights in ("relative", "ignored"):
+        assert not noted(
+            with_factors({"weight": -1, "weight_factor": 5}, weights=weights).notes, id
+        )
+    with pytest.raises(eilab.InputError, match="scale_with_indegree"):
+        with_factors({"scale_with_indegree": True})
+
+
+def test_scaling_weights_that_have_a_unit_is_noted(noted):
+    rows, id = "source,target,weight (mV)\na,b,2\n", "wiring.weights-rescaled"
+    assert "network.weight_scale" in noted(build(rows, weight_scale=3).notes, id)
+    relative = build(rows, weights="relative", tables={"synapses": {"weight": 3}})
+    assert "network.weights" in noted(relative.notes, id)
+    assert not noted(build(rows).notes + build(COUNTS, weight_scale=3).notes, id)
