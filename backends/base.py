@@ -31,7 +31,7 @@ from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.inputs import Input
-from eilab.models.spec.trains import Trains
+from eilab.models.spec.source_cells import SPIKE_SOURCES
 
 Population = Any
 """A PyNN Population; PyNN has no type annotations."""
@@ -52,15 +52,25 @@ _STANDARD_CELLS = ("IF_curr_delta", "IF_curr_exp", "IF_curr_alpha", "IF_cond_exp
 _OWN_CELLS = ("IF_curr_biexp", "BinaryThreshold", "RateTanh")
 _INITIAL_STATES = ("v", "active", "x")
 BUILT_IN_CELLS = {
-    "nest": (*_STANDARD_CELLS, *_OWN_CELLS),
+    "nest": (*_STANDARD_CELLS, *_OWN_CELLS, *SPIKE_SOURCES),
     "native": (*_STANDARD_CELLS, *_OWN_CELLS, "StochasticBinary"),
-    "brian2": _STANDARD_CELLS,
+    "brian2": (*_STANDARD_CELLS, *SPIKE_SOURCES),
 }
 
 
 def initial_values(cell: Any, state: Values) -> dict[str, Values]:
     """PyNN's argument of that name, for the one variable that a cell type starts from, if any."""
     return {key: state for key in _INITIAL_STATES if key in cell.default_initial_values}
+
+
+def release(population: Population) -> None:
+    """Let a PyNN Population be freed once its simulation is over.
+
+    Its cells point back to it from a NumPy array, where the garbage collector cannot see them.
+    """
+    population.first_id, population.last_id = int(population.first_id), int(population.last_id)
+    population.all_cells = np.arange(population.first_id, population.last_id + 1)
+    population.recorder = None
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,37 @@
 """The Brian2 backend."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 
-from eilab.backends.base import Backend, Feeds, MemoryUse, Population, SampleProbe, SpikeProbe
+from eilab.backends.base import (
+    BUILT_IN_CELLS,
+    Backend,
+    MemoryUse,
+    Population,
+    SampleProbe,
+    SpikeProbe,
+    release,
+)
 from eilab.backends.brian2.cells import CELL_TYPES
-from eilab.backends.brian2.drive import Pulse, Pulses, noise_currents, poisson_counts
+from eilab.backends.brian2.inputs import Inputs, input_steps
 from eilab.backends.brian2.loading import brian2, sim
 from eilab.backends.brian2.probes import Sampler, SpikeCollector
-from eilab.backends.brian2.projection import ArrayProjection
-from eilab.backends.brian2.sources import DelayLine, emitter
-from eilab.backends.pulses import burst_steps, pulse_steps
+from eilab.backends.brian2.projection import ArrayProjection, discard
+from eilab.backends.brian2.sources import DelayLine, Sources
+from eilab.backends.checks import (
+    changed_parameters,
+    require_known,
+    require_valid_source,
+    require_valid_target,
+)
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.trains import Trains
+from eilab.models.spec.inputs import Current, Input
+from eilab.models.spec.source_cells import SPIKE_SOURCES
 
 
 class Brian2Backend(Backend):
@@ -24,8 +39,7 @@ class Brian2Backend(Backend):
 
     name = "brian2"
     packages = ("brian2",)
-    varies_drive = has_sources = True
-    stimuli = ("kick", "current", "drive")
+    cell_kinds = BUILT_IN_CELLS["brian2"]
     memory = MemoryUse(
         fixed=3e8,
         per_neuron=1500,
@@ -39,106 +53,82 @@ class Brian2Backend(Backend):
 
     def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
         _discard_network()
-        sim.setup(timestep=timestep, min_delay=timestep, max_delay=max(max_delay, timestep))
-        self._timestep = timestep
+        self._timestep, self._max_delay = timestep, max(max_delay, timestep)
+        sim.setup(timestep=timestep, min_delay=timestep, max_delay=self._max_delay)
         self._seeds = np.random.SeedSequence(seed)
-        self._pulses: Pulses | None = None
+        self._inputs = Inputs()
+        # A probe that nobody holds any longer is forgotten.
+        self._probes: WeakSet[Sampler | SpikeCollector] = WeakSet()
+        _in_every_step(self._inputs.act, when="start")
+        _in_every_step(partial(_collect, self._probes), when="end")
 
     def close(self) -> None:
         super().close()
         _discard_network()
+        if hasattr(self, "_inputs"):
+            self._inputs.clear()
 
     def cell_type(self, kind: str) -> Any:
-        return CELL_TYPES[kind]
+        return CELL_TYPES.get(kind) or super().cell_type(kind)
+
+    def population(
+        self, kind: str, size: int, parameters: Mapping[str, Values], v_init: Values, label: str
+    ) -> Population:
+        self.require_cells(kind)
+        if kind not in SPIKE_SOURCES:
+            return super().population(kind, size, parameters, v_init, label)
+        sources, now = Sources(kind, size, parameters, label, self._new_rng()), self.current_step()
+        self._inputs.add(sources.fire(now), start=now, now=now)
+        return sources
 
     def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
-        return ArrayProjection(pre, post, connections)
+        if not isinstance(pre, Sources):
+            return ArrayProjection(pre, post, connections)
+        pre.lines.append(DelayLine(pre, post, connections, self._timestep))
+        return pre.lines[-1]
 
-    def add_poisson(
-        self, population: Population, rate: Values, weight: Values, stop: float | None = None
+    def read_synapses(self, projection: Any) -> Connections:
+        return projection.read()
+
+    def change_synapses(self, projection: Any, connections: Connections) -> None:
+        projection.change(connections, self._max_delay)
+
+    def set_parameters(
+        self, population: Population, indices: IntArray, values: Mapping[str, Values]
     ) -> None:
-        mean, size = rate * self._timestep / 1000, population.size
-        self._add_input(
-            population, "arriving_e", lambda rng: weight * poisson_counts(rng, mean, size), stop
-        )
+        if isinstance(population, Sources):
+            population.change_parameters(indices, values)
+            return
 
-    def add_sources(self, trains: Trains, feeds: Feeds) -> None:
-        emit = emitter(trains, np.random.default_rng(self._seeds.spawn(1)[0]), self._timestep)
-        lines = []
-        for post, links in feeds:
-            inbox = post.brian2_group.array(post.celltype.post_synaptic_variables[links.receptor])
-            lines.append(DelayLine(links, trains.size, inbox, self._timestep))
+        def array(name: str) -> FloatArray:
+            translated = population.celltype.translations[name]["translated_name"]
+            return population.brian2_group.array(translated)
 
-        def pass_on(step: int) -> None:
-            senders = emit(step)
-            for line in lines:
-                line.pass_on(senders, step)
+        for name, changed in changed_parameters(population, indices, values, array).items():
+            array(name)[:] = changed
 
-        _in_every_step(pass_on, when="start")
-
-    def add_noise(self, population: Population, sigma: float, stop: float | None = None) -> None:
-        capacitances, timestep = population.brian2_group.array("c_m"), self._timestep
-        self._add_input(
-            population,
-            "i_noise",
-            lambda rng: noise_currents(rng, sigma, capacitances, timestep),
-            stop,
-        )
-
-    def _add_input(
-        self,
-        population: Population,
-        variable: str,
-        draw: Callable[[np.random.Generator], FloatArray],
-        stop: float | None,
+    def set_state(
+        self, population: Population, variable: str, indices: IntArray, values: Values
     ) -> None:
-        inbox = population.brian2_group.array(variable)
-        rng = np.random.default_rng(self._seeds.spawn(1)[0])
-        last_step = math.inf if stop is None else self._steps(stop)
+        state = _state(population, variable)
+        state[indices] = values
+        if variable == "v":
+            group = population.brian2_group
+            np.copyto(state, group.array("v_reset"), where=group.array("steps_held") > 0)
 
-        def add(step: int) -> None:
-            if step <= last_step:
-                np.add(inbox, draw(rng), out=inbox)
+    def check_input(self, given: Input) -> None:
+        require_valid_source(given)
 
-        _in_every_step(add, when="start")
+    def attach(self, given: Input, population: Population) -> Callable[[], None]:
+        self.check_input(given)
+        now = self.current_step()
+        require_valid_target(given, population, now)
+        rng = None if isinstance(given.source, Current) else self._new_rng()
+        steps = input_steps(given, population.brian2_group, rng, self._timestep)
+        return self._inputs.add(steps, given.start, now)
 
-    def set_voltages(self, population: Population, indices: IntArray, values: Values) -> None:
-        population.brian2_group.array("v")[indices] = values
-
-    def inject_current(
-        self, population: Population, indices: IntArray, amplitude: float, duration: float
-    ) -> None:
-        steps = pulse_steps(population, indices, amplitude, duration, self._timestep)
-        self._add_pulse(population, "i_noise", indices, lambda: amplitude, 1, steps)
-
-    def add_poisson_burst(
-        self, population: Population, indices: IntArray, rate: float, weight: float, duration: float
-    ) -> None:
-        steps = burst_steps(population, indices, rate, weight, duration, self._timestep)
-        rng = np.random.default_rng(self._seeds.spawn(1)[0])
-        mean, size = rate * self._timestep / 1000, len(indices)
-
-        def draw() -> FloatArray:
-            return weight * poisson_counts(rng, mean, size)
-
-        self._add_pulse(population, "arriving_e", indices, draw, 2, steps)
-
-    def _add_pulse(
-        self,
-        population: Population,
-        variable: str,
-        indices: IntArray,
-        draw: Callable[[], Values],
-        lag: int,
-        steps: int,
-    ) -> None:
-        if self._pulses is None:
-            self._pulses = Pulses()
-            _in_every_step(self._pulses.act, when="start")
-        if len(indices):
-            first = self._steps(sim.simulator.state.t) + lag
-            inbox = population.brian2_group.array(variable)
-            self._pulses.append(Pulse(inbox, np.array(indices), draw, range(first, first + steps)))
+    def _new_rng(self) -> np.random.Generator:
+        return np.random.default_rng(self._seeds.spawn(1)[0])
 
     def run_until(self, time: float) -> None:
         state = sim.simulator.state
@@ -156,15 +146,14 @@ class Brian2Backend(Backend):
             brian2.prefs.core.stop_on_keyboard_interrupt = stops_early
 
     def probe_spikes(self, population: Population) -> SpikeProbe:
-        collector = SpikeCollector(population.brian2_group)
-        _in_every_step(collector.collect, when="end")
+        group = population if isinstance(population, Sources) else population.brian2_group
+        self._probes.add(collector := SpikeCollector(group))
         return collector
 
     def probe_state(
         self, population: Population, variable: str, indices: IntArray, interval: float
     ) -> SampleProbe:
-        name = population.celltype.state_variable_translations[variable]["translated_name"]
-        values, chosen = population.brian2_group.array(name), np.array(indices, dtype=np.intp)
+        values, chosen = _state(population, variable), np.array(indices, dtype=np.intp)
         return self._sample(lambda: values[chosen], interval)
 
     def probe_mean_voltage(
@@ -174,12 +163,25 @@ class Brian2Backend(Backend):
         return self._sample(lambda: np.bincount(groups, voltages) / sizes, interval)
 
     def _sample(self, read: Callable[[], FloatArray], interval: float) -> SampleProbe:
-        sampler = Sampler(read, self._steps(interval))
-        _in_every_step(sampler.collect, when="end")
+        sampler = Sampler(read, self._steps(interval), self.current_step())
+        self._probes.add(sampler)
         return sampler
 
     def _steps(self, time: float) -> int:
         return round(time / self._timestep)
+
+
+def _state(population: Population, variable: str) -> FloatArray:
+    cell = population.celltype
+    require_known(variable, cell.default_initial_values, population, "state variable")
+    return population.brian2_group.array(
+        cell.state_variable_translations[variable]["translated_name"]
+    )
+
+
+def _collect(probes: Iterable[Sampler | SpikeCollector], step: int) -> None:
+    for probe in probes:
+        probe.collect(step)
 
 
 def _in_every_step(act: Callable[[int], None], when: str) -> None:
@@ -197,8 +199,10 @@ def _in_every_step(act: Callable[[int], None], when: str) -> None:
 
 
 def _discard_network() -> None:
-    network = sim.simulator.state.network
-    for part in network.sorted_objects:
-        # Brian2 warns of each object that is freed without having run in a network.
-        part._network = network.id
-    sim.simulator.state.clear()
+    state = sim.simulator.state
+    for part in state.network.sorted_objects:
+        discard(part)
+    for population in [recorder.population for recorder in state.recorders]:
+        if isinstance(population, Sources) or type(population.celltype) in CELL_TYPES.values():
+            release(population)
+    state.clear()

@@ -9,7 +9,7 @@ from eilab.models.core.arrays import FloatArray, IntArray
 
 
 class SpikeCollector:
-    """A `SpikeProbe`."""
+    """A `SpikeProbe` of anything whose `spikes` lists the cells that fired in the last step."""
 
     def __init__(self, group: Any) -> None:
         self._group = group
@@ -32,12 +32,12 @@ class SpikeCollector:
 class Sampler:
     """A `SampleProbe`. `read` makes a new row from the present state."""
 
-    def __init__(self, read: Callable[[], FloatArray], interval_steps: int) -> None:
+    def __init__(self, read: Callable[[], FloatArray], interval_steps: int, now: int) -> None:
         self._read = read
         self._interval_steps = interval_steps
-        self._rows = [read()]
-        self._width = len(self._rows[0])
-        self._last_row_is_now = True
+        self._width = len(read())
+        self._rows: list[FloatArray] = []
+        self.collect(now)
 
     def collect(self, step: int) -> None:
         self._last_row_is_now = step % self._interval_steps == 0

@@ -7,9 +7,24 @@ import numpy as np
 from pyNN import common
 
 from eilab.backends.brian2.loading import brian2, sim
+from eilab.backends.checks import require_same_synapses
 from eilab.backends.connector import OneUseConnector
-from eilab.models.core.arrays import FloatArray
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.spec.connections import Connections
+
+_COLUMNS = ("presynaptic_index", "postsynaptic_index", "weight", "delay")
+
+
+def _waits(delays: Values, timestep: float) -> Values:
+    """Brian2's delays in seconds. It delivers after the threshold test, so input is delivered a
+    step early, and waits in the target for the step in which it acts."""
+    return (np.rint(np.divide(delays, timestep)) - 1) * (timestep / 1000)
+
+
+def discard(part: Any) -> None:
+    """Brian2 would warn of each object that is freed without having run in a network."""
+    for each in (part, *part.contained_objects):
+        each._network = sim.simulator.state.network.id
 
 
 class ArrayConnector(OneUseConnector):
@@ -17,9 +32,7 @@ class ArrayConnector(OneUseConnector):
 
     def _make_synapses(self, projection: Any, connections: Connections) -> None:
         network, timestep = sim.simulator.state.network, sim.get_time_step()
-        # Brian2 delivers after the threshold test. Input is therefore delivered a step early, and
-        # waits in the target for the step in which it acts.
-        waits = (np.rint(np.divide(connections.delays, timestep)) - 1) * (timestep / 1000)
+        waits = _waits(connections.delays, timestep)
         if np.min(waits) < 0:
             raise ValueError(f"{projection.label}: a delay is shorter than the time step")
         inbox = projection.post.celltype.post_synaptic_variables[projection.receptor_type]
@@ -42,10 +55,11 @@ class ArrayConnector(OneUseConnector):
         synapses.pre.variables["delay"].set_value(waits)
         projection._brian2_synapses[0][0] = synapses
         projection._n_connections = len(connections)
+        projection._varies = bool(np.ndim(connections.weights) and np.ndim(waits))
 
 
 class ArrayProjection(sim.Projection):
-    """Static synapses between two Populations.
+    """Static synapses between two Populations of neurons.
 
     PyNN's own constructor gives every synapse a weight, a delay and a number among its duplicates,
     which triples the memory and needs a sort of all pairs.
@@ -56,16 +70,50 @@ class ArrayProjection(sim.Projection):
             raise TypeError("an ArrayProjection joins two Populations, not views or assemblies")
         connector = ArrayConnector(connections)
         common.Projection.__init__(self, pre, post, connector, receptor_type=connections.receptor)
-        self._n_connections = 0
+        self._n_connections, self._varies = 0, False
         self._brian2_synapses: dict[int, dict[int, Any]] = defaultdict(dict)
         connector.connect(self)
+
+    def read(self) -> Connections:
+        return self._sorted()[1]
+
+    def change(self, new: Connections, max_delay: float) -> None:
+        order, present = self._sorted()
+        timestep = sim.get_time_step()
+        require_same_synapses(present, new, self.post, (timestep, max_delay))
+        if len(new) == 0:
+            return
+        if not self._varies:
+            self._make_varied()
+        synapses = self._brian2_synapses[0][0]
+        synapses.variables["weight"].get_value()[order] = new.weights
+        synapses.pre.variables["delay"].get_value()[order] = _waits(new.delays, timestep)
+
+    def _make_varied(self) -> None:
+        """Replace synapses that share a weight or delay, and keep the spikes that are under way."""
+        old, network = self._brian2_synapses[0][0], sim.simulator.state.network
+        ArrayConnector(self._synapses(slice(None))).connect(self)
+        new = self._brian2_synapses[0][0]
+        new.pre.order, new.pre.queue = old.pre.order, old.pre.queue
+        network.remove(old)
+        discard(old)
+
+    def _sorted(self) -> tuple[IntArray, Connections]:
+        order = np.lexsort([self._column(name) for name in _COLUMNS[1::-1]])
+        return order, self._synapses(order)
+
+    def _synapses(self, order: IntArray | slice) -> Connections:
+        sources, targets, weights, delays = (self._column(name)[order] for name in _COLUMNS)
+        ends = sources.astype(np.int64), targets.astype(np.int64)
+        return Connections(*ends, weights, delays, self.receptor_type == "excitatory")
 
     def _column(self, name: str) -> FloatArray:
         if len(self) == 0:
             return np.empty(0)
         synapses = self._brian2_synapses[0][0]
         if name == "delay":
-            values = synapses.pre.variables["delay"].get_value() * 1000 + sim.get_time_step()
+            waits, timestep = synapses.pre.variables["delay"].get_value(), sim.get_time_step()
+            values = (np.rint(waits * 1000 / timestep) + 1) * timestep
         else:
             variable = {"presynaptic_index": "i", "postsynaptic_index": "j"}.get(name, name)
             values = getattr(synapses, variable)[:]

@@ -1,17 +1,62 @@
-"""Spike sources whose targets share their trains, one step at a time."""
+"""Populations of spike sources on Brian2. All targets of a source share its train."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from copy import deepcopy
+from itertools import count
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.backends.brian2.loading import sim
+from eilab.backends.checks import require_same_synapses
+from eilab.models.core.arrays import IntArray
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.source_cells import SourceParameters
 from eilab.models.spec.trains import GivenTrains, Trains
 
 
-def emitter(trains: Trains, rng: np.random.Generator, timestep: float) -> Callable[[int], IntArray]:
-    """Gives the source of each spike with a stamp. Call it once for each, in order."""
+class Sources(sim.Population):
+    """Fires outside Brian2, whose own sources cannot fire twice in a step."""
+
+    def __init__(
+        self,
+        kind: str,
+        size: int,
+        parameters: Mapping[str, Any],
+        label: str,
+        rng: np.random.Generator,
+    ) -> None:
+        self._parameters, self._rng = SourceParameters(kind, size, parameters), rng
+        self.lines: list[DelayLine] = []
+        self.spikes: IntArray = np.empty(0, np.int64)
+        super().__init__(size, getattr(sim, kind)(), label=label)
+        self.change_parameters(np.empty(0, np.int64), {})
+
+    def _create_cells(self) -> None:
+        state = sim.simulator.state
+        self.all_cells = np.arange(state.id_counter, state.id_counter + self.size)
+        self._mask_local = np.ones(self.size, bool)
+        state.id_counter += self.size
+
+    def change_parameters(self, indices: IntArray, values: Mapping[str, Any]) -> None:
+        self._parameters.update(indices, values)
+        timestep = sim.get_time_step()
+        self._emit = _emitter(self._parameters.trains(timestep), self._rng, timestep)
+
+    def fire(self, now: int) -> Iterator[None]:
+        """Send the spikes of one step after another."""
+        for stamp in count(now + 1):
+            self.spikes = self._emit(stamp)
+            for line in self.lines:
+                line.pass_on(self.spikes, stamp)
+            yield
+
+
+def _emitter(
+    trains: Trains, rng: np.random.Generator, timestep: float
+) -> Callable[[int], IntArray]:
+    """A function that gives the source of each spike with a given stamp."""
     if isinstance(trains, GivenTrains):
         order = np.argsort(trains.stamps, kind="stable")
         sources, stamps = trains.sources[order], trains.stamps[order]
@@ -21,21 +66,42 @@ def emitter(trains: Trains, rng: np.random.Generator, timestep: float) -> Callab
 
 
 class DelayLine:
-    """Holds the weights that are under way to one receptor of a population."""
+    """The synapses from spike sources onto one receptor, and the weights that are under way."""
 
-    def __init__(
-        self, links: Connections, sources: int, inbox: FloatArray, timestep: float
-    ) -> None:
-        delays = np.rint(np.full(len(links), links.delays) / timestep).astype(np.int64)
-        self._inbox, self._ring = inbox, np.zeros((delays.max() + 1, len(inbox)))
-        entries = (
-            np.full(len(links), links.weights),
-            (links.sources, delays * len(inbox) + links.targets),
-        )
-        self._links = sparse.csr_array(entries, (sources, self._ring.size))
+    def __init__(self, pre: Sources, post: Any, links: Connections, timestep: float) -> None:
+        for indices, cells in ((links.sources, pre), (links.targets, post)):
+            if np.any((indices < 0) | (indices >= cells.size)):
+                raise IndexError(f"an index lies outside {cells.label}, of {cells.size} neurons")
+        self._sources, self._post, self._timestep = pre.size, post, timestep
+        self._inbox = post.brian2_group.array(post.celltype.post_synaptic_variables[links.receptor])
+        self._ring, self._stamp = np.zeros((1, post.size)), 0
+        self._wire(links)
+
+    def read(self) -> Connections:
+        links = self._synapses
+        order = np.lexsort((links.targets, links.sources))
+        weights, delays = (np.full(len(links), v)[order] for v in (links.weights, links.delays))
+        ends = links.sources[order], links.targets[order]
+        return Connections(*ends, weights, delays, links.excitatory)
+
+    def change(self, new: Connections, max_delay: float) -> None:
+        require_same_synapses(self.read(), new, self._post, (self._timestep, max_delay))
+        self._wire(new)
+
+    def _wire(self, links: Connections) -> None:
+        delays = np.rint(np.full(len(links), links.delays) / self._timestep).astype(np.int64)
+        old, size = self._ring, len(self._inbox)
+        self._ring = np.zeros((max(delays.max(initial=0) + 1, len(old)), size))
+        under_way = self._stamp + np.arange(len(old))
+        self._ring[under_way % len(self._ring)] = old[under_way % len(old)]
+        places = links.sources, delays * size + links.targets
+        entries = np.full(len(links), links.weights, float), places
+        self._links = sparse.csr_array(entries, (self._sources, self._ring.size))
+        self._synapses = deepcopy(links)
 
     def pass_on(self, senders: IntArray, stamp: int) -> None:
         """Take the spikes with this stamp, and hand over what arrives at that time."""
+        self._stamp = stamp
         if len(senders):
             sent = self._links[senders]
             places = (sent.indices.astype(np.int64) + stamp * len(self._inbox)) % self._ring.size

@@ -1,34 +1,36 @@
 """The NEST backend."""
 
 import math
-from collections.abc import Mapping
+import weakref
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from eilab.backends.agenda import Agenda, Task
 from eilab.backends.base import (
     BUILT_IN_CELLS,
     Backend,
-    Feeds,
     MemoryUse,
     Population,
     SampleProbe,
     SpikeProbe,
     initial_values,
+    release,
 )
+from eilab.backends.checks import require_known, require_valid_source, require_valid_target
 from eilab.backends.mpi import HOW_TO_GET_MPI
-from eilab.backends.nest import cells, celltypes
-from eilab.backends.nest.connector import ArrayConnector
-from eilab.backends.nest.drives import BurstSource, add_trains
+from eilab.backends.nest import cells, celltypes, connector
+from eilab.backends.nest.inputs import Inputs, generator_model
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.probes import SpikeRecorder, StateRecorder
-from eilab.backends.nest.sources import connect_senders, given_senders, poisson_senders
-from eilab.backends.pulses import OffsetPulses, burst_steps, pulse_steps, require_voltage
+from eilab.backends.nest.sources import SOURCES, GivenSources
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.trains import GivenTrains, Trains
+from eilab.models.spec.inputs import Input
 
+_MODELS = frozenset(nest.node_models)
 _OWN_CELL_TYPES = {
     cell.__name__: cell
     for cell in (
@@ -46,8 +48,6 @@ class NestBackend(Backend):
     name = "nest"
     packages = ("nest-simulator",)
     cell_kinds = BUILT_IN_CELLS["nest"]
-    varies_drive = has_sources = True
-    stimuli = ("kick", "current", "drive")
     memory = MemoryUse(
         fixed=4.5e8,
         per_neuron=1500,
@@ -75,17 +75,20 @@ class NestBackend(Backend):
 
     def require_cells(self, kind: str) -> None:
         super().require_cells(kind)
-        model = self.cell_type(kind).nest_name["on_grid"]
-        if model not in nest.node_models:
-            raise InputError(
-                f"this NEST was built without {model}, which {kind} cells need. Build it again "
-                "with `docker/install-nest-mpi.sh PYTHON`, or use --backend native."
-            )
+        own = self.cell_type(kind).nest_name["on_grid"]
+        for model in SOURCES[kind].models if kind in SOURCES else [own]:
+            _require_model(model, f"{kind} cells need")
+
+    def check_input(self, given: Input) -> None:
+        require_valid_source(given)
+        if model := generator_model(given):
+            _require_model(model, f"{given.source.described_as} of this kind needs")
 
     def synapses_per_link(self, kind: str) -> int:
         return 2 if self.cell_type(kind) is celltypes.IF_curr_biexp else 1
 
     def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
+        self._forget_network()
         # With the least delay at one step, whatever the network's, the drive starts at once and a
         # run can stop, or be changed, at any step without a change to its random numbers.
         sim.setup(
@@ -103,17 +106,31 @@ class NestBackend(Backend):
             nest.use_compressed_spikes = False
         nest.use_wfr = False  # with a least delay of one step, iterating rate units gains nothing
         self._timestep = timestep
-        self._first_inputs: dict[Population, Values] = {}
-        self._step = 0
         self._spike_recorder = SpikeRecorder(timestep)
-        self._unread_recorders: list[StateRecorder] = []
-        self._pulses = OffsetPulses(cells.Population.set_offsets)
-        self._burst_sources: list[BurstSource] = []
+        self._inputs = Inputs(self._agenda, timestep)
 
     def close(self) -> None:
-        self._first_inputs = {}
+        self._forget_network()
         sim.simulator.state.clear()
         super().close()
+
+    def _forget_network(self) -> None:
+        for population in sim.simulator.state.populations:
+            if isinstance(population, cells.Population):
+                release(population)
+        if hasattr(self, "_inputs"):
+            self._agenda.clear()
+            del self._inputs, self._spike_recorder
+        self._agenda: Agenda = Agenda()
+        self._first_inputs: dict[Population, Values] = {}
+        self._unread_recorders: list[StateRecorder] = []
+        self._multimeters: list[tuple[weakref.ref[StateRecorder], Any]] = []
+
+    def time_step(self) -> float:
+        return self._timestep
+
+    def current_step(self) -> int:
+        return self._agenda.step
 
     def cell_type(self, kind: str) -> Any:
         return _OWN_CELL_TYPES.get(kind) or super().cell_type(kind)
@@ -122,6 +139,8 @@ class NestBackend(Backend):
         self, kind: str, size: int, parameters: Mapping[str, Values], v_init: Values, label: str
     ) -> Population:
         self.require_cells(kind)
+        if kind in SOURCES:
+            return SOURCES[kind](kind, size, parameters, label, self._agenda, self._timestep)
         cell = self.cell_type(kind)(**parameters)
         return cells.Population(
             size, cell, initial_values=initial_values(cell, v_init), label=label
@@ -131,8 +150,10 @@ class NestBackend(Backend):
         return np.flatnonzero(population._mask_local)
 
     def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
+        if isinstance(post.celltype, celltypes.RateTanh) and self._agenda.step:
+            raise InputError("NEST cannot connect rate units during a run. Use --backend native.")
         projection = sim.Projection(
-            pre, post, ArrayConnector(connections), receptor_type=connections.receptor
+            pre, post, connector.ArrayConnector(connections), receptor_type=connections.receptor
         )
         if isinstance(post.celltype, celltypes.RateTanh):
             sent = np.tanh(
@@ -143,86 +164,66 @@ class NestBackend(Backend):
             self._first_inputs[post] = self._first_inputs.get(post, 0.0) + first
         return projection
 
-    def _take_first_step(self) -> None:
-        """NEST's rate units send nothing before it, so they get that input as a bias."""
+    def read_synapses(self, projection: Any) -> Connections:
+        return connector.read_synapses(projection)
+
+    def change_synapses(self, projection: Any, connections: Connections) -> None:
+        connector.change_synapses(projection, connections)
+
+    def set_parameters(
+        self, population: Population, indices: IntArray, values: Mapping[str, Values]
+    ) -> None:
+        population.change_parameters(indices, values)
+        self._inputs.follow_parameters(population, set(values), indices)
+
+    def set_state(
+        self, population: Population, variable: str, indices: IntArray, values: Values
+    ) -> None:
+        self._read_initial_state()
+        population.set_state(variable, indices, values, self._agenda.step * self._timestep)
+
+    def attach(self, given: Input, population: Population) -> Callable[[], None]:
+        self.check_input(given)
+        require_valid_target(given, population, self._agenda.step)
+        return self._inputs.attach(given, population)
+
+    def run_until(self, time: float) -> None:
+        step = round(time / self._timestep)
+        if step <= self._agenda.step:
+            return
+        self._read_initial_state()
+        self._stop_unused_multimeters()
+        # PyNN adds a step to the first run unless it believes itself running already.
+        sim.simulator.state.running = True
+        if self._first_inputs:
+            self._agenda.start(self._bias_first_step())
+        self._agenda.run_until(step, self._simulate)
+
+    def _simulate(self, halt: int) -> None:
+        sim.simulator.state.run((halt - self._agenda.step) * self._timestep)
+
+    def _bias_first_step(self) -> Task:
+        """NEST's rate units send nothing before the first step, so they get its input as a bias."""
         inputs, self._first_inputs = self._first_inputs, {}
         for population, first in inputs.items():
             population.set_bias(population.celltype.values("bias") + first)
-        sim.simulator.state.run(self._timestep)
-        self._step = 1
+        yield 1
         for population in inputs:
             population.set_bias(population.celltype.values("bias"))
-
-    def add_poisson(
-        self, population: Population, rate: Values, weight: Values, stop: float | None = None
-    ) -> None:
-        require_voltage(population)
-        last = None if stop is None else round(stop / self._timestep)
-        add_trains(population, rate, weight, last, self._timestep)
-
-    def add_sources(self, trains: Trains, feeds: Feeds) -> None:
-        if isinstance(trains, GivenTrains):
-            senders = given_senders(trains, self._timestep)
-        else:
-            senders = poisson_senders(trains, self._timestep)
-        connect_senders(senders, feeds)
-
-    def add_noise(self, population: Population, sigma: float, stop: float | None = None) -> None:
-        require_voltage(population)
-        # A current held for one step; the weight scales it to each neuron's capacitance.
-        parameters = {"std": 1000 * sigma / math.sqrt(self._timestep), "dt": self._timestep}
-        if stop is not None:  # its last effect comes a step after it stops
-            parameters["stop"] = max(round(stop / self._timestep) - 1, 0) * self._timestep
-        generator = nest.Create("noise_generator", params=parameters)
-        capacitance = population.celltype.parameter_space["cm"].evaluate(simplify=False)
-        synapse = {"weight": np.reshape(capacitance, (-1, 1)), "delay": self._timestep}
-        nest.Connect(generator, population.node_collection, syn_spec=synapse)
-
-    def set_voltages(self, population: Population, indices: IntArray, values: Values) -> None:
-        require_voltage(population)
-        self._read_initial_state()
-        population.set_voltages(indices, values, self._step * self._timestep)
-
-    def inject_current(
-        self, population: Population, indices: IntArray, amplitude: float, duration: float
-    ) -> None:
-        steps = pulse_steps(population, indices, amplitude, duration, self._timestep)
-        # A dc_generator could not act before the third step from now.
-        if steps and len(indices):
-            self._pulses.start(population, indices, amplitude, self._step + steps)
-
-    def add_poisson_burst(
-        self, population: Population, indices: IntArray, rate: float, weight: float, duration: float
-    ) -> None:
-        steps = burst_steps(population, indices, rate, weight, duration, self._timestep)
-        if steps and len(indices):
-            self._free_source(population).start(indices, rate, weight, self._step, steps)
-
-    def _free_source(self, population: Population) -> BurstSource:
-        for source in self._burst_sources:
-            if source.population is population and source.free_from <= self._step:
-                return source
-        self._burst_sources.append(BurstSource(population, self._timestep))
-        return self._burst_sources[-1]
 
     def _read_initial_state(self) -> None:
         while self._unread_recorders:
             self._unread_recorders.pop().read_initial_state()
 
-    def run_until(self, time: float) -> None:
-        step = round(time / self._timestep)
-        if step <= self._step:
-            return
-        self._read_initial_state()
-        # PyNN adds a step to the first run unless it believes itself running already.
-        sim.simulator.state.running = True
-        if self._first_inputs:
-            self._take_first_step()
-        for halt in self._pulses.halts(step) if step > self._step else ():
-            sim.simulator.state.run((halt - self._step) * self._timestep)
-            self._step = halt
+    def _stop_unused_multimeters(self) -> None:
+        for probe, device in self._multimeters:
+            if probe() is None:
+                cells.set_status(device, {"stop": 0.0, "n_events": 0})
+        self._multimeters = [each for each in self._multimeters if each[0]()]
 
     def probe_spikes(self, population: Population) -> SpikeProbe:
+        if isinstance(population, GivenSources):
+            return population.probe()
         binary = getattr(population.celltype, "has_states", False)
         return self._spike_recorder.probe(population, copies=2 if binary else None)
 
@@ -232,6 +233,17 @@ class NestBackend(Backend):
     def probe_state(
         self, population: Population, variable: str, indices: IntArray, interval: float
     ) -> SampleProbe:
+        sampled = [name for name in population.celltype.recordable if name != "spikes"]
+        require_known(variable, sampled, population, "recordable variable")
         recorder = StateRecorder(population, variable, indices, interval, self._timestep)
         self._unread_recorders.append(recorder)
+        self._multimeters.append((weakref.ref(recorder), recorder.device))
         return recorder
+
+
+def _require_model(model: str, purpose: str) -> None:
+    if model not in _MODELS:
+        raise InputError(
+            f"this NEST was built without {model}, which {purpose}. Build it again with "
+            "`docker/install-nest-mpi.sh PYTHON`, or use --backend native."
+        )

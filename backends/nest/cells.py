@@ -1,11 +1,16 @@
-"""PyNN's populations and cell types, mended."""
+"""PyNN's populations and cell types on NEST, with their faults corrected."""
 
+from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
+from eilab.backends.agenda import parameter_values
+from eilab.backends.checks import changed_parameters, require_known
 from eilab.backends.nest.loading import nest, sim
 from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.core.errors import InputError
 
 _build_params = sim.populations._build_params
 
@@ -23,7 +28,7 @@ class _ID(sim.simulator.ID):
         return nest.NodeCollection([int(self)])
 
 
-def _set_status(nodes: Any, values: dict[str, Any] | list[dict[str, Any]]) -> None:
+def set_status(nodes: Any, values: dict[str, Any] | list[dict[str, Any]]) -> None:
     """`NodeCollection.set` first reads the whole status of every node, which takes far longer."""
     tables = values if isinstance(values, list) else [values]
     nest.ll_api.nestkernel.llapi_set_nc_status(nodes._datum, tables)
@@ -38,12 +43,15 @@ class Population(sim.Population):
 
     def _create_cells(self) -> None:
         self.celltype.parameter_space.shape = (self.size,)
-        self.node_collection = nest.Create(self.celltype.nest_name["on_grid"], self.size)
+        self._create_nodes(self.celltype.nest_name["on_grid"])
         if hasattr(self.celltype, "tables"):
             parameters = self.celltype.tables(self.size)
         else:
             parameters = _build_params(self.celltype.native_parameters, None, size=self.size)
-        _set_status(self.node_collection, parameters)
+        set_status(self.node_collection, parameters)
+
+    def _create_nodes(self, model: str) -> None:
+        self.node_collection = nest.Create(model, self.size)
         ids = self.node_collection[0].global_id + np.arange(self.size)
         self._mask_local = ids % nest.NumProcesses() == nest.Rank()  # NEST deals nodes in turn
         self.all_cells = np.array([_ID(number) for number in ids.tolist()], dtype=object)
@@ -56,31 +64,72 @@ class Population(sim.Population):
             return  # NEST's currents start at zero, and it refuses to be told so
         name = self.celltype.variable_map[variable]
         in_nest = values / self.celltype.scale_factors[variable]
-        _set_status(self.node_collection, [{name: each} for each in in_nest.tolist()])
+        set_status(self.node_collection, [{name: each} for each in in_nest.tolist()])
+
+    def _set_local(self, indices: IntArray, columns: Mapping[str, Values]) -> None:
+        """Set NEST's own parameters or state, on those of the neurons that this rank has."""
+        order = np.argsort(indices)
+        own = order[self._mask_local[indices[order]]]
+        if len(own) and columns:
+            lists = [np.full(len(indices), each, float)[own].tolist() for each in columns.values()]
+            rows = [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+            set_status(self._nodes(indices[own]), rows)
+
+    def _nodes(self, indices: IntArray) -> Any:
+        return nest.NodeCollection((indices + int(self.first_id)).tolist())
 
     def set_offsets(self, indices: IntArray, currents: FloatArray) -> None:
         """Set `i_offset` on the nodes alone; the cell type keeps the value that it was given."""
-        local = self._mask_local[indices]
-        if local.any():
-            nodes = nest.NodeCollection((indices[local] + int(self.first_id)).tolist())
-            _set_status(nodes, [{"I_e": 1000 * each} for each in currents[local].tolist()])
+        self._set_local(indices, {"I_e": 1000 * currents})
 
     def set_bias(self, bias: Values) -> None:
-        """Of rate units, on the nodes alone."""
-        mu = np.broadcast_to(bias * self.celltype.values("tau"), self.size)
-        _set_status(self.node_collection, [{"mu": each} for each in mu.tolist()])
+        """Set the bias of rate units on the nodes alone."""
+        self._set_local(np.arange(self.size), {"mu": bias * self.celltype.values("tau")})
 
-    def set_voltages(self, indices: IntArray, values: Values, now: float) -> None:
+    def change_parameters(self, indices: IntArray, values: Mapping[str, Values]) -> None:
+        """Set PyNN parameters on the cell type and the nodes. `set_offsets` sends `i_offset`."""
+        cell = self.celltype
+        for name in values.keys() & getattr(cell, "fixed", ()):
+            raise InputError(
+                f"NEST cannot change {name} of {type(cell).__name__} cells once they are made, "
+                "since their synapses depend on it. Use --backend native."
+            )
+        changed = changed_parameters(self, indices, values, partial(parameter_values, self))
+        before = self._columns()
+        cell.parameter_space.update(**changed)
+        columns = {
+            name: column[indices]
+            for name, column in self._columns().items()
+            if name != "I_e" and not np.array_equal(column, before[name])
+        }
+        self._set_local(indices, columns)
+
+    def _columns(self) -> dict[str, FloatArray]:
+        """Each neuron's value of NEST's own parameters, where that is one number."""
+        if hasattr(self.celltype, "columns"):
+            columns = self.celltype.columns(self.size)
+        else:
+            native = self.celltype.native_parameters
+            native.shape = (self.size,)
+            columns = native.evaluate(simplify=True).as_dict()
+        return {
+            name: np.broadcast_to(column, self.size)
+            for name, column in columns.items()
+            if np.ndim(column) < 2
+        }
+
+    def set_state(self, variable: str, indices: IntArray, values: Values, now: float) -> None:
         """PyNN's `initialize` would also rewrite the first recorded sample."""
-        voltages = np.full(self.size, np.nan)
-        voltages[indices] = values
-        chosen = np.flatnonzero(~np.isnan(voltages) & self._mask_local)
-        if len(chosen) == 0:
-            return
-        nodes = nest.NodeCollection((chosen + int(self.first_id)).tolist())
-        state = {key: np.atleast_1d(nodes.get(key)) for key in ("t_spike", "t_ref", "V_m")}
-        # NEST's current-based models would hold the new voltage through the refractory time.
-        release = state["t_spike"] + state["t_ref"]
-        refractory = (state["t_spike"] >= 0) & (now < release - 1e-6)
-        settled = np.where(refractory, state["V_m"], voltages[chosen])
-        _set_status(nodes, [{"V_m": voltage} for voltage in settled.tolist()])
+        cell = self.celltype
+        require_known(variable, cell.default_initial_values, self, "state variable")
+        if variable not in ("v", "gsyn_exc", "gsyn_inh"):
+            raise InputError(f"NEST cannot set {variable} during a run. Use --backend native.")
+        wanted = np.full(self.size, np.nan)
+        wanted[indices] = np.divide(values, cell.scale_factors[variable])
+        chosen = np.flatnonzero(~np.isnan(wanted) & self._mask_local)
+        if variable == "v" and len(chosen):
+            # NEST's current-based models would hold the new voltage through the refractory time.
+            nodes = self._nodes(chosen)
+            fired, rest = (np.atleast_1d(nodes.get(key)) for key in ("t_spike", "t_ref"))
+            chosen = chosen[(fired < 0) | (now >= fired + rest - 1e-6)]
+        self._set_local(chosen, {cell.variable_map[variable]: wanted[chosen]})

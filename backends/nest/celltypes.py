@@ -20,8 +20,10 @@ _TIMES = ("tau_syn_E", "tau_rise_E", "tau_syn_I", "tau_rise_I")
 
 
 class _OwnType:
-    """NEST's parameters are no one-to-one translation of these, so they are fixed once made."""
+    """A cell type whose parameters do not translate one to one into NEST's."""
 
+    fixed: ClassVar[tuple[str, ...]] = ()
+    """The parameters that the weights of its synapses depend on, and that cannot change."""
     parameter_space: Any
     standard_receptor_type = True
 
@@ -30,13 +32,13 @@ class _OwnType:
 
     def tables(self, size: int) -> list[dict[str, Any]]:
         """The status to give each node."""
-        columns = self._columns(size)
+        columns = self.columns(size)
         lists = [
             np.broadcast_to(each, (size, *np.shape(each)[1:])).tolist() for each in columns.values()
         ]
         return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
-    def _columns(self, size: int) -> dict[str, Any]:
+    def columns(self, size: int) -> dict[str, Any]:
         raise NotImplementedError
 
 
@@ -44,14 +46,15 @@ class IF_curr_biexp(_OwnType, celltypes.IF_curr_biexp):
     """Each link has two synapses of opposite sign, onto receptors that decay at the two rates."""
 
     nest_name: ClassVar = {"on_grid": "iaf_psc_exp_multisynapse"}
+    fixed = ("cm", *_TIMES)
     translations = build_translations()
     variable_map: ClassVar = {"v": "V_m"}
     scale_factors: ClassVar = {"v": 1}
 
-    def _columns(self, size: int) -> dict[str, Any]:
+    def columns(self, size: int) -> dict[str, Any]:
         columns = {nest_name: self.values(name) for name, nest_name in _MEMBRANE.items()}
         times = np.array([np.broadcast_to(self.values(name), size) for name in _TIMES])
-        # NEST refuses a time equal to tau_m, though its formulas hold there.
+        # NEST refuses to be given a time equal to tau_m, though its formulas hold there.
         times = np.where(times == self.values("tau_m"), np.nextafter(times, 0), times)
         scaled = {"C_m": 1000.0 * self.values("cm"), "I_e": 1000.0 * self.values("i_offset")}
         return columns | scaled | {"tau_syn": times.T}
@@ -70,7 +73,7 @@ class BinaryThreshold(_OwnType, celltypes.BinaryThreshold):
     translations = build_translations()
     has_states = True
 
-    def _columns(self, size: int) -> dict[str, Any]:
+    def columns(self, size: int) -> dict[str, Any]:
         needed = self.values("threshold") - self.values("bias") + TIE
         return {"theta": needed, "tau_m": self.values("update_interval")}
 
@@ -82,11 +85,12 @@ class RateTanh(_OwnType, celltypes.RateTanh):
     """NEST writes tau dx/dt = -x + ..., so every input is multiplied by tau."""
 
     nest_name: ClassVar = {"on_grid": "tanh_rate_ipn"}
+    fixed = ("tau",)
     translations = build_translations()
     variable_map: ClassVar = {"x": "rate"}
     scale_factors: ClassVar = {"x": 1}
 
-    def _columns(self, size: int) -> dict[str, Any]:
+    def columns(self, size: int) -> dict[str, Any]:
         tau = self.values("tau")
         return {
             "tau": tau,

@@ -1,12 +1,15 @@
-"""A PyNN connector that hands NEST whole arrays."""
+"""A PyNN connector that hands NEST whole arrays, and the reading and changing of its synapses."""
 
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from eilab.backends.checks import require_same_synapses, require_signs
 from eilab.backends.connector import OneUseConnector
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.ports import Port, ports
+from eilab.backends.nest.sources import GivenSources
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError
 from eilab.models.spec.cell_types import RateTanh
@@ -15,6 +18,8 @@ from eilab.models.spec.connections import Connections
 _SYNAPSES_PER_CALL = 1 << 19
 _MOST_SYNAPSE_MODELS = 500  # NEST numbers them in 9 bits
 _UNLABELLED = -1
+_SYNAPSES_PER_READ = 1 << 16
+_COLUMNS = ("source", "target", "receptor", "weight", "delay")
 
 
 class ArrayConnector(OneUseConnector):
@@ -28,6 +33,7 @@ class ArrayConnector(OneUseConnector):
         _check(connections, projection)
         if getattr(projection.pre.celltype, "has_states", False):
             connections = _merged(connections, projection.post.size)
+        projection.eilab_models = {}
         for port in ports(projection.post, connections.excitatory):
             self._connect_port(projection, connections, port)
         first_source = int(projection.pre.first_id)
@@ -46,6 +52,7 @@ class ArrayConnector(OneUseConnector):
             per_synapse: dict[str, Any] = {"weight": values["weight"]}
         else:
             per_synapse = _choose_model(projection, values, port.receptor)
+        projection.eilab_models[port.receptor] = projection.nest_synapse_model
         first_source, first_target = int(projection.pre.first_id), int(projection.post.first_id)
         for start in range(0, len(connections), _SYNAPSES_PER_CALL):
             part = slice(start, start + _SYNAPSES_PER_CALL)
@@ -87,10 +94,13 @@ def _choose_model(projection: Any, values: dict[str, Any], receptor: int) -> dic
     That marks the projection's synapses as PyNN's label would, at no cost per synapse, and keeps
     them in a table of their own, which stays sorted. NEST's "hpc" models are smaller but slower.
     """
-    if len(nest.synapse_models) >= _MOST_SYNAPSE_MODELS:
-        if receptor:
+    # All synapses of a generator must be of one model.
+    generated = isinstance(projection.pre, GivenSources)
+    if generated or len(nest.synapse_models) >= _MOST_SYNAPSE_MODELS:
+        # Sorting a shared table anew would send the spikes that are under way to other targets.
+        if not generated and (receptor or nest.biological_time > 0):
             raise InputError("NEST has no room for so many pathways onto these cells.")
-        return values | {"synapse_label": projection.nest_synapse_label}
+        return values | {"synapse_label": projection.nest_synapse_label, "receptor_type": receptor}
     common = {name: float(value) for name, value in values.items() if np.ndim(value) == 0}
     projection.nest_synapse_model = f"eilab_projection_{len(nest.synapse_models)}"
     projection.nest_synapse_label = _UNLABELLED
@@ -101,19 +111,63 @@ def _choose_model(projection: Any, values: dict[str, Any], receptor: int) -> dic
 
 
 def _check(connections: Connections, projection: Any) -> None:
-    """NEST would take a stray index as another population's neuron, and a stray sign as the other
-    receptor."""
+    """NEST would take a stray index for another population's neuron, and route by sign alone."""
     if not all(isinstance(cells, sim.Population) for cells in (projection.pre, projection.post)):
         raise TypeError("an ArrayConnector joins two Populations, not views or assemblies")
     _check_indices(connections.sources, projection.pre)
     _check_indices(connections.targets, projection.post)
-    if isinstance(projection.post.celltype, RateTanh):
-        return
-    positive = connections.excitatory or projection.post.conductance_based
-    if np.any(np.less(connections.weights, 0) if positive else np.greater(connections.weights, 0)):
-        raise ValueError(f"{projection.label}: a weight's sign is wrong for its receptor")
+    require_signs(connections.weights, connections.excitatory, projection.post)
 
 
 def _check_indices(indices: IntArray, population: Any) -> None:
     if len(indices) and not (indices.min() >= 0 and indices.max() < population.size):
         raise IndexError(f"an index lies outside {population.label}, of {population.size} neurons")
+
+
+def read_synapses(projection: Any) -> Connections:
+    """This rank's synapses, with PyNN's units and signs."""
+    port = ports(projection.post, projection.receptor_type == "excitatory")[0]
+    return _find(projection, port)[1]
+
+
+def change_synapses(projection: Any, new: Connections) -> None:
+    """PyNN's `set` would make voltage jumps 1000 times too large, and fails under MPI."""
+    for port in ports(projection.post, new.excitatory):
+        handles, present = _find(projection, port)
+        require_same_synapses(present, new, projection.post, (nest.min_delay, nest.max_delay))
+        columns = np.column_stack(
+            [
+                np.full(len(new), each)
+                for each in (port.weights(new.weights, new.targets), new.delays)
+            ]
+        )
+        for start in range(0, len(new), _SYNAPSES_PER_READ):
+            part = slice(start, start + _SYNAPSES_PER_READ)
+            rows = [{"weight": weight, "delay": delay} for weight, delay in columns[part].tolist()]
+            nest.ll_api.nestkernel.llapi_set_connection_status(handles[part], rows)
+
+
+def _find(projection: Any, port: Port) -> tuple[list[Any], Connections]:
+    """NEST's handles of the synapses onto one port, and the synapses, by source and target."""
+    if isinstance(projection.post.celltype, RateTanh):
+        raise InputError("NEST cannot tell the projections of rate units apart once they are made.")
+    # A rank without synapses must ask too, since the first question sorts them on all ranks.
+    model = getattr(projection, "eilab_models", {}).get(
+        port.receptor, projection.nest_synapse_model
+    )
+    found = nest.GetConnections(synapse_model=model, synapse_label=projection.nest_synapse_label)
+    handles = found._datum or []
+    table = np.empty((len(handles), len(_COLUMNS)))
+    for start in range(0, len(handles), _SYNAPSES_PER_READ):
+        part = slice(start, start + _SYNAPSES_PER_READ)
+        rows = nest.ll_api.nestkernel.llapi_get_connection_status(handles[part])
+        table[part] = list(map(itemgetter(*_COLUMNS), rows))
+    order = np.lexsort((table[:, 1], table[:, 0]))
+    order = order[table[order, 2] == port.receptor]
+    senders, receivers, _, weights, delays = table[order].T
+    sources = senders.astype(np.int64) - int(projection.pre.first_id)
+    targets = receivers.astype(np.int64) - int(projection.post.first_id)
+    weights = weights / port.weights(1.0, targets)
+    excitatory = projection.receptor_type == "excitatory"
+    handles = [handles[place] for place in order.tolist()]
+    return handles, Connections(sources, targets, weights, delays, excitatory)

@@ -5,6 +5,7 @@ trace when it is cleared.
 """
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -33,14 +34,18 @@ class SpikeRecorder:
     def __init__(self, timestep: float) -> None:
         self._device = nest.Create("spike_recorder", params={"time_in_steps": True})
         self._synapse = {"synapse_model": "static_synapse_hom_w_hpc", "delay": timestep}
-        self._waiting: list[tuple[Any, list[IntArray]]] = []
+        self._connected: set[Any] = set()
+        # A probe that nobody holds any longer is forgotten.
+        self._waiting: WeakKeyDictionary[SpikeProbe, tuple[Any, list[IntArray]]]
+        self._waiting = WeakKeyDictionary()
 
     def probe(self, population: Any, copies: int | None = None) -> SpikeProbe:
         """With `copies`, gives once each spike that was sent exactly so many times."""
-        if not any(population is recorded for recorded, _ in self._waiting):
+        self._share_out()
+        if population not in self._connected:
+            self._connected.add(population)
             nest.Connect(population.node_collection, self._device, syn_spec=self._synapse)
         waiting: list[IntArray] = []
-        self._waiting.append((population, waiting))
 
         def new_spikes() -> tuple[IntArray, IntArray]:
             self._share_out()
@@ -51,19 +56,20 @@ class SpikeRecorder:
                 stamps, indices = np.divmod(spikes[counts == copies], population.size)
             return indices, stamps
 
+        self._waiting[new_spikes] = population, waiting
         return new_spikes
 
     def _share_out(self) -> None:
         events = _drain(self._device)
         senders, stamps = np.asarray(events["senders"], dtype=np.int64), _stamps(events)
-        for population, waiting in self._waiting if len(senders) else ():
+        for population, waiting in self._waiting.values() if len(senders) else ():
             indices = senders - int(population.first_id)
             own = (indices >= 0) & (indices < population.size)
             waiting.append(np.array([indices[own], stamps[own]]))
 
 
 class StateRecorder:
-    """A `SampleProbe`. NEST hands over a sample one step after its time, and none for time 0."""
+    """A `SampleProbe`. NEST hands over each sample a step late, and none for the first moment."""
 
     def __init__(
         self, population: Any, variable: str, indices: IntArray, interval: float, timestep: float
@@ -75,29 +81,33 @@ class StateRecorder:
         self._first_row = np.empty((0, len(self._local_ids)))
         self._interval_steps = round(interval / timestep)
         self._timestep = timestep
-        self._rows_given = 0
-        self._device = nest.Create(
+        now = self._now()
+        self._rows_given = -(-now // self._interval_steps)
+        self._first_row_is_due = now % self._interval_steps == 0
+        self.device = nest.Create(
             "multimeter",
             params={"record_from": [self._name], "interval": interval, "time_in_steps": True},
         )
         if len(ids):  # on every rank, or NEST hangs
             nodes = nest.NodeCollection(ids.tolist())
-            nest.Connect(self._device, nodes, syn_spec={"delay": timestep})
+            nest.Connect(self.device, nodes, syn_spec={"delay": timestep})
+
+    def _now(self) -> int:
+        return round(nest.biological_time / self._timestep)
 
     def read_initial_state(self) -> None:
-        """Call before anything changes that state."""
+        """Read the first sample. Call this before anything changes the state."""
         values = []
         if len(self._local_ids):
             values = nest.NodeCollection(self._local_ids.tolist()).get(self._name)
         self._first_row = np.array(values, dtype=float).reshape(1, -1)
 
     def __call__(self) -> FloatArray:
-        now = round(nest.biological_time / self._timestep)
-        rows_due = -(-now // self._interval_steps)
+        rows_due = -(-self._now() // self._interval_steps)
         samples = np.full((rows_due - self._rows_given, len(self._local_ids)), np.nan)
-        if self._rows_given == 0:
-            samples[:1] = self._first_row
-        events = _drain(self._device)
+        if self._first_row_is_due and len(samples):
+            samples[0], self._first_row_is_due = self._first_row, False
+        events = _drain(self.device)
         if len(events["times"]):
             rows = _stamps(events) // self._interval_steps - self._rows_given
             samples[rows, np.searchsorted(self._local_ids, events["senders"])] = events[self._name]

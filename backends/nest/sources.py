@@ -1,55 +1,139 @@
-"""Spike sources whose targets share their trains."""
+"""Populations of spike sources on NEST. All targets of a source share its train."""
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from eilab.backends.base import Feeds
-from eilab.backends.nest.drives import rates_by_digits
-from eilab.backends.nest.loading import nest
-from eilab.backends.nest.ports import ports
+from eilab.backends.agenda import Agenda
+from eilab.backends.base import SpikeProbe
+from eilab.backends.nest.cells import Population, set_status
+from eilab.backends.nest.generators import rates_by_digits
+from eilab.backends.nest.loading import nest, sim
+from eilab.models.core.arrays import IntArray
+from eilab.models.spec.source_cells import SourceParameters
 from eilab.models.spec.trains import GivenTrains, PoissonTrains
 
 
-def given_senders(trains: GivenTrains, timestep: float) -> Any:
-    generators = nest.Create("spike_generator", trains.size)
-    for generator, stamps in zip(generators, trains.by_source(), strict=True):
-        if len(stamps):
-            generator.set({"spike_times": (stamps * timestep).tolist()})
-    return generators
+class Sources(Population):
+    models: tuple[str, ...]
+    """The NEST model of the sources themselves, and any other that they need."""
+
+    def __init__(
+        self,
+        kind: str,
+        size: int,
+        parameters: Mapping[str, Any],
+        label: str,
+        agenda: Agenda,
+        timestep: float,
+    ) -> None:
+        self._parameters = SourceParameters(kind, size, parameters)
+        self._agenda, self._timestep = agenda, timestep
+        super().__init__(size, getattr(sim, kind)(), label=label)
+        self._fire(self._parameters.trains(timestep))
+
+    def _create_cells(self) -> None:
+        self._create_nodes(self.models[0])
+
+    def change_parameters(self, indices: IntArray, values: Mapping[str, Any]) -> None:
+        self._parameters.update(indices, values)
+        self._fire(self._parameters.trains(self._timestep))
+
+    def _fire(self, trains: Any) -> None:
+        """Send these trains from now on."""
+        raise NotImplementedError
 
 
-def poisson_senders(trains: PoissonTrains, timestep: float) -> Any:
-    """Parrots, since a generator gives each target its own train. Their first stamp is step 2."""
-    parrots = nest.Create("parrot_neuron", trains.size)
-    first_id, live = parrots[0].global_id, trains.ends >= 2
-    for start, stop in np.unique([trains.starts[live], trains.stops[live]], axis=1).T.tolist():
-        # A generator is active in the steps that begin after its start, up to and at its stop,
-        # and the parrot stamps a spike two steps after such a beginning.
-        timing = {"start": (start - 2) * timestep if start >= 2 else -math.inf}
-        timing["stop"] = (stop - 2) * timestep
-        alike = np.flatnonzero(live & (trains.starts == start) & (trains.stops == stop))
-        for rate, chosen in rates_by_digits(trains.rates[alike]):
-            generator = nest.Create("poisson_generator", params={"rate": rate, **timing})
-            own = nest.NodeCollection((alike[chosen] + first_id).tolist())
-            nest.Connect(generator, own, syn_spec={"delay": timestep})
-    return parrots
+class GivenSources(Sources):
+    """Spike generators. Their trains are known, so NEST need not record them."""
+
+    models = ("spike_generator",)
+
+    def _create_cells(self) -> None:
+        super()._create_cells()
+        self._coming = np.empty((2, 0), np.int64)
+        self._logs: list[list[IntArray]] = []
+
+    def _fire(self, trains: GivenTrains) -> None:
+        self._log_sent()
+        now = self._agenda.step
+        tables = [
+            {"spike_times": (stamps[stamps > now] * self._timestep), "precise_times": False}
+            for stamps in trains.by_source()
+        ]
+        set_status(self.node_collection, tables)
+        own = (trains.stamps > now) & self._mask_local[trains.sources]
+        self._coming = np.array([trains.sources[own], trains.stamps[own]])
+
+    def _log_sent(self) -> None:
+        sent = self._coming[1] <= self._agenda.step
+        for log in self._logs:
+            log.append(self._coming[:, sent])
+        self._coming = self._coming[:, ~sent]
+
+    def probe(self) -> SpikeProbe:
+        self._log_sent()
+        log: list[IntArray] = []
+        self._logs.append(log)
+
+        def new_spikes() -> tuple[IntArray, IntArray]:
+            self._log_sent()
+            indices, stamps = np.hstack(log)
+            log.clear()
+            return indices, stamps
+
+        return new_spikes
 
 
-def connect_senders(senders: Any, feeds: Feeds) -> None:
-    """All ranks are given all links, and NEST makes those onto each one's own neurons."""
-    first_id = senders[0].global_id
-    # All synapses of a generator must be of one model.
-    nest.CopyModel("static_synapse", model := f"eilab_sources_{first_id}")
-    for post, links in feeds:
-        sources = links.sources.astype(np.int64) + first_id
-        targets = links.targets.astype(np.int64) + int(post.first_id)
-        for port in ports(post, links.excitatory):
-            synapse = {
-                "synapse_model": model,
-                "receptor_type": np.full(len(links), port.receptor),
-                "weight": np.full(len(links), port.weights(links.weights, links.targets), float),
-                "delay": np.full(len(links), links.delays, float),
-            }
-            nest.Connect(sources, targets, "one_to_one", synapse)
+class PoissonSources(Sources):
+    """Parrot neurons, since a generator would give each target its own train.
+
+    A parrot needs a step, so the first stamp at a new rate is the second from now.
+    """
+
+    models = ("parrot_neuron", "poisson_generator")
+
+    def _create_cells(self) -> None:
+        super()._create_cells()
+        self._generators: dict[bytes, list[Any]] = defaultdict(list)
+
+    def _fire(self, trains: PoissonTrains) -> None:
+        live = trains.ends >= self._agenda.step + 2
+        parts = []
+        for start, stop in np.unique([trains.starts[live], trains.stops[live]], axis=1).T.tolist():
+            alike = np.flatnonzero(live & (trains.starts == start) & (trains.stops == stop))
+            parts += [(rate, alike[each]) for rate, each in rates_by_digits(trains.rates[alike])]
+        # A parrot ignores weights, so a generator serves one group of sources for good. Once
+        # there are more generators than sources, each source gets its own.
+        if sum(map(len, self._generators.values())) > self.size:
+            parts = [(trains.rates[each], np.array([each])) for each in np.flatnonzero(live)]
+
+        idle = defaultdict(list, {key: each[::-1] for key, each in self._generators.items()})
+        for rate, group in parts:
+            spare = idle[group.tobytes()]
+            generator = spare.pop() if spare else self._new_generator(group)
+            # A generator is active in the steps that begin after its start, up to and at its stop,
+            # and the parrot stamps a spike two steps after such a beginning.
+            start, stop = (float(each[group[0]]) - 2 for each in (trains.starts, trains.stops))
+            timing = {"start": start * self._timestep if start >= 0 else -math.inf}
+            timing["stop"] = stop * self._timestep
+            set_status(generator, {"rate": float(rate), "frozen": False, **timing})
+        for generators in idle.values():
+            for generator in generators:
+                set_status(generator, {"frozen": True})
+
+    def _new_generator(self, group: IntArray) -> Any:
+        generator = nest.Create("poisson_generator")
+        parrots = nest.NodeCollection((group + int(self.first_id)).tolist())
+        nest.Connect(generator, parrots, syn_spec={"delay": self._timestep})
+        self._generators[group.tobytes()].append(generator)
+        return generator
+
+
+SOURCES: dict[str, type[Sources]] = {
+    "SpikeSourceArray": GivenSources,
+    "SpikeSourcePoisson": PoissonSources,
+}

@@ -13,7 +13,7 @@ from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.inputs import Current, Input, Poisson, VoltageNoise
-from eilab.models.spec.source_cells import SPIKE_SOURCES, source_trains
+from eilab.models.spec.source_cells import SPIKE_SOURCES, SourceParameters
 from eilab.models.spec.trains import Trains
 from eilab.models.spec.waveforms import Sine, Steps
 
@@ -106,7 +106,7 @@ class NewInputMethods:
         self.require_cells(kind)
         if self._step:
             raise self._refusal("add spike sources during a run")
-        trains = source_trains(kind, size, parameters, self._timestep)
+        trains = SourceParameters(kind, size, parameters).trains(self._timestep)
         self._senders.append(_Senders(size, label, trains))
         return self._senders[-1]
 

@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from eilab.models.core.errors import InputError
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError, suggest
 from eilab.models.spec.trains import GivenTrains, PoissonTrains, Trains
 
 SPIKE_SOURCES = ("SpikeSourcePoisson", "SpikeSourceArray")
 _ENDLESS = 1e10
 """PyNN's default duration in ms, which stands for no end."""
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "SpikeSourcePoisson": {"rate": 1.0, "start": 0.0, "duration": _ENDLESS},
+    "SpikeSourceArray": {"spike_times": ()},
+}
 
 
 def source_cells(trains: Trains, timestep: float) -> tuple[str, dict[str, Any]]:
@@ -27,24 +32,48 @@ def source_cells(trains: Trains, timestep: float) -> tuple[str, dict[str, Any]]:
     return "SpikeSourceArray", {"spike_times": times}
 
 
-def source_trains(kind: str, size: int, parameters: Mapping[str, Any], timestep: float) -> Trains:
-    """The trains of a population of spike sources. Times between steps go to the next step."""
+class SourceParameters:
+    """The PyNN parameters of a population of spike sources, with one value for each source."""
 
-    def steps(times: Any) -> Any:
-        return np.ceil(np.round(np.divide(times, timestep), 6))
+    def __init__(self, kind: str, size: int, parameters: Mapping[str, Any]) -> None:
+        self._kind, self._size = kind, size
+        self._values: dict[str, Any] = {
+            name: _for_each(name, value, size) for name, value in _DEFAULTS[kind].items()
+        }
+        self.update(slice(None), parameters)
 
-    if kind == "SpikeSourcePoisson":
-        rate, start, duration = (
-            np.full(size, parameters.get(name, default), float)
-            for name, default in (("rate", 1.0), ("start", 0.0), ("duration", _ENDLESS))
-        )
-        if not np.all(np.isfinite(rate) & (rate >= 0)):
-            raise InputError("the rate of a SpikeSourcePoisson must be finite and at least 0.")
-        stops = np.where(duration < _ENDLESS, steps(start + duration), np.inf)
-        return PoissonTrains(rate, steps(start), stops)
-    times = parameters.get("spike_times", ())
-    shared = hasattr(times, "value") or not any(hasattr(each, "value") for each in times)
-    each_train = [times] * size if shared else times
-    stamps = [np.sort(steps(getattr(each, "value", each))) for each in each_train]
-    sources = np.repeat(np.arange(size), [len(each) for each in stamps])
-    return GivenTrains(size, sources, np.concatenate(stamps).astype(np.int64))
+    def update(self, indices: IntArray | slice, parameters: Mapping[str, Any]) -> None:
+        count = len(np.arange(self._size)[indices])
+        for name in parameters.keys() - self._values.keys():
+            raise InputError(f"{self._kind} has no parameter {name}. {suggest(name, self._values)}")
+        new = {name: _for_each(name, value, count) for name, value in parameters.items()}
+        for name, values in new.items():
+            self._values[name][indices] = values
+
+    def trains(self, timestep: float) -> Trains:
+        """The trains that the sources fire. A time between two steps goes to the later one."""
+
+        def steps(times: FloatArray) -> FloatArray:
+            return np.ceil(np.round(times / timestep, 6))
+
+        if self._kind == "SpikeSourcePoisson":
+            rate, start, duration = self._values.values()
+            stops = np.where(duration < _ENDLESS, steps(start + duration), np.inf)
+            return PoissonTrains(rate.copy(), steps(start), stops)
+        times = self._values["spike_times"]
+        sources = np.repeat(np.arange(self._size), [len(each) for each in times])
+        return GivenTrains(self._size, sources, steps(np.concatenate(times)).astype(np.int64))
+
+
+def _for_each(name: str, value: Any, count: int) -> Any:
+    if name != "spike_times":
+        values = np.full(count, value, float)
+        if not np.all(values >= 0) or (name == "rate" and np.isinf(values).any()):
+            raise InputError(f"the {name} of a SpikeSourcePoisson must be a number from 0 up.")
+        return values
+    value = getattr(value, "value", value)
+    one_each = len(value) and (hasattr(value[0], "value") or np.ndim(value[0]))
+    trains = np.empty(count, object)
+    for source, times in zip(range(count), value if one_each else [value] * count, strict=True):
+        trains[source] = np.sort(np.asarray(getattr(times, "value", times), float).ravel())
+    return trains
