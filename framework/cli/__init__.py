@@ -13,7 +13,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main() -> None:
-    # The libraries' lasting objects would be searched for garbage again and again, and at exit.
+    # Otherwise the garbage collector rescans the libraries' long-lived objects often, and at exit.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     from eilab.cli.commands import app

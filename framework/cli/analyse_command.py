@@ -1,4 +1,4 @@
-"""`eilab analyse`."""
+"""The command `eilab analyse`."""
 
 from typing import Annotated, Any
 
@@ -9,7 +9,7 @@ from eilab.cli import options
 from eilab.cli.output import print_run
 
 
-def _of_files(metavar: str, text: str, *names: str) -> Any:
+def _file_option(metavar: str, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, rich_help_panel="What a file does not say")
 
 
@@ -23,26 +23,29 @@ def analyse(
         ),
     ],
     time_unit: Annotated[
-        str | None, _of_files("UNIT", "s, ms, us, or steps of --timestep.")
+        str | None, _file_option("UNIT", "s, ms, us, or steps of --timestep.")
     ] = None,
-    start: Annotated[str | None, _of_files("TIME", "When recording began, as in 200ms.")] = None,
-    stop: Annotated[str | None, _of_files("TIME", "When recording ended, as in 10s.")] = None,
+    start: Annotated[str | None, _file_option("TIME", "When recording began, as in 200ms.")] = None,
+    stop: Annotated[str | None, _file_option("TIME", "When recording ended, as in 10s.")] = None,
     timestep: Annotated[
-        str | None, _of_files("TIME", "The grid of the times, as in 0.1ms or 30kHz; 0 for none.")
+        str | None, _file_option("TIME", "The grid of the times, as in 0.1ms or 30kHz; 0 for none.")
     ] = None,
     neurons: Annotated[
-        str | None, _of_files("N", "The count with the silent ones, as in 1000 or E=800,I=200.")
+        str | None, _file_option("N", "The count with the silent ones, as in 1000 or E=800,I=200.")
     ] = None,
-    trial: Annotated[str | None, _of_files("N", "One of a file's trials or segments.")] = None,
+    trial: Annotated[str | None, _file_option("N", "One of a file's trials or segments.")] = None,
     format: Annotated[
-        str | None, _of_files("NAME", "table, trains, nest, sonata, nwb, or one of Neo's readers.")
+        str | None,
+        _file_option("NAME", "table, trains, nest, sonata, nwb, or one of Neo's readers."),
     ] = None,
     column: Annotated[
         list[str] | None,
-        _of_files("NAME=HEADING", "A table's column by heading or place, as in time=2."),
+        _file_option("NAME=HEADING", "A table's column by heading or place, as in time=2."),
     ] = None,
-    encoding: Annotated[str | None, _of_files("NAME", "A table's code page, as in cp1250.")] = None,
-    decimal: Annotated[str | None, _of_files("MARK", "A table's decimal mark: . or ,")] = None,
+    encoding: Annotated[
+        str | None, _file_option("NAME", "A table's code page, as in cp1250.")
+    ] = None,
+    decimal: Annotated[str | None, _file_option("MARK", "A table's decimal mark: . or ,")] = None,
     seed: Annotated[
         int | None, Option(metavar="N", help="For the samples that a file's statistics draw.")
     ] = None,

@@ -1,4 +1,4 @@
-"""`eilab export`."""
+"""The command `eilab export`."""
 
 from dataclasses import asdict
 from pathlib import Path

@@ -6,7 +6,7 @@ from typer.core import TyperCommand, TyperGroup
 
 
 class Command(TyperCommand):
-    """Lists the arguments, then the options under their panels' titles."""
+    """A command whose help lists its arguments, then its options under their panels' titles."""
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return [*(str(each.metavar) for each in self.params if _is_argument(each)), "[OPTIONS]"]
@@ -16,7 +16,7 @@ class Command(TyperCommand):
 
 
 class Group(TyperGroup):
-    """Lists each command with the whole first paragraph of its help."""
+    """The top-level command, whose help gives the whole first paragraph of each command's."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         helps = {name: each.help or "" for name, each in self.commands.items()}

@@ -24,7 +24,7 @@ Threads = Annotated[
     Option(metavar="N", help="Threads per process. Default: the cores, up to 8; 1 under mpirun."),
 ]
 Unneeded = Annotated[str | None, Option(hidden=True)]
-"""Lets a command that simulates nothing take the same line of options as `run`."""
+"""A hidden, ignored option, so that a command that simulates nothing accepts those of `run`."""
 Seed = Annotated[int | None, Option(metavar="N", help="In place of the experiment's seed.")]
 Set = Annotated[
     list[str] | None,

@@ -1,4 +1,4 @@
-"""The commands that run many points."""
+"""The commands `eilab sweep` and `eilab reproduce`, which run many simulations."""
 
 import sys
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pathlib import Path
 
 
-def _of_slurm(metavar: str | None, text: str, *names: str) -> Any:
+def _slurm_option(metavar: str | None, text: str, *names: str) -> Any:
     return Option(*names, metavar=metavar, help=text, rich_help_panel="On a cluster")
 
 
@@ -26,11 +26,15 @@ Threads = Annotated[
     int | None,
     Option(metavar="N", help="Threads per point. Default: 1 on NEST, else the cores over --jobs."),
 ]
-OnSlurm = Annotated[bool, _of_slurm(None, "Submit the points as job arrays, and wait.", "--slurm")]
-Ranks = Annotated[int | None, _of_slurm("N", "MPI ranks per point. Default: 1.")]
-Pack = Annotated[int | None, _of_slurm("N", "Points per task. Default: about five minutes' worth.")]
+OnSlurm = Annotated[
+    bool, _slurm_option(None, "Submit the points as job arrays, and wait.", "--slurm")
+]
+Ranks = Annotated[int | None, _slurm_option("N", "MPI ranks per point. Default: 1.")]
+Pack = Annotated[
+    int | None, _slurm_option("N", "Points per task. Default: about five minutes' worth.")
+]
 Sbatch = Annotated[
-    list[str] | None, _of_slurm("KEY=VALUE", "An option for sbatch, as in partition=cpu.")
+    list[str] | None, _slurm_option("KEY=VALUE", "An option for sbatch, as in partition=cpu.")
 ]
 
 

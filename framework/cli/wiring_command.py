@@ -1,4 +1,4 @@
-"""`eilab save-wiring`."""
+"""The command `eilab save-wiring`."""
 
 from dataclasses import asdict
 from pathlib import Path

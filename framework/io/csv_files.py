@@ -1,4 +1,4 @@
-"""Tables as CSV, in which text stays text."""
+"""Writing and reading tables as CSV, with text protected from running as a spreadsheet formula."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,11 +13,11 @@ if TYPE_CHECKING:
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 NOTE_SEPARATOR = " | "
-"""Between the notes in one cell."""
+"""The text that separates several notes, or their ids, in one cell."""
 
 
 def inert(value: Any) -> Any:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    """The value, with an apostrophe before it if a spreadsheet would run it as a formula."""
     if not isinstance(value, str):
         return value
     risky = value.startswith(("\t", "\r")) or value.lstrip().startswith(_FORMULA_STARTS)
@@ -34,7 +34,7 @@ def write_tables(folder: Path, tables: Mapping[str, "pd.DataFrame"]) -> None:
 
 
 def remove_tables(folder: Path) -> None:
-    """Those that `write_tables` wrote, and the folder if nothing else is in it."""
+    """Remove the tables that `write_tables` wrote, and the folder if that leaves it empty."""
     with suppress(FileNotFoundError, NotADirectoryError):
         names = (folder / WRITTEN).read_text("utf-8").splitlines()
         for file in [
@@ -53,7 +53,7 @@ def read_tables(folder: Path) -> dict[str, "pd.DataFrame"]:
 
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
-    """Numbers keep all their digits, and what is undefined is left empty."""
+    """Write a table with all the digits of its numbers, and empty cells for undefined values."""
     safe = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool"]):
         safe[column] = table[column].map(inert, na_action="ignore")

@@ -10,9 +10,12 @@ from typing import Any
 from eilab.models.core.errors import InputError, RunError
 
 FORMAT = 1
-"""Raise it with any change that an earlier release would misread, and migrate in the readers."""
+"""The version of the stored formats.
+
+Increase it with any change that an earlier release would misread, and migrate in the readers.
+"""
 TRIALS_FORMAT = 2
-"""Of data.nwb and the journal where they hold trials, which format 1 would take for one."""
+"""The version of a data.nwb or a journal with trials, which format 1 would read as one trial."""
 
 EXPERIMENT = "experiment.toml"
 PROVENANCE = "provenance.json"
@@ -29,7 +32,7 @@ LISTING_MEANS = "means.{}.csv"
 STUDY = "study.json"
 TABLES = "tables"
 WRITTEN = ".written"
-"""Lists the tables that are eilab's, so that replacing them leaves a user's own."""
+"""The file that lists the tables eilab wrote, so that replacing them spares a user's own."""
 
 
 @contextmanager
@@ -41,7 +44,7 @@ def naming_write_errors(path: Path) -> Iterator[None]:
 
 
 def write_whole(path: Path, content: str | bytes | memoryview) -> None:
-    """Write a file so that, whatever happens meanwhile, it is there whole or as it was before."""
+    """Write a file atomically: after any interruption it is either complete or as it was before."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     with naming_write_errors(path):
         try:
@@ -56,12 +59,12 @@ def write_whole(path: Path, content: str | bytes | memoryview) -> None:
 
 
 def to_json(content: Any) -> str:
-    """Strict JSON: a NaN is a fault, not a value."""
+    """The content as strict JSON. A NaN raises ValueError, since it points to a fault."""
     return json.dumps(content, indent=2, allow_nan=False, ensure_ascii=False) + "\n"
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """A stored table, refused if a later release wrote it."""
+    """The content of a stored JSON file. A format from a later release raises InputError."""
     try:
         content = json.loads(path.read_bytes())
     except OSError as error:

@@ -28,7 +28,7 @@ _UNFINISHED = "This is still running, or was cut off.\n"
 
 
 def fresh_folder(name: str) -> Path:
-    """Make runs/NAME-DATE-TIME, numbered if that is taken."""
+    """Make the folder runs/NAME-DATE-TIME, with a number appended if that name is taken."""
     stem = f"{name}-{datetime.now():%Y%m%d-%H%M%S}"
     for number in count(1):
         path = Path("runs", stem if number == 1 else f"{stem}-{number}")
@@ -40,10 +40,10 @@ def fresh_folder(name: str) -> Path:
 
 
 class ResultFolder:
-    """Holds INCOMPLETE.txt from the moment it is claimed until `complete`.
+    """A locked folder for results, which holds INCOMPLETE.txt until `complete` is called.
 
-    Results that replace earlier ones grow in a folder beside them, and move in only when
-    complete. `sign` is a file that only such results have.
+    Results that replace earlier ones are written to a folder beside them, and move in only when
+    complete. `sign` names the file by which earlier results of the same kind are recognised.
     """
 
     def __init__(self, out: Path | None, name: str, overwrite: bool, sign: str) -> None:
@@ -74,12 +74,12 @@ class ResultFolder:
         return Path(tempfile.mkdtemp(prefix=f"{whole.name}-new-", dir=whole.parent))
 
     def explain(self, reason: str) -> None:
-        """Give the folder up, and say in it why it is incomplete, if the disk allows."""
+        """Release the folder, and write into it why it is incomplete, if the disk allows."""
         with self._claim, suppress(Exception):
             write_whole(self.path / INCOMPLETE, reason + "\n")
 
     def discard(self, copies: Iterable[str] = ()) -> None:
-        """Remove a folder that was claimed, and holds no results, only `copies` of inputs."""
+        """Remove a claimed folder that holds no results, only settings and `copies` of inputs."""
         own = {EXPERIMENT, PROVENANCE, JOURNAL, INCOMPLETE, *copies}
         with self._claim, suppress(OSError):
             for entry in self.path.iterdir():
@@ -89,9 +89,9 @@ class ResultFolder:
             self.path.rmdir()
 
     def complete(self, outdated: Iterable[str] = ()) -> Path:
-        """Lift the mark, and give the folder that now holds the results.
+        """Remove INCOMPLETE.txt, and return the folder that now holds the results.
 
-        `outdated` names folders of earlier results, which go even where nothing replaces them.
+        `outdated` names sub-folders of the earlier results to delete even if nothing replaces them.
         """
         with self._claim, naming_write_errors(self.destination):
             if self.path != self.destination:

@@ -1,4 +1,7 @@
-"""A recording as an NWB file that pynwb and Neo's NWBIO both read. NWB counts in seconds."""
+"""Writing NWB files that both pynwb and Neo's NWBIO read: a run's own, and the parts of exports.
+
+NWB counts time in seconds, and eilab in ms.
+"""
 
 import io
 import json

@@ -1,4 +1,4 @@
-"""Reading back what nwb.py wrote, through h5py alone."""
+"""Reading a run's data.nwb with h5py alone, without pynwb."""
 
 import json
 from pathlib import Path
@@ -53,7 +53,7 @@ def _annotation(column: Any) -> Any:
 
 
 def _to_ms(seconds: Any) -> Any:
-    """Rounding undoes the last-digit error of the way through seconds."""
+    """Times in ms, rounded to undo the last-digit error of the conversion to seconds and back."""
     return np.round(seconds * 1000, 7)
 
 

@@ -9,11 +9,14 @@ from rich.console import Console
 
 _SECONDS_BETWEEN_LINES = 15
 _FIRST_PIECE = 1e-3
-"""First progress of under this share has taken its time to load and compile, and tells no speed."""
+"""The share of a stage below which its first progress is not used to estimate the time left.
+
+That first piece includes loading and compiling, so it says nothing about the speed.
+"""
 
 
 class ProgressDisplay:
-    """Shows one stage at a time. Does nothing unless `shown`."""
+    """A display of the progress of one stage at a time. It prints nothing unless `shown`."""
 
     def __init__(self, shown: bool) -> None:
         self._console = Console(stderr=True, quiet=not shown, markup=False, highlight=False)

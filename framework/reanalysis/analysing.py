@@ -87,13 +87,13 @@ def analyse(
     with ProgressDisplay(progress) as display:
         display.begin("Reading", 1)
         if not any((path / files.PROVENANCE).is_file() for path in paths):
-            return _of_files(paths, request, seed, changes, folder, overwrite, display)
+            return _analyse_files(paths, request, seed, changes, folder, overwrite, display)
         if len(paths) > 1 or request != Request() or seed is not None:
             raise InputError(
                 "a run folder is analysed alone, and only --set applies to it. For a part of its "
                 f"spikes, analyse its {files.DATA}."
             )
-        return _of_run(load(paths[0], incomplete=True), changes, folder, overwrite, display)
+        return _analyse_run(load(paths[0], incomplete=True), changes, folder, overwrite, display)
 
 
 def _paths(source: Place | Run | Iterable[Place]) -> list[Path]:
@@ -113,7 +113,7 @@ def _paths(source: Place | Run | Iterable[Place]) -> list[Path]:
     return paths
 
 
-def _of_files(
+def _analyse_files(
     paths: Sequence[Path],
     request: Request,
     seed: int | None,
@@ -153,7 +153,7 @@ def _of_files(
         return _finish(folder, text, provenance, Results(summary, page), spent)
 
 
-def _of_run(
+def _analyse_run(
     run: Run, changes: Table, out: Path | None, overwrite: bool, display: ProgressDisplay
 ) -> Run:
     repeat, name, now = Repeat(run, changes), run.path.resolve().name, datetime.now().astimezone()
@@ -176,7 +176,7 @@ def _of_run(
 
 
 def _printable(text: object) -> str:
-    """A file's name may hold bytes that are not text."""
+    """The text with escapes for bytes that are not valid UTF-8, which a file's name may hold."""
     return str(text).encode(errors="backslashreplace").decode()
 
 
@@ -210,7 +210,7 @@ def _finish(
     results: Results,
     seconds: Mapping[str, float],
 ) -> Run:
-    """The summary comes last, as it marks a folder whole."""
+    """Write the folder's remaining files. The summary comes last, since it marks them complete."""
     path = folder.path
     files.write_whole(path / files.EXPERIMENT, settings)
     files.write_whole(path / files.PROVENANCE, files.to_json(provenance))

@@ -1,4 +1,4 @@
-"""A finished sweep, as a study sees it."""
+"""Reading a finished sweep into the form that a study's claims and figures use."""
 
 from eilab.io import files
 from eilab.io.nwb_reading import read_nwb, read_nwb_with_slots

@@ -30,7 +30,7 @@ _SWEEPS, _FIGURES, _CLAIMS = "sweeps", "figures", "claims.json"
 
 @dataclass(frozen=True)
 class Reproduction:
-    """`claims` holds the contents of claims.json."""
+    """The result of `eilab.reproduce`. `claims` holds the contents of claims.json."""
 
     path: Path
     claims: list[dict[str, Any]]
@@ -131,7 +131,7 @@ def _size_notes(study: Study, plans: Mapping[str, SweepPlan], size: Size) -> lis
 
 
 def _sweep_notes(sweeps: Mapping[str, Sweep]) -> list[str]:
-    """Each once, with the sweeps that it is about."""
+    """The notes of all sweeps, each listed once after the names of the sweeps that have it."""
     names: dict[str, list[str]] = {}
     for name, sweep in sweeps.items():
         for note in sweep.summary["notes"]:
@@ -149,7 +149,7 @@ def _sign(folder: Path, study: str) -> None:
 
 
 def _withdraw_conclusions(folder: Path, study: Study) -> None:
-    """Earlier figures and verdicts may be of another size, and take only seconds to make again."""
+    """Delete earlier figures and verdicts, which may be for another size and are quick to redo."""
     mark_incomplete(folder)
     remove_files(folder, _CLAIMS, files.REPORT)
     with files.naming_write_errors(folder):

@@ -22,7 +22,11 @@ _MOST_CHANGES_SHOWN = 3
 
 
 def default_folder(plan: SweepPlan) -> Path:
-    """The same for the same command, also with other values or repeats, so that it resumes."""
+    """The sweep's folder under runs/.
+
+    Its name does not depend on the swept values or the repeats, so a command that changes only
+    those resumes the sweep.
+    """
     tables = plan.draft.tables | {"description": ""}
     settings = [tables, sorted(plan.table.keys), plan.conditions]
     return Path("runs", f"{plan.draft.name}-sweep-{digest(settings)[:8]}")
@@ -80,7 +84,7 @@ def mark_incomplete(folder: Path) -> None:
 
 
 def describe_sweep(folder: Path, plan: SweepPlan) -> None:
-    """Write what is asked for. Until the sweep ends, the folder has no table to mislead anyone."""
+    """Write the sweep's settings, and delete earlier tables and reports, which would mislead."""
     mark_incomplete(folder)
     first = plan.cells[0].given
     description = {
@@ -106,7 +110,7 @@ def describe_sweep(folder: Path, plan: SweepPlan) -> None:
 
 
 def remove_files(folder: Path, *patterns: str) -> None:
-    """These, and any that a killed process was writing."""
+    """Delete the files that match the patterns, and any partial files of a killed process."""
     with files.naming_write_errors(folder):
         for pattern in (*patterns, ".*.partial"):
             for file in list(folder.glob(pattern)):
@@ -114,7 +118,7 @@ def remove_files(folder: Path, *patterns: str) -> None:
 
 
 def experiment_text(plan: SweepPlan) -> str:
-    """An experiment file that asks for this sweep."""
+    """The text of an experiment file that describes this sweep."""
     return tomli_w.dumps(_without_none(plan.draft.tables | {"sweep": plan.table.to_table()}))
 
 
@@ -127,6 +131,6 @@ def _without_none(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def missing_points(folder: Path, plan: SweepPlan) -> list[Point]:
-    """Those that have not run, that failed, or whose spikes are wanted and were not kept."""
+    """The points that have not run, that failed, or whose spikes are wanted but were not kept."""
     records = read_records(folder, spikes=plan.table.spikes)
     return [point for point in plan.points() if "summary" not in records.get(point.name, ())]

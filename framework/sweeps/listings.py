@@ -10,7 +10,7 @@ from eilab.protocols import PROTOCOLS
 
 
 def listing_means(table: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
-    """By the listing's name: a row for each of its rows at each combination of the swept keys."""
+    """Each listing's name and its means, with a row for each listed row and combination."""
     for kind, protocol in PROTOCOLS.items():
         for name in protocol.listings:
             column = f"{protocol.summary_key or kind}.{name}"

@@ -29,10 +29,10 @@ from eilab.runs.planning import MOST_THREADS, check_count, check_support, defaul
 @dataclass(frozen=True)
 class Cell:
     name: str
-    """A digest of all that decides the results, so that no other results can pass for them."""
+    """A digest of everything that decides the results, so that other results never match it."""
     given: Table
     values: Table
-    """Of all swept keys, as the checked experiment has them."""
+    """The value of every swept key, as the checked experiment has it."""
     seed: int
     peak_bytes: float
     rough_seconds: float
@@ -40,7 +40,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Point:
-    """What a worker is asked for."""
+    """One simulation of a sweep, as it is sent to a worker."""
 
     name: str
     overrides: Table
@@ -54,7 +54,7 @@ class SweepPlan:
     cells: list[Cell]
     backend: Backend
     threads: int | None
-    """None where any count gives the same spikes, and the cores are free to be shared out."""
+    """The threads for each point, or None if spikes do not depend on it and cores may be shared."""
     ranks: int
     notes: list[Note]
 
@@ -67,7 +67,7 @@ class SweepPlan:
         return _conditions(self.backend, self.threads, self.ranks)
 
     def points(self) -> Iterator[Point]:
-        """A repeat of all cells comes before the next, so that half a sweep is of some use."""
+        """All points, one repeat of every cell before the next, so that half a sweep is useful."""
         for repeat in range(self.table.repeats):
             for cell in self.cells:
                 overrides = cell.given | {"seed": repeat_seed(cell.seed, repeat)}
@@ -75,7 +75,7 @@ class SweepPlan:
 
 
 def point_name(cell: str, repeat: int) -> str:
-    return f"p{cell}-{repeat}"  # with a letter first, no spreadsheet takes it for a number
+    return f"p{cell}-{repeat}"  # the letter stops spreadsheets from reading it as a number
 
 
 def digest(content: Any) -> str:
@@ -196,7 +196,7 @@ def _make_cells(
 
 
 def _rough_seconds(experiment: Experiment) -> float:
-    """On one core of NEST, to within a factor of ten: enough to tell short points from long."""
+    """A point's run time on one core of NEST, good to a factor of ten, for packing Slurm tasks."""
     network, protocol = experiment.model, experiment.protocol
     effort = protocol.effort(network)
     steps = effort.simulated_ms / protocol.timestep

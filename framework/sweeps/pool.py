@@ -57,12 +57,12 @@ class _Worker:
         self.send({"orders": asdict(orders), "log": str(log.absolute())})
 
     def send(self, message: Any) -> None:
-        with suppress(BrokenPipeError):  # its death shows when its answers end
+        with suppress(BrokenPipeError):  # a dead worker is noticed when its output closes
             self._requests.write(json.dumps(message).encode() + b"\n")
             self._requests.flush()
 
     def receive(self) -> list[dict[str, Any]] | None:
-        """The whole answers that have come, or None if no more can."""
+        """The complete answers that have arrived, or None once the worker has closed its output."""
         chunk = os.read(self.answers.fileno(), 1 << 16)
         if not chunk:
             return None
@@ -71,7 +71,7 @@ class _Worker:
         return [json.loads(line[len(mark) :]) for line in lines if line.startswith(mark)]
 
     def end(self, patience: float) -> str:
-        """Wait, or else kill, and say how it ended."""
+        """Wait `patience` seconds for the process to exit, then kill it. Return how it ended."""
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(patience)
         self.process.kill()
@@ -87,7 +87,7 @@ class _Worker:
 
 
 class Reserve:
-    """Keeps workers from one sweep for the next, since each takes seconds to start."""
+    """Idle workers kept from one sweep for the next, since each takes seconds to start."""
 
     def __init__(self) -> None:
         self.idle: list[_Worker] = []
@@ -165,7 +165,7 @@ def run_points(
 def _hand_on(
     worker: _Worker, answer: dict[str, Any], waiting: deque[Point], may_idle: bool
 ) -> bool:
-    """Give a worker that has answered its next point, or dismiss it, or say that it is idle."""
+    """Send a worker that has answered its next point, or dismiss it. Return True if it idles."""
     spent = answer.pop("spent", False)
     worker.ready = True
     worker.point = point = waiting.popleft() if waiting and not spent else None

@@ -17,7 +17,10 @@ SPIKES = "spikes"
 LOGS = "logs"
 
 Record = dict[str, Any]
-"""`point`, and then `summary`, `spikes`, `threads`, `ranks` and `software`, or else `error`."""
+"""A point's result: `point` with `summary`, `spikes`, `threads`, `ranks` and `software`.
+
+A point that failed has only `point` and `error`.
+"""
 
 
 class RecordWriter:
@@ -25,7 +28,7 @@ class RecordWriter:
         self.path = folder / RECORDS / f"{prefix}-{uuid.uuid4().hex[:12]}.jsonl"
 
     def add(self, record: Record) -> None:
-        """Returns once the record is on the disk."""
+        """Append a record, and return only once it is on the disk."""
         line = json.dumps({"format": FORMAT} | record, allow_nan=False) + "\n"
         with naming_write_errors(self.path):
             self.path.parent.mkdir(exist_ok=True)
@@ -41,7 +44,7 @@ class RecordReader:
         self._places: dict[Path, int] = {}
 
     def read_new(self) -> Iterator[Record]:
-        """The whole lines not given before. A damaged one is skipped, so its point runs again."""
+        """The records added since the last call. A damaged line is skipped, so its point reruns."""
         for path in sorted(self._folder.glob(self._pattern), key=lambda each: each.stat().st_mtime):
             with path.open("rb") as file:
                 file.seek(self._places.setdefault(path, 0))

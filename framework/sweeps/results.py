@@ -142,7 +142,10 @@ def _status(record: Record) -> str:
 
 
 def _as_column(key: str, values: list[Any]) -> tuple[list[Any], str | None]:
-    """Quantities of one unit become numbers. Tables, lists and mixtures with them are text."""
+    """A swept key's column and its unit.
+
+    Quantities that share a unit become numbers. Tables, lists and mixed values become text.
+    """
     present = [value for value in values if value is not None]
     if not any(isinstance(value, str | dict | list) for value in present):
         return values, None

@@ -30,7 +30,7 @@ from eilab.sweeps.worker import Orders
 
 _MOST_RANKS = 100_000
 _MOST_TASKS = 1000
-"""In one array, by Slurm's default."""
+"""The most tasks in one job array, by Slurm's default limit."""
 _SECONDS_PER_TASK = 300
 _LEAST_MINUTES = 60
 _BYTES_FOR_SPIKES = 2e9
@@ -75,7 +75,7 @@ def check_slurm(folder: Path) -> None:
 
 
 def job_name(folder: Path) -> str:
-    """By this name a later process finds the folder's jobs, however this one ended."""
+    """The name of the folder's Slurm jobs, by which a later process finds them after any crash."""
     return f"eilab-{digest(str(folder.resolve()))[:10]}"
 
 
@@ -136,7 +136,7 @@ def run_on_slurm(
         for job, pack in zip(ids, batch, strict=True):
             left = [point for point in pack if point.name not in recorded]
             state, reached = states[job], len(pack) - len(left)
-            # A task that got nowhere would do so again, unless its first point was at fault.
+            # A task that finished no point is not retried, unless its first point hit a limit.
             failed = 0 if reached else 1 if state in _LIMITS else len(left)
             for point in left[:failed]:
                 error = f"its Slurm task ended as {state}; see {LOGS}/slurm/{job}_0_log.out"

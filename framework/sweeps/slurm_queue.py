@@ -35,7 +35,7 @@ class Job:
 
 
 def job_states(name: str) -> dict[str, Job]:
-    """By id, each job or array task of this name that Slurm still remembers."""
+    """The state of each job or array task of this name that Slurm still remembers, by id."""
     words = ["squeue", "--noheader", "--all", "--array", "--states=all", f"--name={name}"]
     # A user's defaults for squeue could hide a job, which would then count as ended.
     environment = {key: text for key, text in os.environ.items() if not key.startswith("SQUEUE_")}
@@ -49,7 +49,7 @@ def job_states(name: str) -> dict[str, Job]:
 
 
 def watch_jobs(name: str, say: Callable[[str], None]) -> Iterator[dict[str, Job]]:
-    """The jobs' states at growing intervals, for the last time once all have ended."""
+    """Yield the jobs' states at growing intervals, until all of them have ended."""
     pause, silences, told = _FIRST_PAUSE_S, 0, set(_ORDINARY_WAITS)
     while True:
         try:

@@ -72,7 +72,7 @@ def sweep(
 
 @dataclass(frozen=True)
 class Means:
-    """Where the points run. Nothing here changes a result, except the ranks."""
+    """The resources that run the points. Only the count of MPI ranks can change a result."""
 
     jobs: int | None
     slurm: Slurm | None
@@ -94,7 +94,7 @@ def choose_means(jobs: int | None, slurm: bool | Slurm) -> Means:
 
 
 def check_means(plan: SweepPlan, means: Means, folder: Path) -> None:
-    """Raise InputError unless the points can run that way."""
+    """Raise InputError unless the points can run on these resources."""
     if means.slurm:
         check_slurm(folder)
     else:
@@ -102,7 +102,7 @@ def check_means(plan: SweepPlan, means: Means, folder: Path) -> None:
 
 
 def _count_jobs(plan: SweepPlan, asked: int | None, points: int) -> int:
-    """By default as many as the cores and the memory hold."""
+    """The count of workers: as many as asked for, or else as the cores and the memory allow."""
     largest = max(plan.cells, key=lambda cell: cell.peak_bytes)
     experiment = plan.draft.check(largest.given)
     jobs = max(1, min(asked or usable_cores() // (plan.threads or 1), points))
@@ -120,7 +120,7 @@ def _count_jobs(plan: SweepPlan, asked: int | None, points: int) -> int:
 
 @contextmanager
 def claimed(folder: Path, plan: SweepPlan, means: Means) -> Iterator[None]:
-    """Hold the folder, if it is free and has no other sweep."""
+    """Lock the folder, unless it is in use or holds a sweep with other settings."""
     with folders.resumable(folder, files.SWEEP):
         folders.check_same_settings(folder, plan)
         if not means.slurm and has_jobs(folder):

@@ -9,4 +9,4 @@ FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
 Values = float | FloatArray
-"""One value for all, or one each."""
+"""One value for all neurons or synapses, or an array with a value for each."""

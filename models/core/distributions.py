@@ -69,7 +69,7 @@ class Distribution:
         return replace(self, **numbers)
 
     def quantile(self, share: FloatArray) -> FloatArray:
-        """The values below which these shares lie: uniform shares give a sample."""
+        """The quantile function: uniform random `share`s give a sample of the distribution."""
         low, high = self._kept_shares()
         return np.clip(self._whole_quantile(low + share * (high - low)), self.min, self.max)
 
@@ -79,7 +79,7 @@ class Distribution:
         return float(least), float(greatest)
 
     def mean(self) -> float:
-        """The mean after truncation. The far tails that are always cut count as kept."""
+        """The mean after truncation to [min, max]. The cut of the far tails is ignored."""
         from scipy.special import ndtr, ndtri
 
         shares = np.array([self._share_below(self.min), self._share_below(self.max)])
@@ -134,7 +134,7 @@ class Distribution:
 
 
 Varied = float | Distribution
-"""A constant, or a distribution to draw one value each from."""
+"""A constant, or a distribution from which each neuron or synapse draws its own value."""
 
 
 def drawn(value: Varied, count: int, generator: np.random.Generator) -> Values:

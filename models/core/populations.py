@@ -12,7 +12,7 @@ class Population:
     first_id: int
     size: int
     excitatory: bool | None
-    """None where it is not known, as for spikes read from a file."""
+    """Whether the population is excitatory, or None if unknown, as for spikes from a file."""
 
     @property
     def ids(self) -> slice:

@@ -1,4 +1,4 @@
-"""A weight matrix times one vector after another, on one thread."""
+"""Repeated products of a weight matrix with vectors, on one thread."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,11 +11,12 @@ from eilab.models.core.kernels import kernel
 Product = Callable[[NDArray[Any]], NDArray[Any]]
 
 _DENSE_FROM = 0.3
-"""From this density on, a full array is quicker than a sparse one, and at most twice its size."""
+"""The density from which a dense matrix is quicker than a sparse one, and at most twice its size.
+"""
 
 
 def product_with(matrix: Any, dtype: DTypeLike = np.float64) -> Product:
-    """`matrix` is sparse and square. Vectors must have the `dtype`."""
+    """A function that multiplies the sparse, square `matrix` with a vector of type `dtype`."""
     matrix = matrix.astype(dtype, copy=False)
     if matrix.nnz < _DENSE_FROM * matrix.shape[0] ** 2:
         return matrix.tocsr().dot
@@ -31,7 +32,7 @@ def product_with(matrix: Any, dtype: DTypeLike = np.float64) -> Product:
 
 @kernel(fastmath={"reassoc", "contract"})
 def _multiply(full: NDArray[Any], vector: NDArray[Any], result: NDArray[Any]) -> None:
-    """BLAS would start threads of its own, whose count may change the rounding."""
+    """Write the product to `result`. BLAS is avoided, as its thread count can change rounding."""
     for row in range(len(full)):
         total = full.dtype.type(0)
         for column in range(len(vector)):

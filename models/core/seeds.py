@@ -23,7 +23,11 @@ def simulator_seed(seed: int, trial: int) -> int:
 
 
 def repeat_seed(seed: int, repeat: int) -> int:
-    """The seed of a sweep's repeat: first the seed itself. Spreadsheets keep all its digits."""
+    """The seed of a sweep's repeat.
+
+    Repeat 0 uses `seed` itself, and the others have at most 14 digits, which spreadsheets keep
+    exactly.
+    """
     return int(derive_key(seed, "repeat", repeat)) % 10**14 if repeat else seed
 
 

@@ -29,7 +29,7 @@ class Weight(float):
 
 
 class SettingError(ValueError):
-    """A fault in one key, named from the table that is being checked."""
+    """A fault in one setting. The key is relative to the table that is being checked."""
 
     def __init__(self, key: str, problem: str, choices: Iterable[str] | None = None) -> None:
         super().__init__(key, problem)
@@ -45,7 +45,7 @@ class SettingError(ValueError):
         return f"{key} {self._problem}. {suggest(name, self._choices, prefix + dot)}"
 
     def within(self, table: str) -> "SettingError":
-        """The same fault, named from outside its table."""
+        """The same fault, with the name of its table put before the key."""
         return SettingError(f"{table}.{self._key}", self._problem, self._choices)
 
     def __str__(self) -> str:
@@ -57,7 +57,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
     described_as: ClassVar[str]
-    """Completes "x is not a setting of ..."."""
+    """The words that complete the message "x is not a setting of ..."."""
 
     @classmethod
     def keys(cls) -> list[str]:
@@ -81,7 +81,7 @@ class Settings(BaseModel):
 
 @dataclass(frozen=True)
 class Unit:
-    """Marks a field as a quantity: converted when read, and written with its unit."""
+    """An annotation for a field with a unit, which is converted on reading and written with it."""
 
     unit: str
     above: float | None = None
@@ -180,7 +180,7 @@ def _number_or_text(text: str) -> float | str:
 
 
 def _alone_if_one(values: list[Any], write: Any) -> object:
-    """So that a sweep over single values has numbers in its table."""
+    """Write a list of one value as that value, so that a sweep's table has numbers."""
     written = write(values)
     return written[0] if len(written) == 1 else written
 

@@ -14,7 +14,7 @@ from eilab.models.core.units import whole_steps
 class TimeGrid:
     timestep: float
     notes: dict[str, str] = field(default_factory=dict)
-    """For each setting that lies off the grid, what becomes of it."""
+    """A note on the rounding of each setting that lies off the grid."""
 
     def nearest(self, times: Values) -> Values:
         # Halves round up, also where the division falls just short of one.

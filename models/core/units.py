@@ -44,7 +44,7 @@ def to_unit(value: object, unit: str) -> float:
 
 
 def with_unit(number: float, unit: str) -> str | float:
-    """What `to_unit` reads back as exactly this number: a text, unless it has no unit."""
+    """The number as text with its unit, which `to_unit` reads back exactly; bare if it has none."""
     return f"{number!r}".removesuffix(".0") + f" {unit}" if unit else number
 
 

@@ -15,21 +15,21 @@ _ENDING = re.compile(r"(.*?)((?:\.\w{1,8})?(?:\.gz)?)", re.DOTALL)
 
 
 class Attachment(str):
-    """A file's bytes, which as text is the name of their copy in a folder of results.
+    """A file that an experiment names. As a string, it is the name of the file's stored copy.
 
-    That name holds a digest, so settings are equal only if their files are. A colon and a `member`,
-    the name of a function in the file, may follow it.
+    That name holds a digest of the content, so settings are equal only if their files are. A colon
+    and a `member`, the name of a function in the file, may follow it.
     """
 
     content: bytes
     file: str
     origin: Path
-    """Where it came from, for messages."""
+    """The path from which the file was read, for messages."""
     member: str
     live: Any = None
     """The function or class itself, if it was passed from Python."""
     latest: tuple[str, Any] | None = None
-    """What it was last asked to build, and the result."""
+    """A cache of the last model that the code built: the request and its result."""
 
     @classmethod
     def of(cls, content: bytes, origin: Path, member: str = "") -> Self:
@@ -55,7 +55,7 @@ class Attachment(str):
 
     @property
     def path(self) -> Path:
-        """The origin; for a stored copy, under the name that the file first had."""
+        """The file's path for messages. A stored copy is shown under its original name."""
         stem, ending = _split(self.origin.name)
         digest = _split(self.file)[0][-_DIGITS:]
         return self.origin.with_name(stem.removesuffix(f"-{digest}") + ending)
@@ -66,7 +66,7 @@ class Attachment(str):
 
     @property
     def where(self) -> str:
-        """As a setting names the origin."""
+        """The original path and any member, written as in a setting."""
         return f"{self.origin}:{self.member}" if self.member else str(self.origin)
 
 

@@ -15,7 +15,11 @@ _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 
 @dataclass(frozen=True)
 class Column:
-    """A `label` is a name or an id: whole numbers if all are, else text. `text` stays text."""
+    """A column that a reader looks for in a table.
+
+    The kind `label` is for names or ids: whole numbers if all cells are, and otherwise text. The
+    kind `text` always stays text.
+    """
 
     name: str
     kind: Literal["number", "label", "text"]
@@ -25,24 +29,25 @@ class Column:
     blanks: bool = False
     """Whether cells may be empty. They are then NaN or ""."""
     units: tuple[str, ...] = ()
-    """Words that are a unit at the end of a heading, as in time_ms. Any in brackets is one."""
+    """Words that count as a unit at the end of a heading, as in time_ms. Any word in brackets does.
+    """
     headless: bool = True
     """Whether a table without a header may have it, at its place in the list of columns."""
 
 
 @dataclass(frozen=True)
 class Options:
-    """What the user says where the file is ambiguous."""
+    """The user's choices for what a file leaves ambiguous."""
 
     encoding: str | None = None
     decimal: str | None = None
     headings: Mapping[str, str | int] = field(default_factory=dict)
-    """For a column's name, its heading in the file or its place, from 1."""
+    """The heading in the file, or the position from 1, of each column that the user assigns."""
     spelled: Mapping[str, str] = field(default_factory=dict)
-    """How the user sets "encoding", "decimal" and "headings", for messages to offer."""
+    """The user's flag or key for "encoding", "decimal" and "headings", for error messages."""
 
     def offer(self, option: str) -> str:
-        """The end of a sentence of advice."""
+        """The end of an error message that offers this option, or "" if the user has none."""
         return f", or give {self.spelled[option]}" if option in self.spelled else ""
 
 
@@ -65,12 +70,12 @@ def _words(text: str) -> list[str]:
 
 
 def heading_key(text: str) -> str:
-    """Equal for headings that differ only in case, spaces and punctuation."""
+    """A heading without its case, spaces and punctuation, for comparing it with others."""
     return "".join(_words(text))
 
 
 def _readings(heading: str, column: Column) -> list[tuple[str, str | None]]:
-    """Each way to take a heading as a name and a unit."""
+    """The possible readings of a heading as a name and a unit."""
     if bracketed := _BRACKETS.fullmatch(heading):
         unit = plain_unit(bracketed[2]) or None
         return [(heading_key(bracketed[1]), unit), (heading_key(heading), unit)]
@@ -84,7 +89,7 @@ def _readings(heading: str, column: Column) -> list[tuple[str, str | None]]:
 def match_headings(
     headings: Sequence[str], columns: Sequence[Column], options: Options
 ) -> dict[str, list[Found]]:
-    """For each column that is there, the headings that fit it best: more than one is ambiguous."""
+    """The headings that best fit each column found. More than one means an ambiguity."""
     matches: dict[str, list[Found]] = {}
     taken: set[int] = set()
     for column in sorted(columns, key=lambda each: each.name not in options.headings):

@@ -1,4 +1,4 @@
-"""From a file's bytes to UTF-8 in which every line ends in a newline alone."""
+"""Decoding a file's bytes to UTF-8 in which every line ends in a newline alone."""
 
 import codecs
 import gzip
@@ -13,7 +13,10 @@ from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
 
 UNKNOWN = "\ufdd0"
-"""Stands for a byte on which the code pages disagree. It is a fault only in text that is used."""
+"""The placeholder for a byte on which code pages disagree.
+
+It is an error only in text that is used.
+"""
 
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,22 +37,22 @@ _OTHER_FORMATS = {
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257")
 _DECLARATION = re.compile(rb"(?:.*[\r\n]+)??[ \t]*#.*?coding[:=][ \t]*([-\w.]+)")
 _FOREIGN_WORD = re.compile("[A-Za-z]?[\udc80-\udcff]+[A-Za-z]?")
-_TWO_BYTE_TEXT = re.compile(rb"[\x81-\x83]|[\x80-\xff]{4}")  # as of Chinese or Japanese
+_TWO_BYTE_TEXT = re.compile(rb"[\x81-\x83]|[\x80-\xff]{4}")  # typical of Chinese or Japanese
 _HEAD_BYTES = 4096
 _PIECE_BYTES = 1 << 24
 _WORDS_COMPARED = 1000
 
 
 class TextError(ValueError):
-    """A fault in a text, to which whoever knows the file adds its name."""
+    """A fault in a file's text. The caller, which knows the file, adds its name."""
 
 
 def read_utf8(
     path: Path, largest: int, encoding: str | None = None, content: bytes | None = None
 ) -> tuple[bytes, list[Note]]:
-    """As `to_utf8`, of a file that may be gzipped. Over `largest` bytes, it is refused.
+    """A file's text as UTF-8, with notes; see `to_utf8`. The file may be gzipped.
 
-    `content` is the file's, if it has been read already.
+    A file of over `largest` bytes is refused. Pass `content` if the file has been read already.
     """
     try:
         return to_utf8(_read_bytes(path, largest, content), encoding)
@@ -95,7 +98,7 @@ def to_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, list[Note]]
         raw = raw.replace(codecs.BOM_UTF8, b"")
     if b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    raw = raw.removesuffix(b"\x1a")  # as DOS's `copy` ends a file
+    raw = raw.removesuffix(b"\x1a")  # DOS's `copy` ends a file with this byte
     if (place := raw.find(b"\0")) >= 0:
         line = raw.count(b"\n", 0, place) + 1
         raise TextError(f"line {line} has a zero byte: this is not text, or is damaged.")
@@ -124,7 +127,10 @@ def _decode(raw: bytes, encoding: str) -> str:
 
 
 def _unmarked_wide(head: bytes) -> str | None:
-    """In UTF-16 and UTF-32, digits and Latin letters have zeros at fixed places."""
+    """The UTF-16 or UTF-32 encoding of a text without a byte-order mark, or None.
+
+    In those encodings, digits and Latin letters have zero bytes at fixed positions.
+    """
     zeros = [2 * head[place::4].count(0) > len(head[place::4]) for place in range(4)]
     return {
         (False, True, False, True): "utf-16-le",
@@ -158,14 +164,14 @@ def _legacy(raw: bytes) -> tuple[str, list[Note]]:
 
 
 def _is_likely(word: bytes, page: str) -> bool:
-    """No word has a byte that its code page lacks, or mixes Latin with Greek or Cyrillic."""
+    """Whether the word is plausible in this code page: all bytes defined, and in one alphabet."""
     text = word.decode(page, "replace")
     scripts = {unicodedata.name(letter, "?").split()[0] for letter in text}
     return "REPLACEMENT" not in scripts and len(scripts & {"LATIN", "GREEK", "CYRILLIC"}) < 2
 
 
 def unknown_code_page(line: int, text: str, option: str | None = None) -> TextError:
-    """For a text with `UNKNOWN` in it."""
+    """The error for a text that contains `UNKNOWN`."""
     remedy = f"give {option}, such as cp1252" if option else "start it with `# coding: cp1252`"
     return TextError(
         f"line {line} has {text.replace(UNKNOWN, '?')!r}, which is not UTF-8 and reads differently "

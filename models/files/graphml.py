@@ -30,7 +30,7 @@ class _Elements:
     own: dict[str, list[str]]
     lines: list[int] = field(default_factory=list)
     data: dict[str, dict[int, str]] = field(default_factory=dict)
-    """By the attribute's name, and then by row."""
+    """The attributes' values, by the attribute's name and then by row."""
     defaults: dict[str, str] = field(default_factory=dict)
 
 
@@ -93,7 +93,7 @@ class _Reader:
 
 
 def read_graphml(file: Attachment, request: Request) -> Graph:
-    """The attributes of edges and nodes count as the columns of their tables."""
+    """The graph in a GraphML file. Attributes of edges and nodes become columns of their tables."""
     reader = _Reader()
     try:
         reader.parser.Parse(file.content, True)
@@ -155,7 +155,7 @@ Edge = tuple[Any, Any, Mapping[str, Any]]
 
 
 def graphml_bytes(nodes: Iterable[Node], edges: Iterable[Edge], directed: bool = True) -> bytes:
-    """Attributes that are None are left out."""
+    """The content of a GraphML file. Attributes that are None are left out."""
     keys: dict[tuple[str, str], tuple[int, set[str]]] = {}
 
     def data(tag: str, attributes: Mapping[str, Any]) -> Iterator[str]:

@@ -50,10 +50,10 @@ _SPELLED = {"decimal": "network.decimal", "headings": "network.columns"}
 
 @dataclass(frozen=True)
 class Request:
-    """What the user says of the files."""
+    """The user's choices for reading the files of a wiring."""
 
     headings: tuple[tuple[str, str | int], ...] = ()
-    """For a column's name its heading or place; "" leaves the column unread."""
+    """Pairs of a column's name and its heading or position. "" leaves the column unread."""
     filters: tuple[str, ...] = ()
     """The headings of further columns of links, which are read under `filter_name`."""
     decimal: str | None = None
@@ -82,9 +82,10 @@ class Graph:
     links: Table
     neurons: Table | None = None
     undirected: BoolArray | None = None
-    """For each link, where the file says."""
+    """Whether each link is undirected, if the file says so."""
     size: int | None = None
-    """Of a matrix, whose links have the numbers of its rows for labels."""
+    """The count of neurons if the file is a matrix, whose row numbers then label the links' ends.
+    """
 
 
 def read_links(file: Attachment, request: Request) -> Graph:
@@ -95,7 +96,7 @@ def read_links(file: Attachment, request: Request) -> Graph:
 
 
 def _refuse_unknown_header(table: Table) -> None:
-    """Among names alone, a header shows only in that its words are in no other row."""
+    """Refuse a first row of names that may be a header, since none of them is in a later row."""
     ends = table.labels["source"], table.labels["target"]
     first = {each.values[each.codes[0]] for each in ends}
     later = {name for each in ends for name in each.values[np.unique(each.codes[1:])]}
@@ -119,12 +120,12 @@ def make_table(
     units: Mapping[str, str] | None = None,
     unused: Sequence[str] = (),
 ) -> Table:
-    """For the formats that are not tables. A line of 0 stands for none."""
+    """A Table for a format that is not a text table. Line 0 means that a row has no line."""
     return Table(path, lines, numbers, labels, dict(units or {}), {}, list(unused), (), (), [])
 
 
 def place_of(table: Table, row: int | np.integer[Any]) -> str:
-    """The start of a message about a row."""
+    """The file and line of a row, with which to start a message."""
     return f"{table.path}: line {table.lines[row]}" if table.lines[row] else str(table.path)
 
 

@@ -1,4 +1,4 @@
-"""Matrices, graphs and tables that are given from Python, as the files that would hold them."""
+"""Turning matrices, graphs and tables passed from Python into files that a run can store."""
 
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,10 @@ from eilab.models.files.attachments import Attachment
 
 
 def attach_object(given: Any, stem: str) -> Attachment | None:
-    """None if it is nothing of the kind. The objects' libraries are known by their methods."""
+    """A file for a NumPy or SciPy matrix, a NetworkX graph or a pandas table; otherwise None.
+
+    The objects are recognised by their methods, so their libraries need not be imported.
+    """
     if isinstance(given, np.ndarray) or hasattr(given, "tocsr"):
         from eilab.models.files.matrices import matrix_bytes
 
@@ -35,7 +38,7 @@ def attach_object(given: Any, stem: str) -> Attachment | None:
 
 
 def _with_axes(attributes: dict[str, Any]) -> dict[str, Any]:
-    """NetworkX keeps a position as one attribute."""
+    """A node's attributes, with NetworkX's single `pos` split into x, y and z."""
     if not isinstance(attributes.get("pos"), tuple | list | np.ndarray):
         return attributes
     others = {key: value for key, value in attributes.items() if key != "pos"}

@@ -26,7 +26,7 @@ _LONGEST_NAME = 1000
 
 @dataclass(frozen=True)
 class Labels:
-    """Row i holds `values[codes[i]]`. The values are sorted, and are int64 or str objects."""
+    """A column in which row i holds `values[codes[i]]`. The values are sorted int64 or str."""
 
     values: NDArray[Any]
     codes: IntArray
@@ -50,7 +50,7 @@ class Labels:
 def read_labels(
     cells: list[str], codes: IntArray, lines: IntArray, column: Column, options: Options
 ) -> tuple[Labels, list[Note]]:
-    """From the distinct cells as they stand in the file. Gives notes too."""
+    """A column's labels and notes on them, from its distinct `cells` and each row's code."""
 
     def line_of(index: int) -> int:
         return int(lines[np.argmax(codes == index)])
@@ -100,7 +100,7 @@ def _whole(name: str, decimal: str | None) -> int | None:
 def _as_ids(
     names: list[str], line_of: Callable[[int], int], column: Column, options: Options
 ) -> list[int] | None:
-    """Whole numbers, however they are written, or None if these are names."""
+    """The cells as whole-number ids, however they are written, or None if they are names."""
     if not options.decimal and any(name.isdigit() for name in names):
         for index, name in enumerate(names):
             if EITHER_WAY.fullmatch(name):
@@ -132,7 +132,7 @@ def _as_ids(
 
 
 def _doubts(names: list[str], line_of: Callable[[int], int], column: Column) -> list[Note]:
-    """Of names that may be slips of the hand."""
+    """A note on the first name that looks like a typing error, if there is one."""
     words = [index for index, name in enumerate(names) if not name[:1].isdigit()]
     if 0 < 2 * len(words) <= sum(name.isdigit() for name in names):
         return [

@@ -1,4 +1,4 @@
-"""From a table's first lines: its separator, its header, and where its rows start."""
+"""Finding a table's separator, its header and its first row, from its first lines."""
 
 import csv
 import re
@@ -19,11 +19,11 @@ from eilab.models.files.decoding import TextError
 from eilab.models.files.numbers import is_number
 
 SPACES = " "
-"""As a separator, any run of spaces and tabs."""
+"""The separator that stands for any run of spaces and tabs."""
 COMMENT = re.compile(r'[ \t]*"?(?:#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])|%|//|```)')
-"""Not a spreadsheet's #N/A, #REF! or ####, which stand for a value."""
+"""The start of a comment line. A spreadsheet's #N/A, #REF! and #### are values, not comments."""
 TRAILING_COMMENT = r"([,;|\t ][-+]?[0-9.,]*[0-9](?:[eE][-+]?[0-9]+)?)[ \t]+# [^\n]*"
-"""After a number only, since a name may have a # in it."""
+"""A comment at the end of a row. It must follow a number, since a name may contain a #."""
 
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _EMPTY = re.compile(r'[\s,;|"]*')
@@ -61,7 +61,7 @@ class _Line:
         return bool(COMMENT.match(self.text))
 
     def cells(self, separator: str) -> list[str]:
-        """Without the empty ones at the end."""
+        """The line's cells, without any empty ones at its end."""
         text = self.text.lstrip(" \t#%/") if self.is_comment else self.text
         text = re.sub(TRAILING_COMMENT, r"\1", text[: csv.field_size_limit()])
         if separator == SPACES:
@@ -109,7 +109,10 @@ def _with_header(
     columns: Sequence[Column],
     options: Options,
 ) -> Layout | None:
-    """The first line that names the columns and has a row under it, or else that names them."""
+    """The layout under the table's header, or None if no line names the columns.
+
+    The first such line with a valid row under it is preferred to one without.
+    """
     needed = {each.name for each in columns if each.required or each.name in options.headings}
     fallback = None
     for line in candidates:
@@ -185,7 +188,10 @@ def _title_notes(titles: Sequence[_Line]) -> tuple[Note, ...]:
 
 
 def _regularity(rows: Sequence[_Line], separator: str) -> tuple[float, int]:
-    """A score for even rows and for cells that are numbers, and the commonest width."""
+    """How well a separator splits the rows, and the commonest count of cells that it gives.
+
+    The score rises with rows of equal width and with cells that are numbers.
+    """
     split = [row.cells(separator) for row in rows]
     width, count = Counter(map(len, reversed(split))).most_common(1)[0]
     cells = [cell for row in split if len(row) == width for cell in row]
@@ -204,7 +210,7 @@ def _without_header(
     start = 0
     while len(cells := rows[start].cells(separator)) != width:
         if is_number(cells[0]) or (not numeric and len(cells) > 1):
-            break  # a faulty row, which is for the reader of rows to name
+            break  # a faulty row, which the reader of rows will report
         start += 1
     first = rows[start]
     _refuse_column_numbers(first, cells, body[1:])
@@ -241,7 +247,10 @@ def _without_header(
 
 
 def _refuse_column_numbers(line: _Line, cells: Sequence[str], later: Sequence[list[str]]) -> None:
-    """pandas heads unnamed columns 0, 1, 2. That is no row if no other has whole numbers there."""
+    """Refuse a first row 0, 1, 2, ... that may be pandas' header for unnamed columns.
+
+    It is suspect if some column has no whole number in any later row.
+    """
     if len(later) >= _FEWEST_ROWS_TO_JUDGE and list(cells) == list(map(str, range(len(cells)))):
         columns = zip(*later, strict=True)
         if any(not any(cell.lstrip("-").isdigit() for cell in column) for column in columns):

@@ -28,7 +28,7 @@ class _Fault(Exception):
 
 
 def read_matrix(file: Attachment, rows_are_sources: bool, variable: str | None) -> Graph:
-    """Each entry other than zero is a link. A matrix of booleans has no weights."""
+    """The graph with a link for each nonzero entry. A matrix of booleans gives no weights."""
     from scipy import sparse
     from scipy.io.matlab import MatReadError
 
@@ -143,7 +143,7 @@ def _load_mat(stream: io.BytesIO, variable: str | None) -> Any:
 
 
 def _load_hdf5(stream: io.BytesIO, variable: str | None) -> Any:
-    """MATLAB's -v7.3, which stores dense arrays transposed."""
+    """The matrix in a MATLAB -v7.3 file, which is HDF5 and stores dense arrays transposed."""
     import h5py
     from scipy.sparse import csc_array
 

@@ -8,13 +8,16 @@ from numpy.typing import NDArray
 from eilab.models.core.arrays import IntArray
 
 LONGEST_LINE = 256
-"""Up to this many bytes a line, a block's cells are parsed as bytes of one width."""
+"""The longest line, in bytes, for which a block's text cells are parsed as fixed-width bytes."""
 _WIDEST = 32
 _WORD = 8
 
 
 def narrowed(cells: NDArray[Any]) -> NDArray[Any]:
-    """Bytes in as few whole words as they need; or text, if a long one would swell them all."""
+    """The cells as bytes of the least width that is a multiple of 8.
+
+    If one cell is so long that it would widen all the others, they are returned as strings.
+    """
     if cells.dtype.kind != "S":
         if not isinstance(cells[0], bytes):
             return cells
@@ -26,7 +29,10 @@ def narrowed(cells: NDArray[Any]) -> NDArray[Any]:
 
 
 def number_cells(parts: list[NDArray[Any]], known: dict[str, int]) -> IntArray:
-    """Each row's place among the `known` cells, which grow. A part is bytes, or such places."""
+    """Each row's index in `known`, to which new cells are added.
+
+    Each of the `parts` holds either cells as bytes, or indices that were found earlier.
+    """
     narrow = [part for part in parts if part.dtype.kind == "S"]
     if narrow:
         cells = np.concatenate(narrow)

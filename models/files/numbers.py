@@ -16,7 +16,7 @@ _GROUPED = {
 }
 _TYPESET = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u2019": "'"})
 EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-"""Such as 1,234: a little over one, or over a thousand."""
+"""A number such as 1,234, whose mark may separate decimals or thousands."""
 
 
 def _plain(cell: str) -> str:
@@ -41,7 +41,11 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], separator: str, options: Options) -> str | None:
-    """What the first telling one of these lines and cells shows; None if none has a mark."""
+    """The decimal mark of the first unambiguous cell, or None if no cell has a mark.
+
+    `cells` are pairs of a line number and a cell. If all are ambiguous, the mark that is usual with
+    this separator is taken, provided that they use it.
+    """
     usual = "," if separator == ";" else "."
     seen, doubtful = False, None
     for line, cell in cells:
@@ -66,7 +70,7 @@ def _ambiguous(line: int, cell: str, options: Options) -> TextError:
 
 
 def read_number(cell: str, line: int, name: str, decimal: str, options: Options) -> float:
-    """Raises TextError unless the cell is a finite number."""
+    """The number in a cell. Raises TextError unless it is a finite number."""
     text, shown = with_point(cell, decimal), cell.strip()[:60]
     if text is None and is_number(cell):
         marks = {".": "point", ",": "comma"}

@@ -15,7 +15,7 @@ from eilab.models.files.decoding import TextError
 from eilab.models.files.layout import COMMENT, SPACES, TRAILING_COMMENT, Layout
 
 STRAY_QUOTE = "\x01"
-"""Stands for a quote in the middle of a cell."""
+"""The placeholder for a quote in the middle of a cell."""
 
 BLOCK_BYTES = 1 << 22
 _NEWLINE, _QUOTE = ord("\n"), ord('"')
@@ -30,7 +30,10 @@ class Block:
 
 
 def split_blocks(text: bytes, layout: Layout) -> Iterator[Block]:
-    """`text` ends in a newline. Empty rows, and the header where it comes again, are left out."""
+    """The table's rows in blocks, without empty rows or repeated headers.
+
+    `text` must end in a newline.
+    """
     start, line = 0, layout.first_line
     for _ in range(line - 1):
         start = text.index(b"\n", start) + 1
@@ -88,7 +91,10 @@ def _block(text: bytes, first_line: int, layout: Layout) -> Block:
 def _mend_quotes(
     data: IntArray, starts: IntArray, kept: BoolArray, lines: IntArray, separator: str
 ) -> Iterator[tuple[int, int]]:
-    """Hides stray quotes, and joins the lines of a quoted cell; gives its first and last."""
+    """Replace stray quotes and join the lines of quoted cells, in place.
+
+    Yields the first and the last line of each row that was mended.
+    """
     counts = np.diff(np.searchsorted(np.flatnonzero(data == _QUOTE), np.append(starts, len(data))))
     between = rb" \t" if separator == SPACES else re.escape(separator.encode())
     cell = re.compile(

@@ -35,15 +35,15 @@ class Table:
     labels: dict[str, Labels]
     """The columns of labels and of text."""
     units: dict[str, str]
-    """In lower case and with u for micro, where the header gives one."""
+    """Each column's unit, if the header gives one, in lower case and with u for micro."""
     headings: dict[str, str]
-    """As the file has them; empty if it has no header."""
+    """Each column's heading as written in the file; empty if the file has no header."""
     unused: list[str]
     """The headings of the columns that were not asked for."""
     preamble: tuple[str, ...]
     """The lines above the rows."""
     first_row: tuple[str, ...]
-    """Its cells as they are written, if the file has no header."""
+    """The cells of the first row as written, if the file has no header."""
     notes: list[Note]
     """What was assumed or skipped, for the user to see."""
 
@@ -61,7 +61,10 @@ def read_table(
     options: Options | None = None,
     content: bytes | None = None,
 ) -> Table:
-    """Raises InputError with the file, the line and the cause. A header alone gives no rows."""
+    """The wanted columns of a user's table. A file with only a header gives no rows.
+
+    A fault raises InputError with the file, the line and the cause.
+    """
     options = options or Options()
     if options.decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {options.decimal!r}.")
@@ -88,7 +91,7 @@ class _Reading:
     layout: Layout
     options: Options
     named: set[int]
-    """The places of the labels that are read as text. The others are plain integers so far."""
+    """The positions of the label columns that are read as text; the rest are integers so far."""
     decimal: str | None
     parts: dict[int, list[NDArray[Any]]] = field(default_factory=dict)
     codes: dict[int, dict[str, int]] = field(default_factory=dict)
@@ -96,7 +99,7 @@ class _Reading:
     comments: list[IntArray] = field(default_factory=list)
 
     def add(self, block: Block) -> bool:
-        """False if more labels turn out to be text, so that reading must start again."""
+        """The positions of the label columns read as text. The rest are integers so far."""
         self.comments.append(block.comments)
         if not len(block.lines):
             return True
@@ -169,7 +172,7 @@ class _Reading:
         return {place: frame[str(place)].to_numpy() for place in places}
 
     def _numbers(self, values: NDArray[Any], block: Block, found: Found) -> FloatArray:
-        if values.dtype.kind not in "iuf" and found.column.blanks:  # looking for them is slower
+        if values.dtype.kind not in "iuf" and found.column.blanks:  # parsing with blanks is slower
             values = self._parse(block, [found.place], set(), blanks=True)[found.place]
         parsed_as_meant = not self.decimal == "," == self.layout.separator
         kinds = "iuf" if parsed_as_meant else "iu"

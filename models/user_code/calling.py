@@ -17,7 +17,7 @@ from eilab.models.files.attachments import Attachment
 
 
 class CodeError(InputError):
-    """Its message starts with the user's file and line."""
+    """An error in a user's code. Its message starts with the user's file and line."""
 
 
 @contextmanager
@@ -49,7 +49,10 @@ def _seeded(generator: np.random.Generator) -> Iterator[None]:
 
 @contextmanager
 def running(code: Attachment, seed: int, *purpose: str | int) -> Iterator[None]:
-    """Raises CodeError for whatever is raised inside. What the code prints goes to stderr."""
+    """A context for a user's code, with seeded random numbers and printing sent to stderr.
+
+    Whatever is raised inside becomes a CodeError.
+    """
     with ExitStack() as stack:
         stack.enter_context(redirect_stdout(sys.stderr))
         stack.enter_context(_seeded(derive_generator(seed, "users' code", *purpose)))
@@ -83,7 +86,7 @@ def modules_beside(code: Attachment) -> list[str]:
 
 
 def _forget_modules(code: Attachment, earlier: set[str]) -> None:
-    """They may hold a generator, or have changed by the next call."""
+    """Unload the user's own modules, which may hold a random generator or be edited meanwhile."""
     for name in set(modules_beside(code)) - earlier:
         del sys.modules[name]
 
@@ -105,7 +108,7 @@ def locate(code: Attachment, frames: traceback.StackSummary | None = None) -> st
 
 
 def load(code: Attachment) -> Any:
-    """Execute the file afresh, so that nothing of an earlier call is left. Needs `running`."""
+    """The user's function or class, from a fresh execution of its file. Call it in `running`."""
     if code.live is not None:
         return code.live
     module = types.ModuleType(f"eilab_user_{code.file.removesuffix('.py').replace('.', '_')}")
@@ -120,7 +123,10 @@ def load(code: Attachment) -> Any:
 
 
 def keywords(function: Callable[..., Any], given: Mapping[str, Any], key: str) -> dict[str, Any]:
-    """The parameters under `key`, checked against those that follow the function's first."""
+    """The settings under `key` as keyword arguments, checked against the function's signature.
+
+    The function's first parameter is left out, since eilab passes that itself.
+    """
     signature = inspect.signature(function)
     known = dict(list(signature.parameters.items())[1:])
     takes_any = any(each.kind is each.VAR_KEYWORD for each in known.values())

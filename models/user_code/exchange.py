@@ -27,7 +27,7 @@ class Spikes:
     t_start: float
     t_stop: float
     size: int
-    """The count of neurons, the silent too."""
+    """The count of neurons, silent ones included."""
     populations: dict[str, IntArray]
     """The ids of each population's neurons."""
     annotations: dict[str, NDArray[Any]]
@@ -35,7 +35,7 @@ class Spikes:
 
     @property
     def rates(self) -> FloatArray:
-        """Of each neuron, in Hz."""
+        """Each neuron's firing rate in Hz."""
         return np.bincount(self.neurons, minlength=self.size) * 1000 / (self.t_stop - self.t_start)
 
     def train(self, neuron: int) -> FloatArray:
@@ -49,7 +49,7 @@ def ids_by_population(populations: tuple[Population, ...]) -> dict[str, IntArray
 
 
 def spikes_of(recording: Recording) -> Spikes:
-    """Of copies, so that no change to them reaches the run's results."""
+    """A copy of a recording's spikes, so that a user's code cannot change the run's results."""
     return Spikes(
         recording.spike_neurons,
         recording.spike_times.copy(),
@@ -62,7 +62,10 @@ def spikes_of(recording: Recording) -> Spikes:
 
 
 def as_numbers(result: Any, key: str, notes: list[str]) -> Any:
-    """A result as a summary holds it. `key` is where, for the notes on what is not finite."""
+    """A user's result as plain numbers for the summary.
+
+    A number that is not finite becomes None, and adds a note that names its `key`.
+    """
     if isinstance(result, np.ndarray | np.generic) and result.ndim == 0:
         result = result.item()
     if isinstance(result, Mapping) and len(result) <= _MOST_NUMBERS:

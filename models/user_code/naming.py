@@ -25,7 +25,10 @@ def split_name(text: str) -> tuple[str, str] | None:
 
 
 def attach_callable(given: Any) -> Attachment:
-    """It is called as it is. Its source, where that can be had, is stored for the record."""
+    """An attachment for a function or class passed from Python.
+
+    The object itself is called. Its source, if available, is stored only for the record.
+    """
     name = getattr(given, "__name__", "")
     name = name if name.isidentifier() else "function"
     source = "# This was passed from Python, and may have used names from outside itself.\n"

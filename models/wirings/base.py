@@ -14,7 +14,7 @@ from eilab.models.spec.weights import OwnWeights
 
 
 class Wiring(ABC):
-    """One realisation. It makes its links on demand, and holds only what is per neuron."""
+    """One realisation of a wiring. It makes links on demand, and stores only per-neuron data."""
 
     @abstractmethod
     def links(
@@ -30,11 +30,11 @@ class Wiring(ABC):
     def weighted_links(
         self, source: Population, target: Population, targets: IntArray, synapses: Synapses
     ) -> tuple[IntArray, IntArray, FloatArray]:
-        """As `links`, with each link's weight; for the pathways that have `own_weights`."""
+        """The result of `links` and each link's weight, for a pathway that has `own_weights`."""
         raise NotImplementedError
 
     def delays(self, source: Population, target: Population, targets: IntArray) -> FloatArray:
-        """The delay of each of those links, in ms; for the pathways that have `own_delays`."""
+        """The delay in ms of each link from `links`, for a pathway that has `own_delays`."""
         raise NotImplementedError
 
     def annotations(self) -> dict[str, NDArray[Any]]:
@@ -42,7 +42,7 @@ class Wiring(ABC):
         return {}
 
     def positions(self) -> FloatArray | None:
-        """Each neuron's x and y, and any z, if the wiring has places."""
+        """Each neuron's x, y and any z, or None if the wiring has no positions."""
         return None
 
     def period(self) -> float | None:
@@ -54,9 +54,9 @@ class Wiring(ABC):
         return []
 
     def reached(self) -> dict[str, float | None]:
-        """What this realisation came to, such as its degree correlation; None where undefined.
+        """Statistics of this realisation, such as its degree correlation; None where undefined.
 
-        Quick once the links have been made. Before that, it may have to make them.
+        This is quick once the links have been made. Before that, it may have to make them.
         """
         return {}
 
@@ -85,15 +85,15 @@ class WiringSettings(Settings):
     def own_weights(
         self, source: Population, target: Population, synapses: Synapses
     ) -> OwnWeights | None:
-        """What the wiring's weights in a pathway are like; None if `synapses.weight` gives them."""
+        """Statistics of the wiring's own weights in a pathway, or None if [synapses] gives them."""
         return None
 
     def own_delays(self, source: Population, target: Population) -> tuple[float, float] | None:
-        """The least and the greatest in a pathway; None if `synapses.delay` gives them."""
+        """The range of the wiring's own delays in a pathway, or None if [synapses] gives them."""
         return None
 
     def own_modules(self) -> IntArray | None:
-        """Each neuron's module, if they are given and not drawn. They rise within a population."""
+        """Each neuron's module, if the user gave them. They ascend within each population."""
         return None
 
     def absent_allowed(self) -> tuple[str, ...]:
@@ -101,13 +101,13 @@ class WiringSettings(Settings):
         return ()
 
     def notes(self) -> list[Note]:
-        """What was assumed in reading it."""
+        """Notes on what was assumed in reading the wiring."""
         return []
 
     def scaling_indegree(self) -> float | None:
-        """The K that weights and drive may follow, if the wiring has one."""
+        """The in-degree K with which weights and drive may scale, if the wiring has one."""
         return None
 
     def working_bytes(self) -> float:
-        """The memory that every rank needs for links other than its own."""
+        """The bytes that every MPI rank needs for links onto other ranks' neurons."""
         return 0.0

@@ -27,7 +27,7 @@ class Block(Settings):
     size: PositiveCount
     """The count of its neurons."""
     type: Literal["excitatory", "inhibitory"] | None = None
-    """Needed unless the population is named E or I."""
+    """The population's type, which is needed unless it is named E or I."""
 
 
 class Rule(Settings):
@@ -38,7 +38,7 @@ class Rule(Settings):
     probability: Share | None = None
     """Each neuron of A links to each other neuron with this probability."""
     indegree: Count | None = None
-    """In place of `probability`: each neuron has exactly this many sources in A."""
+    """The exact count of sources that each neuron has in A, in place of `probability`."""
 
     @model_validator(mode="after")
     def _check_one_rule(self) -> "Rule":
@@ -49,11 +49,14 @@ class Rule(Settings):
 
 class SourceRule(Rule):
     to: dict[str, Rule] = Field(default_factory=dict)
-    """Either rule, for the target population B alone."""
+    """A `probability` or an `indegree` for the target population B alone."""
 
 
 class Blocks(WiringSettings):
-    """`from.A` joins A to every population, `from.A.to.B` to one. No self-links or duplicates."""
+    """A network of named populations, linked at random without self-links or duplicates.
+
+    `from.A` joins A to every population, and `from.A.to.B` joins it to B alone.
+    """
 
     described_as = "a blocks network"
 

@@ -13,10 +13,10 @@ from eilab.models.wirings.moves import Links, pack
 
 
 def origins(old: Links, new: Links, generator: np.random.Generator) -> IntArray:
-    """For each of the new links, the old one that it stands for. Both are sorted.
+    """The index of the old link from which each new link takes its weight and delay.
 
-    A link that both have is itself. The others are paired at random, and within each source if
-    every source keeps its count of links.
+    Both sets of links are sorted. A link that is in both keeps its own. The others are paired at
+    random, and within each source if every source keeps its out-degree.
     """
     before, after = pack(*old), pack(*new)
     repeats = np.arange(len(after)) - np.searchsorted(after, after)
@@ -39,7 +39,7 @@ class Carrying(Wiring):
 
     @abstractmethod
     def links(self, source: Population, target: Population, targets: IntArray) -> Links:
-        """As `Wiring.links`."""
+        """The moved links onto the chosen `targets`; see `Wiring.links`."""
 
     def _carried(
         self, source: Population, target: Population, targets: IntArray

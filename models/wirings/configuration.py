@@ -24,7 +24,10 @@ class DegreeLaw:
         return np.rint(self.quantile(1 - generator.random(count))).astype(np.int64)
 
     def draw_with_total(self, generator: np.random.Generator, size: int, total: int) -> IntArray:
-        """Degrees that add up to `total`: random neurons draw again, if that brings it nearer."""
+        """Degrees that add up to `total`.
+
+        Random neurons redraw theirs if that brings the sum nearer.
+        """
         degrees = self.draw(generator, size)
         excess = int(degrees.sum()) - total
         neurons = generator.integers(size, size=size + 10_000)
@@ -36,7 +39,7 @@ class DegreeLaw:
                 degrees[neuron] = degree
         # Uneven E and I in-degrees can ask for a total that a narrow law cannot give.
         least, greatest = min(self.least, total // size), max(self.greatest, -(-total // size))
-        while excess:  # what chance has left, one stub at a time
+        while excess:  # remove any remaining excess, one stub per neuron
             room = degrees > least if excess > 0 else degrees < greatest
             changed = generator.permutation(np.flatnonzero(room))[: abs(excess)]
             degrees[changed] -= np.sign(excess)
@@ -45,9 +48,10 @@ class DegreeLaw:
 
 
 class ConfigurationWiring(DegreeWiring):
-    """In- and out-degrees follow one law, independently. Self-links and duplicates are kept.
+    """A wiring whose in- and out-degrees follow one distribution, independently.
 
-    A keyed permutation pairs in-stubs with out-stubs, so any neuron can be wired alone.
+    Self-links and duplicates are kept. A keyed permutation pairs in-stubs with out-stubs, so any
+    neuron can be wired alone.
     """
 
     def __init__(

@@ -14,7 +14,7 @@ from eilab.models.core.errors import InputError
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 
 MOST_TRIES_PER_LINK = 20
-"""Where reshuffling gives up: by then the coefficient has all but stopped moving."""
+"""The swaps tried per link before reshuffling gives up. By then the coefficient hardly moves."""
 
 TOLERANCE = 0.01
 """The most by which a correlation may miss its goal. Only tiny networks come near this."""
@@ -22,14 +22,17 @@ TOLERANCE = 0.01
 
 @dataclass(frozen=True)
 class CorrelationScale:
-    """Turns the sum over links of the two degrees' product into the coefficient.
+    """The linear map from the sum over links of the two ends' degree product to the coefficient.
 
     It depends on the degrees alone, so reshuffling leaves it as it is.
     """
 
     zero: float
     unit: float
-    """0 if the degrees at either end are all equal, which leaves the coefficient undefined."""
+    """The change of the sum per unit of correlation.
+
+    It is 0 if the degrees at either end are all equal, which leaves the coefficient undefined.
+    """
 
     @classmethod
     def of(cls, indegrees: IntArray, outdegrees: IntArray | FloatArray) -> "CorrelationScale":

@@ -33,13 +33,13 @@ class Dale(WiringSettings):
     weight_keys = ("mean_e", "mean_i", "sd_e", "sd_i")
 
     size: PositiveCount
-    """N, the count of neurons."""
+    """The count of neurons, N."""
     excitatory_share: Share = 0.8
     """The share f that is excitatory; 0 or 1 gives one population."""
     density: Share = 1.0
     """The probability alpha of each link, self-links included."""
     density_i: Share | None = None
-    """In place of `density`, for inhibitory sources."""
+    """The probability of each link from an inhibitory source, in place of `density`."""
     weights: Literal["normal", "lognormal"] = "normal"
     """The law of the weights, whose means and s.d. are in [synapses]."""
     row_sum: Literal["free", "projection", "sparse", "partial"] = "free"
@@ -76,7 +76,7 @@ class Dale(WiringSettings):
         return [source for source in self.layout() if self.density_of(source) > 0]
 
     def entries(self, source: Population, synapses: Synapses) -> Varied:
-        """What the source's columns of AD + M are drawn from."""
+        """The constant or the distribution of the source's columns of AD + M."""
         side, root = source.name.lower(), math.sqrt(self.size)
         centre, sd = getattr(synapses, f"mean_{side}"), getattr(synapses, f"sd_{side}")
         if centre is None:
@@ -95,7 +95,7 @@ class Dale(WiringSettings):
         if self.row_sum != "free":
             least, greatest = -math.inf, math.inf
             advice = 'A row-sum condition can turn any weight, so network.row_sum must be "free"'
-        if self.row_sum == "sparse":  # it takes the mean of a row's links from each of them
+        if self.row_sum == "sparse":  # each weight loses the mean weight of its row
             sources, key = self.linked_sources(), f"{key}, less the mean of a row,"
             gaps = [centre - _mean(self.entries(each, synapses)) for each in sources]
             links = [self.expected_links(each, target) for each in sources]
@@ -113,7 +113,7 @@ class Dale(WiringSettings):
 
 
 class DaleWiring(Wiring):
-    """A seed fixes S and A, so they stay as they are when means, s.d. or the condition change."""
+    """A realisation whose S and A depend on the seed, not on the means, s.d. or row sums."""
 
     def __init__(self, settings: Dale, seed: int) -> None:
         self._settings, self._seed = settings, seed

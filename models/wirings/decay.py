@@ -12,7 +12,7 @@ from eilab.models.wirings.plane import PITCH, PlaneWiring, grid_cells
 
 
 def probabilities_by_offset(modules: int, density: float, length: float) -> FloatArray:
-    """The probability of a link between modules that are so many columns and rows apart.
+    """The probability of a link between two modules, by their offset in columns and rows.
 
     It is `density` within a module. Between modules it is proportional to exp(-D / `length`), with
     D between their centres, and its mean over all pairs of modules is `density` too.
@@ -36,7 +36,7 @@ def probabilities_by_offset(modules: int, density: float, length: float) -> Floa
 
 
 class DecayingWiring(PlaneWiring):
-    """Every rank draws all links of a pathway, rewires them, and keeps only its own."""
+    """A modular wiring with distance decay. Every rank draws all links, and keeps its own."""
 
     def __init__(
         self,

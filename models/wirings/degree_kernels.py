@@ -8,7 +8,7 @@ from eilab.models.core.kernels import kernel
 from eilab.models.wirings.kernels import _uniform
 
 Masks = NDArray[np.uint64]
-"""For each neuron, one bit for each of up to 64 sets that it may be in."""
+"""A bit mask for each neuron, which says to which of up to 64 sets it belongs."""
 
 _BATCH = 64
 
@@ -91,7 +91,7 @@ def spread(starts: IntArray, targets: IntArray, sets: Masks, reached: Masks) -> 
 def count_within(
     starts: IntArray, targets: IntArray, source_sets: Masks, target_sets: Masks
 ) -> int:
-    """The links that have both ends in a set, added up over the sets."""
+    """The count of links that have both ends in a set, summed over the sets."""
     count = 0
     for source in range(len(source_sets)):
         if source_sets[source]:

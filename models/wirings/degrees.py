@@ -1,5 +1,8 @@
-"""What the wirings of Gu et al. (2019) share: equal E and I populations, a mean in-degree K from
-each, degrees that are known before any link is made, and a degree correlation if one is chosen."""
+"""The base of the wirings of Gu et al. (2019).
+
+They have equal E and I populations, a mean in-degree K from each, degrees that are known before any
+link is made, and optionally a chosen degree correlation.
+"""
 
 import math
 from abc import abstractmethod
@@ -23,14 +26,17 @@ _LINKS_AT_ONCE = 4e6
 
 
 class DegreeSettings(WiringSettings):
-    """`size` neurons, half E and half I, with `indegree` inputs from each half on average."""
+    """A network of `size` neurons, half E and half I, with a mean `indegree` from each half."""
 
     size: PositiveCount
     """The count of neurons, half E and half I; even."""
     indegree: PositiveCount
-    """K, the mean count of inputs from each population."""
+    """The mean in-degree K from each population."""
     degree_correlation: Correlation | None = None
-    """Of the in-degrees at a link's two ends, reached by reshuffling. Default: as drawn."""
+    """The correlation of the in-degrees at a link's two ends, reached by reshuffling links.
+
+    Default: as drawn.
+    """
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
@@ -58,7 +64,7 @@ class DegreeSettings(WiringSettings):
 
     @abstractmethod
     def realise(self, seed: int) -> "DegreeWiring":
-        """The degrees for a seed. Links are made, and reshuffled, only when they are asked for."""
+        """The wiring for a seed. Its degrees are drawn now, and its links only when asked for."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +75,7 @@ class _Tally:
 
 
 class DegreeWiring(Wiring):
-    """Raises InputError if the degrees rule out the chosen degree correlation."""
+    """A wiring with known in-degrees. Raises InputError if they rule out the degree correlation."""
 
     def __init__(self, settings: DegreeSettings, seed: int, indegrees: dict[str, IntArray]) -> None:
         """`indegrees[name]` is every neuron's count of inputs from that population."""
@@ -89,22 +95,22 @@ class DegreeWiring(Wiring):
     def _draw_links(
         self, source: Population, target: Population, targets: IntArray
     ) -> tuple[IntArray, IntArray]:
-        """As `links`, before any reshuffling."""
+        """The links onto the chosen `targets` before any reshuffling; see `Wiring.links`."""
 
     def indegrees(self, source: Population, target: Population) -> IntArray:
-        """For each neuron of the target population, its count of inputs from the source."""
+        """Each target neuron's in-degree from the source population."""
         return self._indegrees[source.name][target.ids]
 
     def outdegrees(self, source: Population) -> IntArray:
-        """Each neuron's count of outputs. Wirings that do not draw them count them in the links."""
+        """Each source neuron's out-degree, counted in the links unless the wiring draws it."""
         return np.sum([self._tally(source, target).outdegrees for target in self._layout], axis=0)
 
     def output_weights(self, source: Population) -> FloatArray:
-        """The out-degrees to expect, which never takes any links."""
+        """Each source neuron's expected out-degree, found without making any links."""
         return np.full(source.size, 2.0 * self._settings.indegree)
 
     def mixing(self, source: Population, target: Population) -> Mixing:
-        """The degrees that a neuron's inputs can be expected to come from. Takes no links."""
+        """The expected in-degrees of each target's sources, found without making any links."""
         if self._mixings:
             return self._mixings[source, target]
         return Mixing.uncorrelated(self.output_weights(source), target)
@@ -150,7 +156,11 @@ class DegreeWiring(Wiring):
         return scale.correlation(products)
 
     def _tally(self, source: Population, target: Population) -> _Tally:
-        """Known already if this process has made the whole pathway; else it is made in pieces."""
+        """A pathway's out-degrees and sum of degree products.
+
+        They are known already if this process has made the whole pathway. Otherwise its links are
+        made piece by piece.
+        """
         if (source, target) not in self._tallies:
             pieces = math.ceil(self._settings.expected_links(source, target) / _LINKS_AT_ONCE)
             outdegrees, products = np.zeros(source.size, np.int64), 0.0
@@ -172,5 +182,5 @@ class DegreeWiring(Wiring):
 
 
 def pearson(one: IntArray, other: IntArray) -> float | None:
-    """None if either is constant."""
+    """Pearson's correlation coefficient, or None if either array is constant."""
     return float(np.corrcoef(one, other)[0, 1]) if np.ptp(one) and np.ptp(other) else None

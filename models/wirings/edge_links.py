@@ -1,4 +1,4 @@
-"""From a user's table of links to numbered neurons and the links that are wanted."""
+"""Filtering a user's table of links, and numbering its neurons."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ _MOST_NAMED = 8
 
 @dataclass(frozen=True)
 class Rows:
-    """Links, whose ends are places in `names`. `rows` says where each is in the `table`."""
+    """Links whose ends are indices into `names`. `rows` gives each link's row in `table`."""
 
     table: Table
     names: NDArray[Any]
@@ -36,7 +36,7 @@ class Rows:
         return Rows(self.table, self.names, self.rows[kept], self.sources[kept], self.targets[kept])
 
     def describe(self, link: int | np.integer[Any]) -> str:
-        """The start of a message about a link."""
+        """The file, line and ends of a link, with which to start a message."""
         source, target = self.names[self.sources[link]], self.names[self.targets[link]]
         return f"{place_of(self.table, self.rows[link])}: the link from {source} to {target}"
 
@@ -78,7 +78,10 @@ def _comparable(text: str) -> str | float:
 
 
 def number_neurons(graph: Graph, neurons: Table | None, rows: IntArray, notes: list[Note]) -> Rows:
-    """The neurons are those of the table of nodes, of the matrix, or else of the chosen rows."""
+    """The links in `rows`, with their neurons numbered.
+
+    The neurons are those of the table of nodes, or of the matrix, or else those in these rows.
+    """
     table = graph.links
     ends = [table.labels["source"], table.labels["target"]]
     codes = [end.codes[rows] for end in ends]
@@ -107,7 +110,7 @@ def number_neurons(graph: Graph, neurons: Table | None, rows: IntArray, notes: l
 
 
 def _of_one_type(columns: Sequence[Labels]) -> list[NDArray[Any]]:
-    """Their distinct values: all numbers, or all text."""
+    """Each column's distinct values, as numbers if all columns hold numbers, and else as text."""
     numbered = [each.values for each in columns if each.numbered]
     if len(numbered) in (0, len(columns)):
         return [each.values for each in columns]
@@ -176,7 +179,7 @@ def _names_of_matrix(graph: Graph, neurons: Table | None, notes: list[Note]) -> 
 
 
 def both_ways(links: Rows, undirected: BoolArray, notes: list[Note]) -> Rows:
-    """`undirected` has a value for each row of the table."""
+    """The links with a reverse for each undirected one. `undirected` masks the table's rows."""
     back = links.only(undirected[links.rows] & (links.sources != links.targets))
     if not len(back.rows):
         return links

@@ -1,4 +1,4 @@
-"""Which of a user's neurons are inhibitory, and the populations, modules and places they have."""
+"""Finding the types, populations, modules and positions of the neurons in a user's wiring."""
 
 from typing import Any
 
@@ -21,9 +21,9 @@ _SIGNS = {
 
 
 def stated_signs(neurons: Table | None, size: int, named: bool, notes: list[Note]) -> IntArray:
-    """1 for an excitatory neuron, -1 for an inhibitory one, and 0 where the nodes do not say.
+    """Each neuron's sign in the table of nodes: 1 if excitatory, -1 if inhibitory, 0 if unstated.
 
-    `named` says that the user chose the column of types, so that it must be one.
+    `named` means that the user chose the column of types, so other values in it are an error.
     """
     signs: IntArray = np.zeros(size, np.int8)
     if neurons is None:
@@ -53,7 +53,10 @@ def stated_signs(neurons: Table | None, size: int, named: bool, notes: list[Note
 
 
 def _signs_in_names(names: NDArray[Any], notes: list[Note]) -> IntArray:
-    """A short name counts only beside its opposite: I may be a layer, and IN interneurons."""
+    """The sign that each population's name implies, or 0.
+
+    A short name counts only beside its opposite, since I may be a layer and IN interneurons.
+    """
     signs = np.array([_SIGNS.get(name.lower(), 0) * name.isalpha() for name in names], np.int8)
     if not (1 in signs and -1 in signs):
         signs *= np.array([len(name) > 2 for name in names], bool)
@@ -74,7 +77,11 @@ def _signs_in_names(names: NDArray[Any], notes: list[Note]) -> IntArray:
 def settle_signs(
     stated: IntArray, links: Rows, weights: FloatArray | None, any_sign: bool, notes: list[Note]
 ) -> BoolArray | None:
-    """Which neurons are excitatory; None if `any_sign` allows them to be neither, and they are."""
+    """A mask of the excitatory neurons.
+
+    It is None if `any_sign` allows a neuron outgoing weights of both signs, some neuron has them,
+    and no types are stated.
+    """
     size, signs = len(stated), stated.copy()
     signed = weights is not None and bool(np.any(weights < 0))
     if weights is not None and signed:
@@ -180,7 +187,7 @@ def arrange(
 
 
 def annotate(neurons: Table | None, notes: list[Note]) -> dict[str, NDArray[Any]]:
-    """Modules and positions, in the order of the table."""
+    """Each neuron's module and position, in the order of the table of nodes."""
     if neurons is None:
         return {}
     modules = neurons.labels.get("module")

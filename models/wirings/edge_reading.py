@@ -1,4 +1,4 @@
-"""From a user's files to a listing, with a note of all that was assumed on the way."""
+"""Reading a user's wiring files into a listing, with a note for every assumption."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -27,7 +27,7 @@ from eilab.models.wirings.listed import ListedPathway, Listing
 
 @dataclass(frozen=True)
 class Reading:
-    """All that decides the listing."""
+    """The files and the settings that determine a listing, as a key for its cache."""
 
     edges: Attachment
     nodes: Attachment | None
@@ -38,13 +38,13 @@ class Reading:
     undirected: bool
     min_weight: float | None
     weighted: bool
-    """If not, the weights give only their signs."""
+    """Whether the file's weights are used. If not, only their signs are."""
     any_sign: bool
 
 
 @lru_cache(maxsize=2)
 def read_listing(reading: Reading) -> tuple[Listing, str | None]:
-    """Also the unit that the file gives its weights. Those of inhibitory neurons are negative."""
+    """The listing, and the unit of the file's weights. Inhibitory weights are negative."""
     graph, neurons = _read_files(reading)
     notes = [*graph.links.notes, *_unused(graph.links)]
     notes += [] if neurons is None else [*neurons.notes, *_unused(neurons)]

@@ -53,7 +53,7 @@ _File = Annotated[Any, PlainValidator(_attached)]
 
 
 class Edges(Listed):
-    """docs/own-wirings.md gives the rules."""
+    """A network read from the user's files, by the rules in docs/own-wirings.md."""
 
     described_as = "a network from a file"
 
@@ -62,7 +62,7 @@ class Edges(Listed):
     nodes: _File | None = None
     """The file with a row for each neuron."""
     orientation: Literal["source-target", "target-source"] | None = None
-    """Needed for a matrix: what its rows and its columns are."""
+    """What the rows and the columns of a matrix stand for. A matrix needs this."""
     variable: str | None = None
     """The matrix's name, if the file has several."""
     columns: dict[str, Annotated[Any, PlainValidator(_heading)]] = Field(default_factory=dict)
@@ -76,7 +76,7 @@ class Edges(Listed):
     undirected: bool | None = None
     """Take each row as a link each way. Default: `false`."""
     weights: Literal["absolute", "relative", "ignored"] | None = None
-    """What the file's weights are, beside `synapses.weight`. Default: `"absolute"`."""
+    """How the file's weights combine with `synapses.weight`. Default: `"absolute"`."""
     weight_scale: Annotated[float, Unit(WEIGHT, at_least=0)] | None = None
     """What a weight of 1 in the file stands for."""
 
@@ -86,7 +86,7 @@ class Edges(Listed):
 
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
-        if self._listing is not None:  # it is being put into another table
+        if self._listing is not None:  # already read; pydantic validates it again when nested
             return self
         self._check_keys()
         self._cells = (info.context or {}).get(CELLS) or {}

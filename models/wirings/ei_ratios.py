@@ -18,7 +18,7 @@ _WIDEST = 4.0
 
 
 def split_unevenly(total: IntArray, halves: IntArray, goal: float, seed: int) -> IntArray:
-    """Each neuron's inputs from E, such that these very degrees have the correlation `goal`.
+    """Each neuron's in-degree from E, such that E and I in-degrees have the correlation `goal`.
 
     `halves` is the even split. Each population still gets half of its inputs from E.
     """

@@ -13,7 +13,7 @@ from eilab.models.wirings.degrees import DegreeSettings, DegreeWiring
 
 
 class IndependentLinks(DegreeSettings):
-    """Each pair of neurons is linked or not by a trial of its own: no self-links or duplicates."""
+    """A network in which each pair is linked independently, without self-links or duplicates."""
 
     @model_validator(mode="after")
     def _check_enough_sources(self) -> Self:
@@ -27,7 +27,7 @@ class IndependentLinks(DegreeSettings):
 
 
 class ErdosRenyi(IndependentLinks):
-    """All pairs of a pathway have the same probability."""
+    """A random network in which all pairs of a pathway have the same probability of a link."""
 
     described_as = "an Erdős-Rényi network"
 
@@ -36,7 +36,7 @@ class ErdosRenyi(IndependentLinks):
 
 
 def candidates(source: Population, layout: tuple[Population, ...]) -> IntArray:
-    """For every neuron, how many of the source population may link to it: all but itself."""
+    """Each neuron's count of possible sources in a population, which excludes the neuron itself."""
     return np.concatenate([np.full(each.size, source.size - (each == source)) for each in layout])
 
 

@@ -11,7 +11,7 @@ from eilab.models.wirings.configuration import ConfigurationWiring, DegreeLaw
 from eilab.models.wirings.degrees import DegreeSettings
 
 _NARROWEST_CUT = 0.01
-"""In standard deviations: a Gaussian cut off this near its mean is flat."""
+"""The narrowest cut-off, in standard deviations. A Gaussian cut this near its mean is flat."""
 
 
 class Gaussian(DegreeSettings):

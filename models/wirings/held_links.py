@@ -11,15 +11,15 @@ from eilab.models.wirings.base import WiringSettings
 from eilab.models.wirings.moves import is_among
 
 MakeLinks = Callable[[Population, Population, IntArray], tuple[IntArray, IntArray]]
-"""As `Wiring.links`."""
+"""A function with the arguments and the result of `Wiring.links`."""
 
 _PASSING_BYTES_PER_LINK = 16
-"""Of the one pathway that is being made or sorted."""
+"""The temporary bytes per link of the one pathway that is being made or sorted."""
 
 
 @dataclass(frozen=True)
 class HeldLinks:
-    """The targets of source s are `targets[starts[s]:starts[s + 1]]`."""
+    """All links of a pathway. Source s has the targets `targets[starts[s]:starts[s + 1]]`."""
 
     source: Population
     target: Population
@@ -43,7 +43,7 @@ class HeldLinks:
         self.targets[:] = pairs
 
     def onto(self, targets: IntArray) -> tuple[IntArray, IntArray]:
-        """As `Wiring.links`."""
+        """The links onto the chosen `targets`, sorted by source and then target."""
         kept = is_among(self.targets, self.target, targets)
         return self.sources()[kept], self.targets[kept]
 

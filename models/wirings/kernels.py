@@ -22,13 +22,13 @@ def _bits(key: np.uint64, counter: int) -> np.uint64:
 
 @kernel(inline="always")
 def _uniform(key: np.uint64, counter: int) -> float:
-    """Strictly between 0 and 1."""
+    """A uniform random number strictly between 0 and 1."""
     return (np.int64(_bits(key, counter) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
 @kernel()
 def feistel_rounds(size: int, key: np.uint64) -> IntArray:
-    """For `permute`: what each round makes of each half of an index below `size`."""
+    """The tables that `permute` needs: each round's image of each half of an index below `size`."""
     halves = 2
     while halves * halves <= size:
         halves *= 2
@@ -66,7 +66,7 @@ def permute(first: int, count: int, size: int, rounds: IntArray) -> IntArray:
 def match_stubs(
     first_stubs: IntArray, degrees: IntArray, out_ends: IntArray, key: np.uint64
 ) -> IntArray:
-    """The sources of each target in turn: the owners of the out-stubs that its in-stubs meet."""
+    """Each target's sources in turn: the neurons whose out-stubs are paired with its in-stubs."""
     total = out_ends[-1]
     shift = 7  # one owner is noted for every 128 stubs, and the rest is a short search
     owners = np.empty((total >> shift) + 1, np.int32)
@@ -112,7 +112,7 @@ def choose_distinct(
 def sort_by_source(
     sources: IntArray, targets: IntArray, degrees: IntArray, source_count: int
 ) -> tuple[IntArray, IntArray]:
-    """Links listed target by target, sorted by source and then target. Reuses `sources`."""
+    """Sort links that are listed target by target, by source and then target. Reuses `sources`."""
     places = np.zeros(source_count + 1, np.int64)
     for source in sources:
         places[source + 1] += 1

@@ -17,7 +17,7 @@ from eilab.models.wirings.base import Wiring, WiringSettings
 _GRIDS = {"E": (1, 0.0), "I": (2, 0.5)}
 """The spacing of each population's grid, and its offset along both axes."""
 _SLACK = 1 + 1e-12
-"""Keeps rounding from deciding on a grid point that lies on the circle."""
+"""A factor on the radius, so that rounding never excludes a grid point on the circle."""
 _LINKS_AT_ONCE = 2**20
 
 Radius = Annotated[float, Field(gt=0)]
@@ -30,7 +30,7 @@ class Lattice(WiringSettings):
     described_as = "a lattice"
 
     side: PositiveCount = 120
-    """L, even. There are L² neurons in E and L²/4 in I."""
+    """The side L of the torus, which must be even. There are L² neurons in E and L²/4 in I."""
     disorder: Share = 0.0
     """The probability that a neuron is moved to a uniformly random place."""
     radius_e: Radius = 3.4
@@ -50,7 +50,7 @@ class Lattice(WiringSettings):
         return lay_out([("E", self.side**2, True), ("I", self.side**2 // 4, False)])
 
     def reach(self, source: Population) -> float:
-        """The source's radius. No distance on the torus is as long as its side."""
+        """The source's radius, capped at the torus's side, which exceeds every distance on it."""
         return min(self.radius_e if source.excitatory else self.radius_i, self.side) * _SLACK
 
     def expected_links(self, source: Population, target: Population) -> float:
@@ -60,7 +60,10 @@ class Lattice(WiringSettings):
         return both_stay * self._links_on_grid(source, target) + (1 - both_stay) * at_random
 
     def _links_on_grid(self, source: Population, target: Population) -> int:
-        """Every neuron of the smaller population sees the same grid of the other."""
+        """The count of a pathway's links without disorder.
+
+        Every neuron of the smaller population sees the same grid of the other, so one is counted.
+        """
         centre, around = sorted((source, target), key=lambda population: population.size)
         gaps = np.abs(_grid_line(around, self.side) - _GRIDS[centre.name][1])
         squares = np.sort(np.minimum(gaps, self.side - gaps) ** 2)
@@ -87,8 +90,10 @@ def _grid_line(population: Population, side: int) -> FloatArray:
 
 
 class LatticeWiring(Wiring):
-    """Ids run along x, then y. For one seed, more disorder moves the same neurons to the same
-    places, and others besides."""
+    """A lattice whose ids run along x, then y.
+
+    With one seed, a higher disorder moves the same neurons to the same places, and others too.
+    """
 
     def __init__(self, settings: Lattice, seed: int) -> None:
         self._settings, self._layout = settings, settings.layout()

@@ -22,7 +22,7 @@ _BYTES_PER_LINK = 24
 
 @dataclass(frozen=True)
 class ListedPathway:
-    """Sorted by source, then target. Those count within their populations."""
+    """A pathway's links, sorted by source and then target. Ids count within each population."""
 
     sources: IntArray
     targets: IntArray
@@ -41,7 +41,7 @@ class ListedPathway:
 class Listing:
     populations: tuple[Population, ...]
     pathways: dict[tuple[str, str], ListedPathway]
-    """Those that have links, by the names of their source and target."""
+    """The pathways that have links, by the names of their source and target."""
     annotations: dict[str, NDArray[Any]]
     notes: list[Note] = field(default_factory=list)
 
@@ -53,7 +53,7 @@ class Listing:
         annotations: dict[str, NDArray[Any]],
         notes: Sequence[Note],
     ) -> "Listing":
-        """From all links in any order, with ids that count through the whole network."""
+        """The listing of links in any order, whose ids count through the whole network."""
         sizes = [population.size for population in populations]
         size, count = sum(sizes), len(populations)
         homes = np.repeat(np.arange(count, dtype=np.int16), sizes)
@@ -85,7 +85,7 @@ class Listing:
 
 
 class Listed(WiringSettings):
-    """The same for every seed."""
+    """The settings of a wiring whose links are listed, and so are the same for every seed."""
 
     @property
     @abstractmethod
@@ -95,7 +95,7 @@ class Listed(WiringSettings):
     def weight_multiplier(
         self, source: Population, target: Population, synapses: Synapses
     ) -> float:
-        """What turns the listed weights of a pathway into PyNN's."""
+        """The factor that converts a pathway's listed weights to PyNN's unit and sign."""
         return 1.0
 
     def layout(self) -> tuple[Population, ...]:

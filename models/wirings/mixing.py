@@ -1,4 +1,4 @@
-"""Which degrees feed which, worked out from the degrees alone: T(n|k) of Gu et al. (2019).
+"""The expected in-degrees of a neuron's sources, from degrees alone: T(n|k) of Gu et al. (2019).
 
 Let C[a, b] be the share of a pathway's links that run from degree class a to class b. Two links
 that are out of order swap targets, and whether they are depends only on their classes. So with t
@@ -15,7 +15,7 @@ from eilab.models.wirings.correlation import MOST_TRIES_PER_LINK, CorrelationSca
 
 _EDGES = 32
 _STEP = 0.1
-"""In tries per link."""
+"""The integration step, in tried swaps per link."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Mixing:
     source_classes: IntArray
     target_classes: IntArray
     shares: FloatArray
-    """[target class, source class]: the share of a neuron's inputs. Each row adds up to 1."""
+    """The share of a neuron's inputs, by [target class, source class]. Each row adds up to 1."""
     weights: FloatArray
     """Each source's share of the links that leave its class."""
 
@@ -35,7 +35,7 @@ class Mixing:
         return cls(*classes, np.ones((1, 1)), output_weights / output_weights.sum())
 
     def mean(self, values: FloatArray) -> FloatArray:
-        """For each target, the expected mean over its inputs of `values`, a row per source."""
+        """Each target's expected mean, over its inputs, of `values` (a row for each source)."""
         by_class = np.zeros((self.shares.shape[1], *values.shape[1:]))
         np.add.at(by_class, self.source_classes, (values.T * self.weights).T)
         return (self.shares @ by_class)[self.target_classes]
@@ -47,9 +47,9 @@ class _End:
 
     classes: IntArray
     shares: FloatArray
-    """Of the links, for each class."""
+    """Each class's share of the links."""
     degrees: FloatArray
-    """For each class, the mean over its links."""
+    """Each class's mean in-degree, weighted by its neurons' links."""
     weights: FloatArray
 
     @classmethod
@@ -119,8 +119,11 @@ def _advance(joint: FloatArray) -> FloatArray:
 
 
 def _change(joint: FloatArray) -> FloatArray:
-    """dC/dt while the correlation rises. (a, b) is made from (a, b') and (a', b) where a' and b'
-    are both lower or both higher, and lost with any (a', b') of which just one is lower."""
+    """The rate of change dC/dt while the correlation rises.
+
+    A link (a, b) is made from (a, b') and (a', b) where a' and b' are both lower or both higher. It
+    is lost in a swap with any (a', b') of which just one end is lower.
+    """
     (lower_a, higher_a), (lower_b, higher_b) = _either_side(joint, 0), _either_side(joint, 1)
     gain = lower_a * lower_b + higher_a * higher_b
     loss = joint * (_either_side(lower_a, 1)[1] + _either_side(higher_a, 1)[0])

@@ -19,7 +19,7 @@ _MOST_DECAYING_MODULES = 100_000  # every pair of modules is visited
 
 
 class EqualModules(WiringSettings):
-    """What the kinds share that are made of equal modules of E and I neurons."""
+    """The base of the wirings that consist of equal modules of E and I neurons."""
 
     if TYPE_CHECKING:  # each kind declares its keys itself, in the order in which they are written
         module_size: int
@@ -28,15 +28,18 @@ class EqualModules(WiringSettings):
 
     @abstractmethod
     def module_count(self) -> int:
-        """The modules in the whole network."""
+        """The count of modules in the whole network."""
 
     @abstractmethod
     def with_rewiring(self, probability: float) -> Self:
-        """The same network, with this one probability for all links."""
+        """The same network, with this one rewiring probability for all links."""
 
     @abstractmethod
     def flattened(self) -> Self | None:
-        """With modules as dense, and the other links spread evenly; None if they already are."""
+        """A control with equally dense modules and the other links spread evenly.
+
+        It is None if this network's links are spread evenly already.
+        """
 
     @abstractmethod
     def randomised(self) -> Self:
@@ -53,7 +56,7 @@ class EqualModules(WiringSettings):
         return self
 
     def members_per_module(self) -> tuple[int, int]:
-        """The E and the I neurons in one module."""
+        """The counts of E and of I neurons in one module."""
         excitatory = round(self.module_size * self.excitatory_share)
         return excitatory, self.module_size - excitatory
 
@@ -85,15 +88,17 @@ class Modular(EqualModules):
     modules: PositiveCount
     """The count of modules."""
     module_size: PositiveCount = 500
-    """The neurons in each module."""
+    """The count of neurons in each module."""
     excitatory_share: Share = 0.8
     """The share of each module that is excitatory."""
     density: Share
-    """P_c, the probability of a link before rewiring."""
+    """The probability P_c of a link before rewiring."""
     rewiring: Share = 0.0
-    """P_r, the probability that a link between modules turns into its source's module."""
+    """The probability P_r that a link between modules is rewired into its source's module."""
     decay_length: float | None = Field(default=None, gt=0)
-    """In module sides: links between modules start as exp(-distance / this)."""
+    """The length, in module sides, over which links between modules decay before rewiring, as
+    exp(-distance / length).
+    """
 
     @model_validator(mode="after")
     def _check_decay(self) -> Self:
@@ -134,7 +139,7 @@ class Modular(EqualModules):
 
 
 class ModularWiring(PlaneWiring):
-    """Rewiring belongs to the source, so every rank draws all links, and keeps only its own."""
+    """A modular wiring. Links are rewired by source, so every rank draws all and keeps its own."""
 
     def __init__(self, settings: Modular, seed: int) -> None:
         super().__init__(settings.layout(), [settings.modules], seed)

@@ -13,7 +13,7 @@ from eilab.models.wirings.kernels import _bits, _uniform
 
 @kernel()
 def _successes(key: np.uint64, trials: int, probability: float) -> int:
-    """A binomial count that never falls as the trials or the probability grow."""
+    """A binomial count that, for one key, never falls as the trials or the probability grow."""
     count = 0
     for trial in range(trials):
         count += _uniform(key, trial) < probability
@@ -44,7 +44,7 @@ def turn_inwards(
         if recurrent:
             linked_by[source] = source
             free -= 1
-        outside = ends[source - 1] if source else 0  # those that leave are gathered from here on
+        outside = ends[source - 1] if source else 0  # links out of the module gather from here
         for link in range(outside, ends[source]):
             target = targets[link]
             if low <= target < high:

@@ -44,7 +44,7 @@ def is_among(neurons: IntArray, population: Population, chosen: IntArray) -> Boo
 
 
 def distinct(codes: IntArray) -> IntArray:
-    """As `np.unique`, which is many times slower where it hashes."""
+    """The sorted distinct codes. `np.unique` is many times slower in versions that hash."""
     codes = np.sort(codes)
     return codes[np.diff(codes, prepend=-1) != 0]
 

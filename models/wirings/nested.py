@@ -16,7 +16,7 @@ from eilab.models.wirings.plane import PlaneWiring
 
 
 def _check_probabilities(given: Any) -> Any:
-    """One message, where pydantic would give one for each member of the union."""
+    """Check the probabilities with one message, not pydantic's one for each type of the union."""
     if isinstance(given, str) and "," in given:
         given = as_list(given)
     for value in given if isinstance(given, list) else [given]:
@@ -42,9 +42,9 @@ class Nested(EqualModules):
     described_as = "a nested network"
 
     levels: NoneOrMore[PositiveCount] = Field(min_length=1)
-    """The branching from the top down; each 2 or more."""
+    """How many groups each level splits into, from the top down; each 2 or more."""
     module_size: PositiveCount = 500
-    """The neurons in each module."""
+    """The count of neurons in each module."""
     excitatory_share: Share = 0.8
     """The share of each module that is excitatory."""
     density: Share
@@ -52,7 +52,7 @@ class Nested(EqualModules):
     rewiring: Probabilities = 0.0
     """The probability that a link between groups turns inwards, or one for each level."""
     inhibitory_rewiring: Probabilities | None = None
-    """The same, for links from I neurons. Default: `rewiring`."""
+    """The rewiring probability for links from I neurons. Default: `rewiring`."""
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
@@ -72,7 +72,7 @@ class Nested(EqualModules):
         return math.prod(self.levels)
 
     def spans(self) -> IntArray:
-        """The neurons in a neuron, in a module, in each coarser group, and in the whole."""
+        """The group sizes in neurons: 1, a module, each coarser group, and the whole network."""
         return np.cumprod([1, self.module_size, *reversed(self.levels)])
 
     def rewiring_by_distance(self, excitatory: bool) -> FloatArray:
@@ -104,7 +104,7 @@ class Nested(EqualModules):
         within, between = densities[:, 0].max(), densities[:, 1:]
         if np.ptp(between, axis=1).max() <= 1e-12 * self.density:
             return None
-        # What a full source cannot move in stays next door, so the control would not be flat.
+        # A source that reaches its whole module leaves links in nearby modules, which is not flat.
         if within + math.sqrt(within / (self.module_size - 1)) > 1:
             raise SettingError(
                 "network.density",
@@ -115,7 +115,7 @@ class Nested(EqualModules):
         return self.model_copy(update={"rewiring": from_e, "inhibitory_rewiring": from_i})
 
     def _rewiring_that_spreads(self, between: FloatArray) -> list[float]:
-        """The probabilities that leave the mean of these densities at every distance."""
+        """The rewiring probabilities that give the mean of these densities at every distance."""
         spans = self.spans()
         even = np.average(between, weights=np.diff(spans)[1:])
         groups, size = spans[:1:-1], spans[-1]
@@ -130,7 +130,7 @@ class Nested(EqualModules):
 
 
 class NestedWiring(PlaneWiring):
-    """Rewiring belongs to the source, so every rank draws all links, and keeps only its own."""
+    """A nested wiring. Links are rewired by source, so every rank draws all and keeps its own."""
 
     def __init__(self, settings: Nested, seed: int) -> None:
         super().__init__(settings.layout(), settings.levels, seed)

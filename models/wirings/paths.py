@@ -1,6 +1,7 @@
-"""Clustering and path length, from a sample of neurons that are all followed at once, a bit each.
+"""Clustering and path length, estimated from a sample of neurons.
 
-The links must have no self-links.
+All sampled neurons are followed at once, each as one bit of a mask. The links must have no
+self-links.
 """
 
 import numpy as np
@@ -13,9 +14,9 @@ MOST_SAMPLED = 64
 
 
 def clustering(pathways: list[HeldLinks], size: int, sample: IntArray) -> float | None:
-    """Of the ordered pairs among a sampled neuron's targets, the share that is linked.
+    """The clustering coefficient: the linked share of ordered pairs of a sampled neuron's targets.
 
-    None if no sampled neuron has two targets.
+    It is None if no sampled neuron has two targets.
     """
     from eilab.models.wirings.degree_kernels import count_within
 
@@ -32,7 +33,7 @@ def clustering(pathways: list[HeldLinks], size: int, sample: IntArray) -> float 
 def mean_path_length(pathways: list[HeldLinks], size: int, sample: IntArray) -> float | None:
     """The mean count of links on the shortest path from a sampled neuron to any other.
 
-    None if some neuron cannot be reached.
+    It is None if some neuron cannot be reached.
     """
     front = _own_bits(size, sample)
     seen, counts = front.copy(), []

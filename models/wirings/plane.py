@@ -14,7 +14,7 @@ from eilab.models.core.seeds import derive_generator
 from eilab.models.wirings.base import Wiring
 
 PITCH = 2
-"""From one module's centre to its neighbour's."""
+"""The distance between the centres of neighbouring modules, in module sides."""
 
 
 def grid_cells(branching: Sequence[int]) -> IntArray:

@@ -28,7 +28,7 @@ def solve_greatest_degree(least: float, mean: float, exponent: float, limit: flo
 def degree_quantile(
     share: FloatArray, least: float, greatest: float, exponent: float
 ) -> FloatArray:
-    """The degrees below which these shares of neurons lie."""
+    """The quantile function of the power law: the degree below which each share of neurons lies."""
     span, power = math.log(greatest / least), 1 - exponent
     if power == 0:
         return least * np.exp(share * span)

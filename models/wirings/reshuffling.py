@@ -30,7 +30,7 @@ from eilab.models.wirings.rewired import Derived
 
 BYTES_PER_LINK = 8
 _TURNS = 256
-"""Pathways take turns, this many for each try per link, so that all are equally far at the end."""
+"""The turns that each pathway gets per tried swap per link, so that all advance equally."""
 
 
 class ReshuffledLinks:
@@ -62,7 +62,7 @@ class ReshuffledLinks:
     def links(
         self, source: Population, target: Population, targets: IntArray
     ) -> tuple[IntArray, IntArray]:
-        """As `Wiring.links`."""
+        """The reshuffled links onto the chosen `targets`; see `Wiring.links`."""
         part = self.pathways.get((source.name, target.name))
         return part.onto(targets) if part else (np.empty(0, np.int32), np.empty(0, np.int32))
 

@@ -21,7 +21,7 @@ _BYTES_PER_MOVED_LINK = 66
 
 
 class Derived(WiringSettings):
-    """The neurons of `original`, and as many links in each pathway."""
+    """A wiring with the neurons of `original`, and as many links in each pathway."""
 
     described_as = "a rewired network"
 
@@ -50,13 +50,13 @@ class Derived(WiringSettings):
 
 
 class Rewired(Derived):
-    """Moves the links of one pathway at a time."""
+    """A wiring made by moving the links of `original`, one pathway at a time."""
 
     @abstractmethod
     def move(
         self, links: moves.Links, source: Population, target: Population, seed: int
     ) -> moves.Links:
-        """What becomes of all the links of one pathway; sorted, as they are."""
+        """All the links of one pathway after the move. They are sorted before and after."""
 
     def working_bytes(self) -> float:
         layout = self.layout()
@@ -68,7 +68,7 @@ class Rewired(Derived):
 
 
 class RewiredWiring(Carrying):
-    """A link may move to any target, so every rank moves a whole pathway, and keeps its own."""
+    """A rewired network. A link may get any target, so every rank moves all and keeps its own."""
 
     def __init__(self, settings: Rewired, seed: int) -> None:
         self._settings, self._seed = settings, seed
@@ -133,7 +133,7 @@ class IntoModules(Rewired):
 
 
 class IntoOwnModules(Rewired):
-    """As `IntoModules`, for a wiring whose modules are given."""
+    """A wiring whose links turn into the user's own modules, by the rule of `IntoModules`."""
 
     probability: Share
 
@@ -146,7 +146,7 @@ class IntoOwnModules(Rewired):
 
 
 class DealtWiring(PlaneWiring):
-    """Moved links, on a plane that replaces any of the original's."""
+    """A rewired network with new modules and positions, which replace any of the original's."""
 
     def __init__(self, settings: IntoModules, seed: int) -> None:
         super().__init__(settings.layout(), [settings.modules], seed)

@@ -21,10 +21,13 @@ class RewiringRule:
     greatest: float
     rewire: Callable[[WiringSettings, float, int | None], WiringSettings]
     always_reached: bool = True
-    """False if a value may prove out of reach when the links are made."""
+    """Whether every value can be reached. If not, one may fail only when the links are made."""
 
     def apply(self, settings: WiringSettings, value: float, modules: int | None) -> WiringSettings:
-        """The network at one value; draws nothing. A SettingError's key is one of [protocol]."""
+        """The settings of the network at one value. No links are drawn.
+
+        A SettingError from here names a key of [protocol].
+        """
         if not self.least <= value <= self.greatest:
             raise SettingError(
                 "rule", f"takes values from {self.least:g} to {self.greatest:g}, not {value:g}"

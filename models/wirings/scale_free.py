@@ -21,7 +21,7 @@ class ScaleFree(DegreeSettings):
     described_as = "a scale-free network"
 
     min_degree: PositiveCount
-    """K0, the least total in-degree."""
+    """The least total in-degree, K0."""
     exponent: float = Field(ge=-100, le=100)
     """The exponent of the power law of degrees."""
     ei_correlation: Share | None = None
@@ -49,7 +49,7 @@ class ScaleFree(DegreeSettings):
 
     @property
     def max_degree(self) -> float:
-        """The paper's K1."""
+        """The greatest total in-degree, which is the paper's K1."""
         return power_law.solve_greatest_degree(
             self.min_degree, 2 * self.indegree, self.exponent, self.size
         )

@@ -22,10 +22,10 @@ class SmallWorld(IndependentLinks):
     described_as = "a small-world network"
 
     rewiring: Share = 0.1
-    """q, from a regular ring at 0 to `erdos-renyi` at 1."""
+    """The rewiring probability q, from a regular ring at 0 to `erdos-renyi` at 1."""
 
     def working_bytes(self) -> float:
-        """Path lengths take all links at once."""
+        """The bytes for holding all links at once, which measuring path lengths needs."""
         return max(super().working_bytes(), holding_bytes(self, per_link=4))
 
     def realise(self, seed: int) -> "SmallWorldWiring":
@@ -33,7 +33,7 @@ class SmallWorld(IndependentLinks):
 
 
 class SmallWorldWiring(DegreeWiring):
-    """Neuron i of E sits at place 2i, and neuron i of I at 2i + 1."""
+    """A ring on which neuron i of E sits at position 2i, and neuron i of I at 2i + 1."""
 
     def __init__(self, settings: SmallWorld, seed: int) -> None:
         generator = derive_generator(seed, "wiring", "degrees")
@@ -83,7 +83,7 @@ class SmallWorldWiring(DegreeWiring):
         return slots
 
     def reached(self) -> dict[str, float | None]:
-        shape = self._shape  # first, as the links that it makes leave their tallies
+        shape = self._shape  # first, since making its links also counts their degrees
         return super().reached() | shape
 
     @cached_property

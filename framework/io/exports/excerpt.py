@@ -17,19 +17,19 @@ Columns = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Times:
-    """Moments in ms, on both of the clocks that an export may use."""
+    """Times in ms, both on each trial's own clock and on the clock that joins the trials."""
 
     places: IntArray
-    """Each one's trial, by its place among those chosen; 0 in a run without trials."""
+    """The trial of each time, as its index among the chosen trials; 0 in a run without trials."""
     own: FloatArray
     joined: FloatArray
-    """With the chosen trials end to end from 0."""
+    """The times with the chosen trials laid end to end from 0."""
 
 
 @dataclass(frozen=True)
 class Signal:
     traces: Traces
-    """On the joined clock."""
+    """The samples, timed on the joined clock."""
     times: Times
     label: str
     """What the columns stand for: "neuron_id" or "group"."""
@@ -41,9 +41,9 @@ class Excerpt:
     all_slots: list[Slot]
     ids: IntArray
     trials: list[int]
-    """Both ascending."""
+    """The numbers of the chosen trials. They ascend, as do the neurons' `ids`."""
     about: dict[str, Any] = field(default_factory=dict)
-    """What each file says of itself."""
+    """The metadata that every exported file carries."""
 
     @cached_property
     def slots(self) -> list[Slot]:
@@ -64,7 +64,7 @@ class Excerpt:
         ]
 
     def _within(self, times: FloatArray) -> tuple[BoolArray, Times]:
-        """Which of the stored times lie in the chosen trials, and those times."""
+        """A mask of the stored times that lie in the chosen trials, and those times."""
         if not self.all_slots:
             return np.ones(len(times), bool), Times(np.zeros(len(times), np.int32), times, times)
         starts = np.array([slot.start for slot in self.all_slots])
@@ -79,7 +79,7 @@ class Excerpt:
 
     @cached_property
     def kept(self) -> BoolArray:
-        """Of each chosen neuron, whether the run has all its spikes in the chosen trials."""
+        """Whether the run kept all of each chosen neuron's spikes in the chosen trials."""
         marks = self.neurons.get(KEPT, np.full(len(self.ids), self.whole.duration > 0))
         return np.asarray(marks.reshape(len(self.ids), -1).all(axis=1))
 
@@ -105,7 +105,10 @@ class Excerpt:
 
     @cached_property
     def neurons(self) -> Columns:
-        """A row for each, silent or not. What differs between trials has a column for each."""
+        """The table of chosen neurons, silent ones included.
+
+        A property that differs between trials has one column for each trial.
+        """
         columns: Columns = {"neuron_id": self.ids, "population": self.populations_of(self.ids)}
         for key, name in distinct_names(self.whole.annotations, taken=[*columns, "trial"]).items():
             values = self.whole.annotations[key][self.ids]
@@ -122,7 +125,7 @@ class Excerpt:
 
     @cached_property
     def trial_table(self) -> Columns:
-        """Times are on the trials' own clock. A run without trials has no columns."""
+        """The table of chosen trials, timed on their own clocks; empty in a run without trials."""
         if not self.trials:
             return {}
         starts, stops = np.array(self.own_spans).T
@@ -133,17 +136,17 @@ class Excerpt:
         return columns
 
     def trial_column(self, places: IntArray) -> Columns:
-        """The run's numbers for these places among the chosen trials, if it has trials."""
+        """The trial numbers at these indices among the chosen trials; empty without trials."""
         return {"trial": np.array(self.trials)[places]} if self.trials else {}
 
     @cached_property
     def offsets(self) -> FloatArray:
-        """For each trial, the joined clock less its own."""
+        """Each trial's offset in ms: the joined clock minus the trial's own."""
         return _exact([slot.start - slot.own_start for slot in self.slots])
 
     @cached_property
     def signals(self) -> dict[str, Signal]:
-        """Those of the chosen neurons, and those of groups, which no selection changes."""
+        """The signals of the chosen neurons, and all signals of groups, such as mean voltages."""
         whole, found = self.whole, {}
         named = {"v": whole.voltages, "mean_v": whole.mean_voltages, **whole.signals}
         for name, traces in named.items():
@@ -170,13 +173,13 @@ def _exact(times: Any) -> Any:
 
 
 def _as_text(values: NDArray[Any]) -> NDArray[Any]:
-    """As Python's strings, which every library takes."""
+    """The values as Python strings, which every export library accepts."""
     text = np.char.decode(values) if values.dtype.kind == "S" else values.astype(str)
     return text.astype(object)
 
 
 def _label_column(values: list[Any]) -> NDArray[Any]:
-    """A missing label is NaN among numbers, and empty among text."""
+    """One label of all trials as a column. A missing number is NaN, and missing text is ""."""
     if any(isinstance(value, str) for value in values):
         return np.array(["" if value is None else str(value) for value in values], object)
     return np.array([np.nan if value is None else value for value in values])

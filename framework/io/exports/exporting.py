@@ -41,7 +41,7 @@ class Export:
     format: str
     neurons: int
     spikes: int | None
-    """None if the run kept no spikes of these neurons, which is not silence."""
+    """The count of spikes, or None if the run kept none of these neurons' (they may have fired)."""
     trials: int
     signals: list[str]
     notes: list[str]

@@ -11,14 +11,17 @@ from eilab.io.progress import ProgressDisplay
 from eilab.models.core.errors import RunError
 
 EXPORT_FORMAT = 1
-"""Raise it with any change of a layout that an earlier `eilab analyse` would misread."""
+"""The version of the exports' layouts.
+
+Increase it with any change that an earlier `eilab analyse` would misread.
+"""
 
 
 @dataclass(frozen=True)
 class Job:
     excerpt: Excerpt
     path: Path
-    """In a folder of its own, all of which is moved into place at the end."""
+    """The file to write. It is in a temporary folder, whose files are all moved into place."""
     display: ProgressDisplay
     stop_request: Callable[[], str | None]
 
@@ -33,7 +36,10 @@ class Job:
         mend: Callable[[str], str],
         taken: Iterable[str] = (),
     ) -> dict[str, str]:
-        """Names that the format allows. The file and the user are told of each change."""
+        """A name that the format allows for each name.
+
+        Every change goes into the metadata and notes.
+        """
         new, about = distinct_names(names, mend, taken), self.excerpt.about
         for name in new:
             if new[name] != name:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from itertools import chain, count
 
 _ROOM_IN_MATLAB = 55
-"""Its limit of 63 characters, less a suffix."""
+"""The longest stem of a MATLAB name: its limit of 63 characters, less room for a suffix."""
 _MATLAB_KEYWORDS = re.compile(
     "break|case|catch|classdef|continue|else|elseif|end|for|function|global|if|otherwise|parfor"
     "|persistent|return|spmd|switch|try|while"
@@ -15,7 +15,7 @@ _MATLAB_KEYWORDS = re.compile(
 def distinct_names(
     names: Iterable[str], mend: Callable[[str], str] = str, taken: Iterable[str] = ()
 ) -> dict[str, str]:
-    """A new name for each. One that is fine stays; one that would clash ends in _2, _3, ..."""
+    """A distinct, valid name for each name. Valid ones stay, and clashes end in _2, _3, ..."""
     names, used = list(names), set(taken)
     new = {name: name for name in names if mend(name) == name and name not in used}
     used |= set(new)
@@ -29,7 +29,7 @@ def distinct_names(
 
 
 def hdf5_name(name: str) -> str:
-    """Also by the stricter rules of NWB."""
+    """The name with "_" for whatever HDF5, or the stricter NWB, does not allow in it."""
     return re.sub(r"[/:\\\x00]|^\.*$", "_", name)
 
 

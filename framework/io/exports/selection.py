@@ -11,7 +11,7 @@ from eilab.models.core.errors import InputError, suggest
 from eilab.models.results.recording import ORIGINAL_ID, Recording
 
 Numbers = int | str | Iterable[int]
-"""As text, numbers and ranges that include both ends: "0-99,250"."""
+"""One number, several, or text such as "0-99,250", whose ranges include both ends."""
 Names = str | int | Iterable[str | int]
 
 NAME_KEYS = (ORIGINAL_ID, "name")
@@ -20,7 +20,7 @@ _RANGE = re.compile(r"\s*([0-9]{1,18})\s*(?:-\s*([0-9]{1,18})\s*)?")
 
 
 def choose_numbers(given: Numbers, count: int, noun: str) -> BoolArray:
-    """Marks those given among 0 to `count` - 1."""
+    """A mask of the given numbers among 0 to `count` - 1."""
     chosen = np.zeros(count, bool)
     for first, last in _ranges(given, noun):
         for number in (first, last):
@@ -56,9 +56,10 @@ def choose_neurons(
     names: Names | None,
     modules: Numbers | None,
 ) -> IntArray:
-    """The ascending ids of those that meet every condition.
+    """The ascending ids of the neurons that meet every condition.
 
-    One that is asked for by id or name, and fails another condition, is an error.
+    A neuron that is asked for by id or name, but lies outside the chosen populations or modules,
+    raises InputError.
     """
     allowed = np.ones(recording.size, bool)
     if population is not None:
@@ -91,7 +92,7 @@ def choose_neurons(
 
 
 def _listed(given: Names, known: Iterable[str]) -> list[str]:
-    """Text is split at commas, unless it is a name as it stands."""
+    """The given names as a list. Text is split at commas, unless it is itself a known name."""
     if isinstance(given, str):
         return [given] if given in known else [part.strip() for part in given.split(",")]
     return list(map(str, given if isinstance(given, Iterable) else [given]))

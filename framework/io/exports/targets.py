@@ -1,4 +1,4 @@
-"""Where an export may go, and putting it there whole or not at all."""
+"""Checking an export's destination, and putting its files there completely or not at all."""
 
 import os
 import shutil
@@ -14,7 +14,10 @@ _SIGNS_OF_RESULTS = (files.PROVENANCE, files.SWEEP, files.STUDY)
 
 
 def check_targets(paths: Sequence[Path], run: Path, overwrite: bool) -> None:
-    """`paths` are the file and every companion that it may have, all in one folder."""
+    """Raise InputError unless the export may be written.
+
+    `paths` are the main file and every companion file that it may have, all in one folder.
+    """
     try:
         folder = paths[0].parent.resolve()
         if not folder.is_dir():
@@ -51,7 +54,7 @@ def _check_target(path: Path, folder: Path, run: Path, overwrite: bool) -> None:
 
 @contextmanager
 def staging(target: Path) -> Iterator[Path]:
-    """A hidden folder beside the target, which goes whatever happens."""
+    """A hidden temporary folder beside the target, which is removed whatever happens."""
     try:
         folder = Path(tempfile.mkdtemp(".partial", ".eilab-export-", target.parent))
     except OSError as error:
@@ -66,14 +69,14 @@ def staging(target: Path) -> Iterator[Path]:
 
 
 def flush(folder: Path) -> None:
-    """A full disk may show only now."""
+    """Force the folder's files onto the disk, since a full disk may show only then."""
     for path in folder.iterdir():
         with path.open("rb+") as file:
             os.fsync(file.fileno())
 
 
 def move_in(folder: Path, paths: Sequence[Path]) -> list[Path]:
-    """The file itself comes last, and no earlier export's companion stays beside it."""
+    """Move the written files into place, the main one last, and delete outdated companions."""
     written = [path for path in paths if (folder / path.name).exists()]
     if len(paths) > 1:
         for path in paths:

@@ -1,4 +1,4 @@
-"""CSV: a row for each spike, and beside it the tables that such rows cannot hold."""
+"""Exporting CSV: a row for each spike, with companion files for neurons, trials and signals."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
@@ -27,12 +27,15 @@ def digest(path: Path) -> str:
 
 
 def escape(text: str) -> str:
-    """Text that starts with an apostrophe gets one too, so that taking one off undoes this."""
+    """The text with an apostrophe before it if it starts like a formula or with an apostrophe.
+
+    Removing one leading apostrophe therefore always restores the text.
+    """
     return f"'{text}" if text.startswith("'") else inert(text)
 
 
 def write_csv(job: Job) -> None:
-    """The file holds the first of spikes, signals and neurons that there is."""
+    """Write the export. The main file holds the spikes, or else signals, or else neurons."""
     excerpt, paths = job.excerpt, companions(job.path)
     tables: dict[str, Iterable[Columns]] = {}
     if excerpt.kept.any():
@@ -46,7 +49,7 @@ def write_csv(job: Job) -> None:
     if main == "signals":
         excerpt.about["notes"].append(f"{job.path.name} holds signals, in place of spikes.")
 
-    # The file may travel without its companions, so it says itself what it lacks.
+    # The main file may be shared without its companions, so a column says what it lacks.
     lacks = ["incomplete run"] * (not excerpt.about["complete"])
     lacks += ["sampled neurons"] * (main == "spikes" and not excerpt.kept.all())
     values = sum(each.traces.values.size for each in excerpt.signals.values())
@@ -77,7 +80,7 @@ def _cells(values: Any) -> Any:
 
 
 def _parts(rows: int, at_once: int = _ROWS_AT_ONCE) -> Iterator[slice]:
-    """At least one, for the header."""
+    """Slices that divide the rows into parts. There is at least one, so a header is written."""
     return (slice(first, first + at_once) for first in range(0, max(rows, 1), at_once))
 
 
@@ -96,7 +99,7 @@ def _spike_rows(excerpt: Excerpt) -> Iterator[Columns]:
 
 
 def _neuron_rows(excerpt: Excerpt) -> Iterator[Columns]:
-    """Where anything differs between trials, a row for each neuron and trial."""
+    """A row for each neuron, or for each neuron and trial if a property differs between trials."""
     neurons = excerpt.neurons
     if all(values.ndim == 1 for values in neurons.values()):
         yield neurons

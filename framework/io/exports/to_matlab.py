@@ -1,4 +1,4 @@
-"""MATLAB: structs of column vectors, in version 5 of the format."""
+"""Exporting MATLAB files (format version 5) that hold structs of column vectors."""
 
 from typing import Any
 
@@ -58,7 +58,10 @@ def _signal(excerpt: Excerpt, signal: Signal) -> dict[str, Any]:
 
 
 def _array(values: NDArray[Any]) -> NDArray[Any]:
-    """Integers become doubles where that is exact, since MATLAB rounds all arithmetic on them."""
+    """The values as MATLAB columns.
+
+    Integers become doubles where that is exact, since MATLAB rounds all arithmetic on integers.
+    """
     if (
         values.dtype.kind in "iu"
         and np.abs(values.astype(float)).max(initial=0) < _EXACT_IN_A_DOUBLE

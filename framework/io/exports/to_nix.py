@@ -1,4 +1,4 @@
-"""NIX in the layout of Neo's NixIO, written piece by piece, which NixIO itself cannot do."""
+"""Exporting NIX in the layout of Neo's NixIO, but piece by piece, which NixIO itself cannot do."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -19,13 +19,13 @@ from eilab.models.results.trials import STIMULUS
 
 _PIECES_TIMED = 20
 _SPARE_BYTES = 4_000_000
-"""More than a piece's own metadata takes."""
-_OF_NEO = (
+"""Disk space to reserve ahead, which is more than the metadata of one train or channel takes."""
+_NEO_ARGUMENTS = (
     *("name", "description", "file_origin", "nix_name", "neo_name", "array_annotations", "cls"),
     *("times", "t_start", "t_stop", "units", "dtype", "copy", "waveforms", "sampling_rate"),
     *("left_sweep", "index", "rec_datetime", "file_datetime", "labels", "self"),
 )
-"""Neo would take an annotation of such a name for an argument."""
+"""Names that annotations must avoid, since Neo would take them for constructor arguments."""
 
 
 def write_nix(job: Job) -> None:
@@ -62,7 +62,7 @@ def write_nix(job: Job) -> None:
 
 
 class _File:
-    """HDF5 may crash, rather than raise, when a disk fills, so room is claimed ahead of it."""
+    """A NIX file that reserves disk space ahead, since HDF5 may crash when a disk fills."""
 
     def __init__(self, path: Path, descriptor: int) -> None:
         import nixio
@@ -74,7 +74,7 @@ class _File:
 
     @property
     def size(self) -> int:
-        """With what HDF5 has placed but not yet written, and without the room claimed."""
+        """The file's size in bytes, including data not yet flushed but not the reserved space."""
         return self.nix._h5file.id.get_filesize()
 
     def make_room(self, data_bytes: int) -> None:
@@ -105,9 +105,9 @@ class _Writer:
     def __init__(self, job: Job, file: _File) -> None:
         self._job, self._file, self._excerpt = job, file, job.excerpt
         excerpt, about = job.excerpt, job.excerpt.about
-        names = job.rename("neurons", excerpt.neurons, hdf5_name, _OF_NEO)
+        names = job.rename("neurons", excerpt.neurons, hdf5_name, _NEO_ARGUMENTS)
         self._neurons = {names[key]: values for key, values in excerpt.neurons.items()}
-        self._label_names = job.rename("trials", excerpt.trial_table, hdf5_name, _OF_NEO)
+        self._label_names = job.rename("trials", excerpt.trial_table, hdf5_name, _NEO_ARGUMENTS)
 
         file.nix.create_section("neo", "neo.metadata")["version"] = version("neo")
         self._block = file.nix.create_block("run", "neo.block")
@@ -159,7 +159,7 @@ class _Writer:
         return segment
 
     def trains(self) -> Iterator[None]:
-        """Writes one at each step."""
+        """Write the spike trains, and yield after each one."""
         excerpt, (rows, times) = self._excerpt, self._excerpt.spikes
         keys = rows.astype(np.int64) * len(self._segments) + times.places
         for place, segment in enumerate(self._segments):
@@ -181,7 +181,7 @@ class _Writer:
                 yield
 
     def channels(self) -> Iterator[None]:
-        """Writes one column of one trial's signal at each step."""
+        """Write the signals, and yield after each channel of each trial."""
         for number, (name, signal) in enumerate(self._excerpt.signals.items()):
             traces, labels = signal.traces, {signal.label: signal.traces.labels}
             if signal.label == "neuron_id":

@@ -32,13 +32,16 @@ def export_nwb(job: Job) -> None:
 
 
 def _reserved(table: Any) -> list[str]:
-    """Names that mean something to this kind of table."""
+    """The column names that this kind of NWB table, or Neo's reader, reserves."""
     own = [column["name"] for column in table.__columns__]
     return [*dir(table), *own, *(f"{name}_index" for name in own), "namespace", *_NEO_COLUMNS]
 
 
 def _neuron_tables(job: Job) -> dict[str, Any]:
-    """Only neurons whose spikes were kept are units: any other would be read as silent."""
+    """The Units table of neurons whose spikes were kept, and a table of all if some were not.
+
+    In the Units table, a neuron without kept spikes would be read as silent.
+    """
     from pynwb.misc import Units
 
     excerpt, kept = job.excerpt, job.excerpt.kept
@@ -79,7 +82,7 @@ def _trial_tables(job: Job) -> dict[str, Any]:
 
 
 def _epochs(excerpt: Excerpt, times: Columns) -> Any:
-    """The trials and their stimuli once more, in the one table of intervals that Neo reads."""
+    """The trials and their stimuli as epochs, the only table of intervals that Neo reads."""
     from pynwb.epoch import TimeIntervals
 
     rows = []

@@ -1,4 +1,4 @@
-"""SONATA spikes, with all that they cannot hold in the group /eilab."""
+"""Exporting SONATA spike files. What that format cannot hold goes into the group /eilab."""
 
 import io
 from typing import Any
@@ -13,7 +13,7 @@ from eilab.models.core.errors import InputError
 
 _SORTINGS = {"none": 0, "by_id": 1, "by_time": 2}
 _DATASETS = ("timestamps", "node_ids", "gids")
-"""Directly under /spikes, they would mark the format's first version."""
+"""Names that populations must avoid: under /spikes they mark SONATA's first version."""
 
 
 def write_sonata(job: Job) -> None:

@@ -27,11 +27,14 @@ class _Tables:
     ids: IntArray
     times: FloatArray
     trials: IntArray | None = None
-    """Each spike's. Without them, any trials lie end to end."""
+    """The trial of each spike. If this is None, any trials lie end to end on one clock."""
 
 
 def read_exported(path: Path, request: Request) -> tuple[FileSpikes, str] | None:
-    """The spikes and their format, or None for any other file. Neo reads the exports to NIX."""
+    """The spikes of an export and its format's name, or None if the file is not an export.
+
+    Exports to NIX also give None, since Neo reads those.
+    """
     try:
         name, about = _about(path)
         version = about["export_format"]

@@ -1,4 +1,4 @@
-"""Which reader a file of spikes needs."""
+"""Choosing the reader for a file of spikes."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -14,7 +14,7 @@ from eilab.models.core.notes import Note
 BINS = ("bin", "count_window", "correlation_bin")
 _FEWEST_TIMES = 20
 _SLACK = 0.1
-"""In steps, for times that were rounded when they were written."""
+"""How far a spike may lie from the grid, in steps, since files round their times."""
 _FINEST_MS = 1e-3
 _MOST_STEPS_IN_THE_LEAST_GAP = 20
 _GAPS_FITTED = 5000
@@ -26,11 +26,16 @@ class Grid:
     step: float
     origin: float
     exact: bool
-    """False if the times were rounded off it, so that they may fall on either side of an edge."""
+    """Whether the spikes lie exactly on the grid. Rounded ones may fall either side of a bin edge.
+    """
 
 
 def find_grid(times: FloatArray, timestep: float | None) -> tuple[Grid | None, list[Note]]:
-    """The user's grid if the times lie on it, or else the coarsest that they show; and notes."""
+    """The time grid of the spikes, or None, and notes on it.
+
+    A given `timestep` is used if the spikes lie on it. Without one, the coarsest grid that fits the
+    spikes is used.
+    """
     if timestep == 0 or not len(times):
         return None, []
     distinct = np.unique(times)
@@ -88,9 +93,10 @@ def _search(distinct: FloatArray) -> Grid | None:
 def fit_bins(
     settings: Analysis, step: float | None, given: Collection[str]
 ) -> tuple[Analysis, list[Note]]:
-    """Bins that held different counts of steps would show as synchrony and a rhythm.
+    """The settings with each bin rounded to a whole number of time steps, and notes on that.
 
-    So each becomes a whole number of steps, or is refused if it is one that the user has `given`.
+    Bins that held different counts of steps would show as false synchrony and a false rhythm. A bin
+    that the user has `given` is refused if rounding would change it by over 0.1%.
     """
     changes, notes = {}, []
     for key in BINS if step else ():

@@ -29,7 +29,7 @@ MOST_SPIKES = 500_000_000
 
 
 def hdf5_format(path: Path) -> str | None:
-    """By the contents, since .h5 can be any of them."""
+    """The name of an HDF5 file's spike format, or None. The contents decide, as .h5 may be any."""
     with h5py.File(path, "r") as file:
         if "nwb_version" in file.attrs or "nwb_version" in file:
             return "nwb"

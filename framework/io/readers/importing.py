@@ -1,4 +1,4 @@
-"""From files of spikes to a recording, with a note for every assumption."""
+"""Turning files of spikes into a recording, with a note for every assumption."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,10 @@ from eilab.models.core.notes import Note, counted
 from eilab.models.results.recording import ORIGINAL_ID, Recording
 
 _LATEST_START_MS = 1e8
-"""Beyond it, as on a calendar's clock, a time in ms has too few digits left for its decimals."""
+"""The latest start that is kept; later recordings are shifted to start at 0.
+
+Larger times, such as those of a calendar clock, have too few digits left for fractions of a ms.
+"""
 _LIKELY_RATES_HZ = (0.01, 1000)
 
 
@@ -31,7 +34,7 @@ class Imported:
 
 def import_spikes(paths: Sequence[Path], request: Request) -> Imported:
     spikes, name = read_spikes(paths, request)
-    spikes = replace(spikes, times=np.round(spikes.times, 7))  # as they are stored
+    spikes = replace(spikes, times=np.round(spikes.times, 7))  # the precision of stored times
     grid, grid_notes = find_grid(spikes.times, request.timestep)
     span = find_span(spikes, grid, request)
     order = arrange(spikes, span.recorded, request.neurons)
@@ -65,7 +68,10 @@ def import_spikes(paths: Sequence[Path], request: Request) -> Imported:
 
 
 def _by_neuron(neurons: IntArray, times: FloatArray, size: int) -> tuple[FloatArray, IntArray]:
-    """A recording's times and offsets. On unsorted rows this is several times a lexsort's speed."""
+    """The spike times sorted by neuron and time, and each neuron's offset into them.
+
+    On unsorted rows this is several times as fast as `np.lexsort`.
+    """
     by_time, count = np.argsort(times), max(len(times), 1)
     keys = neurons[by_time] * count + np.arange(len(times))
     keys.sort()

@@ -41,7 +41,7 @@ FOLDER_READERS = {
 }
 NEO_READERS = (*FILE_READERS.values(), *FOLDER_READERS.values(), "MEArecIO")
 _WITHOUT_SPAN = ("PhyIO", "KlustaKwikIO")
-"""Their t_start and t_stop are made up from the spikes."""
+"""The readers that invent t_start and t_stop from the spikes, so that they are not used."""
 
 
 def read_neo(path: Path, reader: str, request: Request) -> FileSpikes:
@@ -80,7 +80,7 @@ def read_neo(path: Path, reader: str, request: Request) -> FileSpikes:
 
 
 def _read_segments(path: Path, reader: str, request: Request) -> list[Any]:
-    """Those that have trains, which are not yet loaded where Neo can wait."""
+    """The file's segments that have spike trains. The trains are loaded lazily where Neo can."""
     import neo.io
 
     options: dict[str, Any] = {"mode": "ro"} if reader == "NixIO" else {}
@@ -99,9 +99,12 @@ def _read_segments(path: Path, reader: str, request: Request) -> list[Any]:
 
 
 def _trials_and_notes(segments: list[Any]) -> tuple[list[str], list[Note]]:
-    """Segments count from 0, but an export of eilab has its run's numbers for them."""
+    """Each segment's trial number, and an export's notes.
+
+    Trials count from 0, except that an export of eilab keeps the numbers of its run.
+    """
     numbers, notes = list(range(len(segments))), []
-    with suppress(AttributeError, KeyError, TypeError, ValueError):  # any other file
+    with suppress(AttributeError, KeyError, TypeError, ValueError):  # not an export of eilab
         about = json.loads(segments[0].block.annotations["about"])
         if about["export_format"] == EXPORT_FORMAT:
             notes = export_notes(about)
@@ -114,7 +117,7 @@ def _ms(quantity: Any) -> Any:
 
 
 def _annotation(trains: Sequence[Any], *keys: str) -> list[Any] | None:
-    """The first of these that all trains have."""
+    """Each train's value of the first annotation among `keys` that all trains have, or None."""
     for key in keys:
         values = [train.annotations.get(key) for train in trains]
         if all(isinstance(value, Integral | float) and value % 1 == 0 for value in values):

@@ -26,7 +26,7 @@ def is_nest(path: Path) -> bool:
 
 
 def is_nest_spikes(path: Path) -> bool:
-    """Not a multimeter's file, which has the same name and more columns."""
+    """Whether a spike recorder wrote the file. A multimeter's is named alike, with more columns."""
     header = _nest_header(path)
     return not header["more"].strip() if header else ".gdf" in path.suffixes
 
@@ -39,7 +39,10 @@ def _nest_header(path: Path) -> re.Match[bytes] | None:
 
 
 def read_nest(paths: Sequence[Path], request: Request) -> FileSpikes:
-    """A recorder has a file for each thread of each rank. Several recorders are populations."""
+    """The spikes in NEST's files, with a population for each recorder if there are several.
+
+    A recorder writes one file for each thread of each rank.
+    """
     recorders: dict[str, list[Path]] = {}
     for path in paths:
         name = _NEST_NAME.fullmatch(path.name)
@@ -107,7 +110,7 @@ def _from_nest(path: Path, population: str | None, request: Request) -> FileSpik
 
 
 def _nest_times(table: Table, request: Request) -> tuple[FloatArray, list[Note]]:
-    """A precise spike comes its offset, in ms, before the end of its step."""
+    """The spike times in ms, and notes. A precise spike precedes its step's end by its offset."""
     times, offsets = table.numbers["time"], table.numbers.get("offset")
     unit: str | None = table.units.get("time", "ms")
     notes = [note for note in table.notes if note.id != "table.no-header"]

@@ -1,4 +1,4 @@
-"""From a file's neurons to populations whose ids count from 0, with the silent ones added."""
+"""Arranging a file's neurons into populations whose ids count from 0, with silent ones added."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -33,7 +33,10 @@ class Arrangement:
 def arrange(
     spikes: FileSpikes, recorded: BoolArray, sizes: int | Mapping[str, int] | None
 ) -> Arrangement:
-    """Of the `recorded` neurons. `sizes` are the user's counts, with the silent."""
+    """Order the `recorded` neurons into populations, and add silent ones that the file lacks.
+
+    `sizes` are the user's counts of neurons, silent ones included.
+    """
     table = spikes.neurons[recorded].astype({"population": str})
     numbered = table["id"].dtype.kind in "iu"
     if not spikes.lists_silent:
@@ -141,7 +144,10 @@ def _sizes(seen: dict[str, int], given: int | Mapping[str, int] | None) -> Mappi
 
 
 def _first_id(ids: IntArray, population: Population, base: int | None) -> int | None:
-    """From what the population's ids count, if they settle it; the silent then get theirs too."""
+    """The file's id of the population's first neuron, or None if the ids seen leave it open.
+
+    When it is known, the silent neurons get their original ids too.
+    """
     if not len(ids) or len(np.unique(ids)) < len(ids):
         return None
     low, high = int(ids.min()), int(ids.max())

@@ -1,4 +1,4 @@
-"""What the user says about files of spikes, checked."""
+"""The user's options for reading files of spikes, and their checks."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ FLAGS = {"encoding": "--encoding", "decimal": "--decimal", "headings": "--column
 
 @dataclass(frozen=True)
 class Request:
-    """Times are in ms. A `timestep` of 0 says that there is no grid."""
+    """The options of `eilab analyse`, with times in ms. A `timestep` of 0 means no time grid."""
 
     time_unit: str | None = None
     start: float | None = None
@@ -48,7 +48,7 @@ class Request:
     def to_ms(
         self, times: FloatArray, stated: str | None, path: Path
     ) -> tuple[FloatArray, list[Note]]:
-        """From the unit that the user gives, or else the file's. It is never guessed."""
+        """The times in ms, and notes. The user's unit overrides the file's; none is guessed."""
         known = TIME_UNITS.get(plain_unit(stated or ""))
         unit = self.time_unit or known
         if unit is None:
@@ -74,7 +74,7 @@ class Request:
         return times.astype(float) * factor, notes
 
     def choose_trial(self, trials: list[str], path: Path) -> int:
-        """The place of the one trial that is analysed."""
+        """The index in `trials` of the one trial that is analysed."""
         if self.trial is None and len(trials) == 1:
             return 0
         if self.trial in trials:
@@ -92,7 +92,7 @@ def read_time_unit(given: str | None) -> str | None:
 
 
 def read_time(given: object, flag: str) -> float | None:
-    """A bare number is refused: it could be in the file's unit as well as in ms."""
+    """A flag's time in ms. A bare number other than 0 is refused, since its unit is unclear."""
     if given is None:
         return None
     try:
@@ -105,7 +105,7 @@ def read_time(given: object, flag: str) -> float | None:
 
 
 def read_timestep(given: object) -> float | None:
-    """From a time, or from a sampling rate."""
+    """The time step in ms, from a time such as "0.1ms" or a sampling rate such as "30kHz"."""
     if str(given).strip().endswith("Hz"):
         try:
             timestep: float | None = 1000 / to_unit(given, "Hz")
@@ -119,7 +119,7 @@ def read_timestep(given: object) -> float | None:
 
 
 def read_sizes(given: int | str | Mapping[str, int] | None) -> int | dict[str, int] | None:
-    """From a count, a mapping, or text such as "E=800,I=200"."""
+    """The count of neurons, or one for each population from a mapping or "E=800,I=200"."""
     if isinstance(given, str) and "=" in given:
         pairs = [part.rpartition("=")[::2] for part in given.split(",")]
         sizes = {name.strip(): _count(size) for name, size in pairs}

@@ -19,12 +19,12 @@ _TIMES_THE_LONGEST_PAUSE = 3
 
 @dataclass(frozen=True)
 class Span:
-    """From `start` up to, but not at, `stop`, in ms."""
+    """The analysed time in ms, which includes `start` and excludes `stop`."""
 
     start: float
     stop: float
     recorded: BoolArray
-    """The neurons that were observed at some time in it."""
+    """A mask of the neurons that were observed at some time in the span."""
     notes: list[Note]
 
 
@@ -71,7 +71,11 @@ def find_span(spikes: FileSpikes, grid: Grid | None, request: Request) -> Span:
 
 
 def _likely_start(times: FloatArray) -> float:
-    """0, unless the silence from there is unlike any that follows, as after a warm-up."""
+    """The likely start of the recording in ms.
+
+    It is 0, unless the silence before the first spike is far longer than any later pause, as when a
+    warm-up was not recorded.
+    """
     if not len(times):
         return 0.0
     distinct = np.unique(times)
@@ -83,7 +87,10 @@ def _likely_start(times: FloatArray) -> float:
 def _check_coverage(
     observed: FloatArray, size: int, start: float, stop: float, request: Request
 ) -> tuple[BoolArray, list[Note]]:
-    """Time in which a neuron was not observed would count as silence."""
+    """A mask of the neurons observed in the span, and a note if some were only in part.
+
+    Unobserved time counts as silence, so a large gap is refused unless the user chose the span.
+    """
     lengths = np.clip(observed[:, 2], start, stop) - np.clip(observed[:, 1], start, stop)
     shares = np.bincount(observed[:, 0].astype(np.int64), lengths, size) / (stop - start)
     recorded = shares > 0
@@ -109,7 +116,10 @@ def _check_coverage(
 def _clear_of_spikes(
     times: FloatArray, start: float, stop: float, grid: Grid | None
 ) -> tuple[float, float, list[Note]]:
-    """Moves the span a little, rather than any spike, so that none on an edge goes astray."""
+    """The span, shifted slightly so that no spike on an edge is lost or binned wrongly.
+
+    The spikes themselves are never moved.
+    """
     if not len(times):
         return start, stop, []
     slack = _INSTANT_MS / 2 if grid is None or grid.exact else grid.step / 4

@@ -1,4 +1,4 @@
-"""Spikes as a reader finds them, before they have a span and their neurons an order."""
+"""The spikes in a file, before their span is known and their neurons are put in order."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -21,18 +21,18 @@ QUALITY_NOTE = Note(
 @dataclass(frozen=True)
 class FileSpikes:
     neurons: pd.DataFrame
-    """A row for each, with `population`, `id` and perhaps `module`."""
+    """A row for each neuron, with the columns `population`, `id` and perhaps `module`."""
     owners: IntArray
     """The row of each spike's neuron."""
     times: FloatArray
-    """In ms, in any order."""
+    """The spike times in ms, in any order."""
     notes: list[Note] = field(default_factory=list)
     observed: FloatArray | None = None
     """A row for each stretch in which a neuron was recorded: the neuron, the start, the stop."""
     lists_silent: bool = False
     """Whether the format shows neurons that never fired. Its order of neurons is then kept."""
     first_id: int | None = None
-    """Where the format says from what ids count."""
+    """The id of the first neuron, if the format defines one: 0 in SONATA, 1 in NEST."""
 
 
 def neuron_table(
@@ -50,7 +50,7 @@ def one_trial_note(trial: object, trials: int) -> Note:
 
 
 def join(parts: Sequence[FileSpikes]) -> FileSpikes:
-    """As one recording, in which a population and an id make a neuron."""
+    """The parts as one recording. Rows with the same population and id are the same neuron."""
     if len(parts) == 1:
         return parts[0]
     tables = [part.neurons for part in parts if len(part.neurons)] or [parts[0].neurons]

@@ -39,7 +39,7 @@ TIME = Column(
 )
 _TRIALS = _spellings("trial", "segment", "sweep", "session", "repeat", "repetition")
 _CHANNELS = _spellings("channel", "chan", "ch", "tetrode", "electrode", "shank", "probe")
-_WITHIN_TRIALS, _OF_NEURONS = ("session", "repetition", "sweep"), ("channel", "shank", "probe")
+_WITHIN_TRIALS, _WITHIN_NEURONS = ("session", "repetition", "sweep"), ("channel", "shank", "probe")
 """Columns that are only checked: they must not change within a trial, or for a neuron."""
 _COLUMNS = (
     NEURON,
@@ -48,7 +48,7 @@ _COLUMNS = (
     Column("module", "label", required=False, headless=False),
     Column("trial", "label", _TRIALS, required=False, headless=False),
     *(Column(name, "text", _TRIALS, False, True, headless=False) for name in _WITHIN_TRIALS),
-    *(Column(name, "text", _CHANNELS, False, True, headless=False) for name in _OF_NEURONS),
+    *(Column(name, "text", _CHANNELS, False, True, headless=False) for name in _WITHIN_NEURONS),
 )
 
 
@@ -80,7 +80,7 @@ def _from_table(table: Table, request: Request) -> FileSpikes:
         )
     _refuse_misread_columns(table)
     neurons, owners = _neurons(table)
-    for name in (name for name in _OF_NEURONS if name in table.labels):
+    for name in (name for name in _WITHIN_NEURONS if name in table.labels):
         heading = table.headings[name]
         problem = (
             f"has another {heading} on an earlier line. If ids start anew on each, give --column "
@@ -114,7 +114,7 @@ def _from_table(table: Table, request: Request) -> FileSpikes:
 
 
 def _refuse_joined_sessions(table: Table, rows: IntArray) -> None:
-    """Trials may count anew in each session, or whatever else a second such column names."""
+    """Refuse a trial whose rows come from several sessions, as when each session counts from 1."""
     for name in (name for name in _WITHIN_TRIALS if name in table.labels):
         codes, heading = table.labels[name].codes[rows], table.headings[name]
         if len(others := np.flatnonzero(codes != codes[:1])):
@@ -126,7 +126,10 @@ def _refuse_joined_sessions(table: Table, rows: IntArray) -> None:
 
 
 def _refuse_misread_columns(table: Table) -> None:
-    """Without a header, times may come first, and a third column may be anything."""
+    """Refuse a table whose columns seem to be misassigned.
+
+    Without a header, the times may come first, and a third column may be anything.
+    """
     if len(table) and all(name in TIME_UNITS for name in table.labels["neuron"].values[:9]):
         raise table.fault(0, "the neuron is a unit of time. Give --column neuron=HEADING.")
     for name in () if table.headings else ("neuron", "population"):

@@ -15,11 +15,14 @@ from eilab.models.files.numbers import decimal_mark, read_number
 from eilab.models.files.tables import LARGEST_BYTES
 
 _UNIT = re.compile(r"(?<=\d) (s|ms|us)\b")
-"""As Neo writes one behind each time."""
+"""The time unit that Neo writes after each spike time."""
 
 
 def read_train_lines(path: Path, request: Request) -> FileSpikes:
-    """A neuron's id is its line's number. An empty line before the last train is a silent one."""
+    """The spikes of a file with one line for each neuron, whose id is the line's number.
+
+    An empty line before the last train is a silent neuron.
+    """
     options = request.table
     raw, notes = read_utf8(path, LARGEST_BYTES, options.encoding)
     text = raw.decode().removesuffix("\n")
