@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 from measuring import hardware, measure
 
-from eilab.models.wirings.scale_free import ScaleFree
+from eilab.models.wirings.degree_networks.scale_free import ScaleFree
 
 GOALS = (None, 0.3, -0.3)
 FULL = {"size": 40_000, "indegree": 400, "min_degree": 380}

@@ -12,7 +12,7 @@ from eilab.analysis.theory.modular import FieldSettings, predict_modular
 from eilab.analysis.theory.spectrum import predict_spectrum
 from eilab.models.spec.network import Network
 from eilab.models.wirings import WIRINGS
-from eilab.models.wirings.degrees import DegreeSettings
+from eilab.models.wirings.degree_networks.degrees import DegreeSettings
 
 __all__ = ["NoTheory", "predict_network", "require_prediction", "warnings"]
 

@@ -18,7 +18,7 @@ from eilab.analysis.theory.fokker_planck import FokkerPlanck
 from eilab.analysis.theory.inputs import delay_caveats, diffusion_caveats, require_current_based
 from eilab.models.core.arrays import FloatArray
 from eilab.models.spec.network import Network
-from eilab.models.wirings.small_world import SmallWorld
+from eilab.models.wirings.degree_networks.small_world import SmallWorld
 
 _FINE_NODES = 15
 """Who fires at all is decided far out in the spread, where the solver's few nodes do not reach."""

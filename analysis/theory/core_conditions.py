@@ -12,7 +12,7 @@ from eilab.analysis.theory.applicability import Window
 from eilab.analysis.theory.balance import strength_ratios
 from eilab.analysis.theory.degree_model import balance_terms, degree_wiring, require_balance_theory
 from eilab.models.spec.network import Network
-from eilab.models.wirings.scale_free import ScaleFree
+from eilab.models.wirings.degree_networks.scale_free import ScaleFree
 
 LEAST_CORRELATION = 0.9
 LEAST_DEGREE_OVER_K = 0.5

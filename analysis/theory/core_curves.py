@@ -11,7 +11,7 @@ from eilab.analysis.theory.inputs import midpoints
 from eilab.analysis.theory.siegert import asymptotic_rate, voltage_density
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.spec.network import Network
-from eilab.models.wirings.degrees import DegreeSettings
+from eilab.models.wirings.degree_networks.degrees import DegreeSettings
 
 _BINS = 40
 _VOLTAGES = 600

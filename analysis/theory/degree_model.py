@@ -16,7 +16,7 @@ from eilab.analysis.theory.inputs import (
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.spec.network import Network
-from eilab.models.wirings.degrees import DegreeWiring
+from eilab.models.wirings.degree_networks.degrees import DegreeWiring
 
 _MOST_NEURONS = 25_000
 """Of a population. Beyond it a sample stands for all, which keeps a prediction quick."""

@@ -18,7 +18,7 @@ from eilab.analysis.theory.field_model import DEFAULT_SIGMA, FieldModel
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.settings import Settings, Unit
 from eilab.models.spec.network import Network
-from eilab.models.wirings.modular import Modular
+from eilab.models.wirings.modular_networks.modular import Modular
 
 _SHORT_DELAY = 0.5
 """In ms. At the paper's 20 Hz, a delay of this length takes about a fifth off the damping."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from eilab.analysis.theory.applicability import NoTheory
 from eilab.models.wirings import WiringSettings
-from eilab.models.wirings.modular import Modular
-from eilab.models.wirings.plane import PITCH, grid_cells
+from eilab.models.wirings.modular_networks.modular import Modular
+from eilab.models.wirings.modular_networks.plane import PITCH, grid_cells
 
 LENGTH_WITHIN = (2 + math.sqrt(2) + 5 * math.asinh(1)) / 15
 """The paper's l: the mean distance between two points of a unit square."""

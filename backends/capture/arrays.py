@@ -20,9 +20,9 @@ from eilab.models.files.labels import Labels
 from eilab.models.results.recording import ORIGINAL_ID
 from eilab.models.spec.inputs import Input, Poisson
 from eilab.models.user_code.calling import CodeError
-from eilab.models.wirings.edge_neurons import arrange, number_modules
-from eilab.models.wirings.listed import ListedPathway, Listing
-from eilab.models.wirings.pynn_model import BuiltModel
+from eilab.models.wirings.own_networks.edge_neurons import arrange, number_modules
+from eilab.models.wirings.own_networks.listed import ListedPathway, Listing
+from eilab.models.wirings.own_networks.pynn_model import BuiltModel
 
 _EXTERNAL = (
     "The times of the model's spike sources and currents count from the start of each simulation, "

@@ -20,7 +20,7 @@ from eilab.models.user_code.calling import (
     replacing,
     running,
 )
-from eilab.models.wirings.pynn_model import BuiltModel
+from eilab.models.wirings.own_networks.pynn_model import BuiltModel
 
 _OWN_SEED = (
     "The model seeds a generator itself, so what it draws from that is the same for every seed, "

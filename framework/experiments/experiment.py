@@ -32,7 +32,7 @@ from eilab.models.spec.network import Network, NetworkTables
 from eilab.models.spec.record import Record
 from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings import WIRINGS, WiringSettings
-from eilab.models.wirings.pynn_model import PynnModel
+from eilab.models.wirings.own_networks.pynn_model import PynnModel
 from eilab.protocols import PROTOCOLS, Protocol
 from eilab.protocols.spontaneous import Spontaneous
 

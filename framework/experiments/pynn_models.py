@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from eilab.models.core.settings import PositiveTime, Seed, SettingError
-from eilab.models.wirings.pynn_model import PynnModel
+from eilab.models.wirings.own_networks.pynn_model import PynnModel
 from eilab.protocols import Protocol
 
 

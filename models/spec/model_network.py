@@ -12,7 +12,7 @@ from eilab.models.spec.inputs import Input, Poisson, SharedSpikes
 from eilab.models.spec.network import Network, NetworkTables
 from eilab.models.spec.trains import PoissonTrains, Trains
 from eilab.models.wirings import WiringSettings
-from eilab.models.wirings.pynn_model import BuiltModel, PynnModel
+from eilab.models.wirings.own_networks.pynn_model import BuiltModel, PynnModel
 
 
 def _compact(values: Values) -> Values:

@@ -3,15 +3,15 @@
 from eilab.models.wirings.base import Wiring, WiringSettings
 from eilab.models.wirings.blocks import Blocks
 from eilab.models.wirings.dale import Dale
-from eilab.models.wirings.edges import Edges
-from eilab.models.wirings.erdos_renyi import ErdosRenyi
-from eilab.models.wirings.gaussian import Gaussian
+from eilab.models.wirings.degree_networks.erdos_renyi import ErdosRenyi
+from eilab.models.wirings.degree_networks.gaussian import Gaussian
+from eilab.models.wirings.degree_networks.scale_free import ScaleFree
+from eilab.models.wirings.degree_networks.small_world import SmallWorld
 from eilab.models.wirings.lattice import Lattice
-from eilab.models.wirings.modular import Modular
-from eilab.models.wirings.nested import Nested
-from eilab.models.wirings.pynn_model import PynnModel
-from eilab.models.wirings.scale_free import ScaleFree
-from eilab.models.wirings.small_world import SmallWorld
+from eilab.models.wirings.modular_networks.modular import Modular
+from eilab.models.wirings.modular_networks.nested import Nested
+from eilab.models.wirings.own_networks.edges import Edges
+from eilab.models.wirings.own_networks.pynn_model import PynnModel
 
 __all__ = ["WIRINGS", "Wiring", "WiringSettings"]
 

@@ -2,7 +2,7 @@
 
 from eilab.models.core.settings import SettingError
 from eilab.models.wirings.base import WiringSettings
-from eilab.models.wirings.modular import EqualModules
+from eilab.models.wirings.modular_networks.modular import EqualModules
 
 
 def controls(settings: WiringSettings) -> dict[str, WiringSettings]:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from eilab.models.core.settings import SettingError
 from eilab.models.wirings.base import WiringSettings
-from eilab.models.wirings.degrees import DegreeSettings
+from eilab.models.wirings.degree_networks.degrees import DegreeSettings
 from eilab.models.wirings.lattice import Lattice
-from eilab.models.wirings.modular import EqualModules
-from eilab.models.wirings.reshuffling import Reshuffled
-from eilab.models.wirings.rewired import IntoModules, IntoOwnModules, TowardsRandom
+from eilab.models.wirings.modular_networks.modular import EqualModules
+from eilab.models.wirings.rewired_networks.reshuffling import Reshuffled
+from eilab.models.wirings.rewired_networks.rewired import IntoModules, IntoOwnModules, TowardsRandom
 
 
 @dataclass(frozen=True)

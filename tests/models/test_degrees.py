@@ -85,7 +85,7 @@ def test_degrees_and_reached_values_are_those_of_the_links(kind, goal):
 
 
 def test_a_rank_with_part_of_a_large_network_reports_the_whole(monkeypatch):
-    monkeypatch.setattr("eilab.models.wirings.degrees._LINKS_AT_ONCE", 700)
+    monkeypatch.setattr("eilab.models.wirings.degree_networks.degrees._LINKS_AT_ONCE", 700)
     settings = network("erdos-renyi")
     whole, part = settings.realise(1), settings.realise(1)
     all_links(settings, whole)

@@ -11,8 +11,8 @@ from scipy.spatial.distance import cdist
 from eilab.models.core.settings import SettingError
 from eilab.models.wirings import WIRINGS
 from eilab.models.wirings.controls import controls
-from eilab.models.wirings.decay import probabilities_by_offset
-from eilab.models.wirings.plane import grid_cells
+from eilab.models.wirings.modular_networks.decay import probabilities_by_offset
+from eilab.models.wirings.modular_networks.plane import grid_cells
 
 SEEDS = st.integers(0, 2**63 - 1)
 SHARES = st.floats(0, 1)

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from scipy import integrate, sparse, stats
 
-from eilab.models.wirings import WIRINGS, power_law
+from eilab.models.wirings import WIRINGS
+from eilab.models.wirings.degree_networks import power_law
 from eilab.models.wirings.kernels import feistel_rounds, permute
 
 SEEDS = st.integers(0, 2**63 - 1)

@@ -16,7 +16,7 @@ from eilab.models.core.notes import Note, counted
 from eilab.models.core.populations import Population, lay_out
 from eilab.models.files.labels import Labels
 from eilab.models.results.recording import ORIGINAL_ID
-from eilab.models.wirings.edge_neurons import number_modules
+from eilab.models.wirings.own_networks.edge_neurons import number_modules
 
 MOST_POPULATIONS = 100
 

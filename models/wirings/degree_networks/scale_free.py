@@ -5,9 +5,9 @@ from functools import partial
 from pydantic import Field, model_validator
 
 from eilab.models.core.settings import PositiveCount, SettingError, Share
-from eilab.models.wirings import power_law
-from eilab.models.wirings.configuration import ConfigurationWiring, DegreeLaw
-from eilab.models.wirings.degrees import DegreeSettings
+from eilab.models.wirings.degree_networks import power_law
+from eilab.models.wirings.degree_networks.configuration import ConfigurationWiring, DegreeLaw
+from eilab.models.wirings.degree_networks.degrees import DegreeSettings
 
 
 class ScaleFree(DegreeSettings):

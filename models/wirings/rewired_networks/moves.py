@@ -6,7 +6,7 @@ import numpy as np
 from eilab.models.core.arrays import BoolArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator, derive_key
-from eilab.models.wirings.plane import deal
+from eilab.models.wirings.modular_networks.plane import deal
 
 Links = tuple[IntArray, IntArray]
 
@@ -61,7 +61,7 @@ def into_modules(
 
     `modules` is their count, or the module of each neuron of the network.
     """
-    from eilab.models.wirings.module_kernels import turn_inwards
+    from eilab.models.wirings.modular_networks.module_kernels import turn_inwards
 
     sources, targets = links[0], links[1].astype(np.int32)
     ends = np.searchsorted(sources, np.arange(source.size, dtype=sources.dtype), "right")

@@ -12,8 +12,8 @@ from eilab.models.core.populations import Population, lay_out
 from eilab.models.core.seeds import derive_key
 from eilab.models.core.settings import PositiveCount, SettingError, Share
 from eilab.models.wirings.base import Wiring, WiringSettings
-from eilab.models.wirings.decay import DecayingWiring, probabilities_by_offset
-from eilab.models.wirings.plane import PlaneWiring
+from eilab.models.wirings.modular_networks.decay import DecayingWiring, probabilities_by_offset
+from eilab.models.wirings.modular_networks.plane import PlaneWiring
 
 _MOST_DECAYING_MODULES = 100_000  # every pair of modules is visited
 

@@ -8,10 +8,10 @@ from eilab.models.core.arrays import IntArray
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator, derive_key, draw_sample
 from eilab.models.core.settings import Share
-from eilab.models.wirings import paths
-from eilab.models.wirings.degrees import DegreeWiring
-from eilab.models.wirings.erdos_renyi import IndependentLinks, candidates
-from eilab.models.wirings.held_links import HeldLinks, holding_bytes
+from eilab.models.wirings.degree_networks import paths
+from eilab.models.wirings.degree_networks.degrees import DegreeWiring
+from eilab.models.wirings.degree_networks.erdos_renyi import IndependentLinks, candidates
+from eilab.models.wirings.rewired_networks.held_links import HeldLinks, holding_bytes
 
 
 class SmallWorld(IndependentLinks):

@@ -9,7 +9,7 @@ from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator
 from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings.base import Wiring
-from eilab.models.wirings.moves import Links, pack
+from eilab.models.wirings.rewired_networks.moves import Links, pack
 
 
 def origins(old: Links, new: Links, generator: np.random.Generator) -> IntArray:

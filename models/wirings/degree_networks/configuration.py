@@ -8,8 +8,8 @@ import numpy as np
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator, derive_key
-from eilab.models.wirings.degrees import DegreeSettings, DegreeWiring
-from eilab.models.wirings.ei_ratios import split_unevenly
+from eilab.models.wirings.degree_networks.degrees import DegreeSettings, DegreeWiring
+from eilab.models.wirings.degree_networks.ei_ratios import split_unevenly
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from eilab.models.core.notes import Note, counted
 from eilab.models.core.populations import Population, lay_out
 from eilab.models.files.labels import Labels
 from eilab.models.files.tables import Table
-from eilab.models.wirings.edge_links import Rows
-from eilab.models.wirings.listed import MOST_POPULATIONS
+from eilab.models.wirings.own_networks.edge_links import Rows
+from eilab.models.wirings.own_networks.listed import MOST_POPULATIONS
 
 _SIGNS = {
     **dict.fromkeys(("e", "ex", "exc", "excitatory", "+", "1", "+1", "1.0"), 1),

@@ -12,10 +12,10 @@ from eilab.models.core.populations import Population
 from eilab.models.core.settings import PositiveCount, Share
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import OwnWeights
-from eilab.models.wirings import moves
 from eilab.models.wirings.base import Wiring, WiringSettings
-from eilab.models.wirings.carrying import Carrying
-from eilab.models.wirings.plane import PlaneWiring
+from eilab.models.wirings.modular_networks.plane import PlaneWiring
+from eilab.models.wirings.rewired_networks import moves
+from eilab.models.wirings.rewired_networks.carrying import Carrying
 
 _BYTES_PER_MOVED_LINK = 66
 

@@ -10,8 +10,8 @@ import numpy as np
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
 from eilab.models.core.seeds import derive_generator
-from eilab.models.wirings.correlation import TOLERANCE
-from eilab.models.wirings.degrees import pearson
+from eilab.models.wirings.degree_networks.correlation import TOLERANCE
+from eilab.models.wirings.degree_networks.degrees import pearson
 
 _WIDEST = 4.0
 """The Gaussian's s.d. over its centre. At this width two neurons in five have no E input."""

@@ -14,7 +14,7 @@ from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings.base import Wiring, WiringSettings
-from eilab.models.wirings.moves import is_among
+from eilab.models.wirings.rewired_networks.moves import is_among
 
 MOST_POPULATIONS = 100
 _BYTES_PER_LINK = 24

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eilab.models.core.arrays import IntArray
-from eilab.models.wirings.held_links import HeldLinks
+from eilab.models.wirings.rewired_networks.held_links import HeldLinks
 
 MOST_SAMPLED = 64
 
@@ -18,7 +18,7 @@ def clustering(pathways: list[HeldLinks], size: int, sample: IntArray) -> float 
 
     It is None if no sampled neuron has two targets.
     """
-    from eilab.models.wirings.degree_kernels import count_within
+    from eilab.models.wirings.degree_networks.degree_kernels import count_within
 
     sets = _step(pathways, _own_bits(size, sample))
     sizes = [int(np.count_nonzero(sets & bit)) for bit in _own_bits(size, sample)[sample]]
@@ -54,7 +54,7 @@ def _own_bits(size: int, sample: IntArray) -> NDArray[np.uint64]:
 
 def _step(pathways: list[HeldLinks], sets: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """The sets of neurons one link further on."""
-    from eilab.models.wirings.degree_kernels import spread
+    from eilab.models.wirings.degree_networks.degree_kernels import spread
 
     reached = np.zeros_like(sets)
     for part in pathways:

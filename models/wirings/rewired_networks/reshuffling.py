@@ -17,16 +17,16 @@ from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_key
 from eilab.models.wirings.base import WiringSettings
-from eilab.models.wirings.carrying import Carrying
-from eilab.models.wirings.correlation import (
+from eilab.models.wirings.degree_networks.correlation import (
     MOST_TRIES_PER_LINK,
     TOLERANCE,
     Correlation,
     CorrelationScale,
     out_of_reach,
 )
-from eilab.models.wirings.held_links import HeldLinks, MakeLinks, holding_bytes
-from eilab.models.wirings.rewired import Derived
+from eilab.models.wirings.rewired_networks.carrying import Carrying
+from eilab.models.wirings.rewired_networks.held_links import HeldLinks, MakeLinks, holding_bytes
+from eilab.models.wirings.rewired_networks.rewired import Derived
 
 BYTES_PER_LINK = 8
 _TURNS = 256
@@ -67,7 +67,7 @@ class ReshuffledLinks:
         return part.onto(targets) if part else (np.empty(0, np.int32), np.empty(0, np.int32))
 
     def _reshuffle(self, goal: float, seed: int) -> float:
-        from eilab.models.wirings.degree_kernels import sum_products, swap_targets
+        from eilab.models.wirings.degree_networks.degree_kernels import sum_products, swap_targets
 
         wanted = self._scale.products(goal)
         degrees = self.indegrees.astype(float)

@@ -7,8 +7,8 @@ import numpy as np
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator
-from eilab.models.wirings import moves
-from eilab.models.wirings.plane import PITCH, PlaneWiring, grid_cells
+from eilab.models.wirings.modular_networks.plane import PITCH, PlaneWiring, grid_cells
+from eilab.models.wirings.rewired_networks import moves
 
 
 def probabilities_by_offset(modules: int, density: float, length: float) -> FloatArray:

@@ -9,7 +9,7 @@ from eilab.models.core.arrays import IntArray
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator, derive_key
 from eilab.models.core.settings import SettingError
-from eilab.models.wirings.degrees import DegreeSettings, DegreeWiring
+from eilab.models.wirings.degree_networks.degrees import DegreeSettings, DegreeWiring
 
 
 class IndependentLinks(DegreeSettings):

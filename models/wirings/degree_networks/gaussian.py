@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.settings import SettingError, Share
-from eilab.models.wirings.configuration import ConfigurationWiring, DegreeLaw
-from eilab.models.wirings.degrees import DegreeSettings
+from eilab.models.wirings.degree_networks.configuration import ConfigurationWiring, DegreeLaw
+from eilab.models.wirings.degree_networks.degrees import DegreeSettings
 
 _NARROWEST_CUT = 0.01
 """The narrowest cut-off, in standard deviations. A Gaussian cut this near its mean is flat."""

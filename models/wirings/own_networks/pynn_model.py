@@ -11,7 +11,7 @@ from eilab.models.spec.inputs import Input
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import OwnWeights
 from eilab.models.user_code.naming import Code, Parameters
-from eilab.models.wirings.listed import Listed, Listing
+from eilab.models.wirings.own_networks.listed import Listed, Listing
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,10 @@ from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population, lay_out
 from eilab.models.core.settings import PositiveCount, SettingError
 from eilab.models.wirings.base import Wiring, WiringSettings
-from eilab.models.wirings.correlation import Correlation, CorrelationScale
-from eilab.models.wirings.held_links import holding_bytes, row_starts
-from eilab.models.wirings.mixing import Mixing, reshuffled_mixing
-from eilab.models.wirings.reshuffling import BYTES_PER_LINK, ReshuffledLinks
+from eilab.models.wirings.degree_networks.correlation import Correlation, CorrelationScale
+from eilab.models.wirings.degree_networks.mixing import Mixing, reshuffled_mixing
+from eilab.models.wirings.rewired_networks.held_links import holding_bytes, row_starts
+from eilab.models.wirings.rewired_networks.reshuffling import BYTES_PER_LINK, ReshuffledLinks
 
 _LINKS_AT_ONCE = 4e6
 
@@ -174,7 +174,7 @@ class DegreeWiring(Wiring):
     def _count(
         self, source: Population, target: Population, sources: IntArray, targets: IntArray
     ) -> _Tally:
-        from eilab.models.wirings.degree_kernels import sum_products
+        from eilab.models.wirings.degree_networks.degree_kernels import sum_products
 
         degrees = self.total_indegrees.astype(float)
         products = sum_products(sources, targets, degrees[source.ids], degrees[target.ids])

@@ -10,9 +10,9 @@ from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator, derive_key
 from eilab.models.core.settings import NoneOrMore, PositiveCount, SettingError, Share, as_list
-from eilab.models.wirings import moves
-from eilab.models.wirings.modular import EqualModules
-from eilab.models.wirings.plane import PlaneWiring
+from eilab.models.wirings.modular_networks.modular import EqualModules
+from eilab.models.wirings.modular_networks.plane import PlaneWiring
+from eilab.models.wirings.rewired_networks import moves
 
 
 def _check_probabilities(given: Any) -> Any:
@@ -138,7 +138,7 @@ class NestedWiring(PlaneWiring):
         self._seats = np.argsort(settings.members().ravel())
 
     def links(self, source: Population, target: Population, targets: IntArray) -> moves.Links:
-        from eilab.models.wirings.module_kernels import nested_targets
+        from eilab.models.wirings.modular_networks.module_kernels import nested_targets
 
         settings, spans = self._settings, self._settings.spans()
         generator = derive_generator(self._seed, "wiring", "nested", "degrees", source.name)

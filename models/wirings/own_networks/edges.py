@@ -18,8 +18,8 @@ from eilab.models.files.graphs import LINK_COLUMNS, NEURON_COLUMNS, Request
 from eilab.models.spec.cell_kinds import CellKind
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import OwnWeights
-from eilab.models.wirings.edge_reading import Reading, read_listing
-from eilab.models.wirings.listed import Listed, Listing
+from eilab.models.wirings.own_networks.edge_reading import Reading, read_listing
+from eilab.models.wirings.own_networks.listed import Listed, Listing
 
 
 def _attached(given: object) -> Attachment:

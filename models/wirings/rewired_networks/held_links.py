@@ -8,7 +8,7 @@ import numpy as np
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.populations import Population
 from eilab.models.wirings.base import WiringSettings
-from eilab.models.wirings.moves import is_among
+from eilab.models.wirings.rewired_networks.moves import is_among
 
 MakeLinks = Callable[[Population, Population, IntArray], tuple[IntArray, IntArray]]
 """A function with the arguments and the result of `Wiring.links`."""

@@ -14,15 +14,20 @@ from eilab.models.files.attachments import Attachment
 from eilab.models.files.graphs import Graph, Request, read_links, read_neurons
 from eilab.models.files.tables import Table
 from eilab.models.results.recording import ORIGINAL_ID
-from eilab.models.wirings.edge_links import (
+from eilab.models.wirings.own_networks.edge_links import (
     Filters,
     Rows,
     both_ways,
     filter_rows,
     number_neurons,
 )
-from eilab.models.wirings.edge_neurons import annotate, arrange, settle_signs, stated_signs
-from eilab.models.wirings.listed import ListedPathway, Listing
+from eilab.models.wirings.own_networks.edge_neurons import (
+    annotate,
+    arrange,
+    settle_signs,
+    stated_signs,
+)
+from eilab.models.wirings.own_networks.listed import ListedPathway, Listing
 
 
 @dataclass(frozen=True)

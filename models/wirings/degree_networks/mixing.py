@@ -11,7 +11,11 @@ import numpy as np
 
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
-from eilab.models.wirings.correlation import MOST_TRIES_PER_LINK, CorrelationScale, out_of_reach
+from eilab.models.wirings.degree_networks.correlation import (
+    MOST_TRIES_PER_LINK,
+    CorrelationScale,
+    out_of_reach,
+)
 
 _EDGES = 32
 _STEP = 0.1

@@ -1,0 +1,1 @@
+"""Networks of equal modules on a plane, flat or nested."""

@@ -1,0 +1,1 @@
+"""Networks that are made from another by moving its links."""
