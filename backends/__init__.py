@@ -49,8 +49,7 @@ def load_backend(name: str) -> Backend:
         advice = _HOW_TO_INSTALL.get(name, "")
         raise InputError(f"the {name} backend does not load: {error}. {advice}".strip()) from error
     if isinstance(target, type) and issubclass(target, Backend):
-        old = name not in _BUILT_IN and is_old_backend(target)
-        return adapt_old_backend(target, Backend) if old else target()
+        return adapt_old_backend(target, Backend) if is_old_backend(target) else target()
     from eilab.backends.pynn import plain_backend
 
     return plain_backend(name, target)

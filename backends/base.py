@@ -30,8 +30,9 @@ from eilab.compat.input_methods import OldInputMethods
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Input
-from eilab.models.spec.source_cells import SPIKE_SOURCES
+from eilab.models.spec.inputs import Input, SharedSpikes
+from eilab.models.spec.network import Network
+from eilab.models.spec.source_cells import SPIKE_SOURCES, source_kind
 
 Population = Any
 """A PyNN Population; PyNN has no type annotations."""
@@ -132,6 +133,17 @@ class Backend(OldInputMethods, ABC):
             raise InputError(
                 f"the {self.name} backend has no {kind} cells. Use --backend {' or '.join(others)}."
             )
+
+    def check(self, network: Network) -> None:
+        """Raise InputError, before anything is built, unless this simulator can run the network."""
+        self.require_timestep(network.timestep)
+        for population in network.populations:
+            self.require_cells(network.cell(population).name)
+        for given in network.inputs:
+            if isinstance(given.source, SharedSpikes):
+                self.require_cells(source_kind(given.source.trains))
+            else:
+                self.check_input(given)
 
     def synapses_per_link(self, kind: str) -> int:
         """How many of its own synapses the simulator needs for one onto this kind of cell."""

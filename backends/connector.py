@@ -1,11 +1,28 @@
-"""What the whole-array connectors of NEST and Brian2 share."""
+"""Code that the backends share for handing synapses to a simulator as whole arrays."""
 
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
 from pyNN.connectors import Connector
 
 from eilab.models.spec.connections import Connections
+
+
+def require_inside(connections: Connections, pre: Any, post: Any) -> None:
+    """Raise IndexError for a stray index, which could be taken for another population's neuron."""
+    for indices, cells in ((connections.sources, pre), (connections.targets, post)):
+        if len(indices) and not (indices.min() >= 0 and indices.max() < cells.size):
+            raise IndexError(f"an index lies outside {cells.label}, of {cells.size} neurons")
+
+
+def by_source(links: Connections) -> Connections:
+    """The same synapses sorted by source and then by target, each with its weight and delay."""
+    order = np.lexsort((links.targets, links.sources))
+    weights, delays = (np.full(len(links), each)[order] for each in (links.weights, links.delays))
+    return Connections(
+        links.sources[order], links.targets[order], weights, delays, links.excitatory
+    )
 
 
 class OneUseConnector(Connector, ABC):
@@ -26,4 +43,4 @@ class OneUseConnector(Connector, ABC):
 
     @abstractmethod
     def _make_synapses(self, projection: Any, connections: Connections) -> None:
-        """There is at least one."""
+        """Make the synapses, of which there is at least one."""

@@ -1,7 +1,6 @@
 """Populations of spike sources on Brian2. All targets of a source share its train."""
 
 from collections.abc import Callable, Iterator, Mapping
-from copy import deepcopy
 from itertools import count
 from typing import Any
 
@@ -10,6 +9,7 @@ from scipy import sparse
 
 from eilab.backends.brian2.loading import sim
 from eilab.backends.checks import require_same_synapses
+from eilab.backends.connector import by_source, require_inside
 from eilab.models.core.arrays import IntArray
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.source_cells import SourceParameters
@@ -69,20 +69,14 @@ class DelayLine:
     """The synapses from spike sources onto one receptor, and the weights that are under way."""
 
     def __init__(self, pre: Sources, post: Any, links: Connections, timestep: float) -> None:
-        for indices, cells in ((links.sources, pre), (links.targets, post)):
-            if np.any((indices < 0) | (indices >= cells.size)):
-                raise IndexError(f"an index lies outside {cells.label}, of {cells.size} neurons")
+        require_inside(links, pre, post)
         self._sources, self._post, self._timestep = pre.size, post, timestep
         self._inbox = post.brian2_group.array(post.celltype.post_synaptic_variables[links.receptor])
         self._ring, self._stamp = np.zeros((1, post.size)), 0
         self._wire(links)
 
     def read(self) -> Connections:
-        links = self._synapses
-        order = np.lexsort((links.targets, links.sources))
-        weights, delays = (np.full(len(links), v)[order] for v in (links.weights, links.delays))
-        ends = links.sources[order], links.targets[order]
-        return Connections(*ends, weights, delays, links.excitatory)
+        return by_source(self._synapses)
 
     def change(self, new: Connections, max_delay: float) -> None:
         require_same_synapses(self.read(), new, self._post, (self._timestep, max_delay))
@@ -97,7 +91,7 @@ class DelayLine:
         places = links.sources, delays * size + links.targets
         entries = np.full(len(links), links.weights, float), places
         self._links = sparse.csr_array(entries, (self._sources, self._ring.size))
-        self._synapses = deepcopy(links)
+        self._synapses = by_source(links)
 
     def pass_on(self, senders: IntArray, stamp: int) -> None:
         """Take the spikes with this stamp, and hand over what arrives at that time."""

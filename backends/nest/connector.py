@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from eilab.backends.checks import require_same_synapses, require_signs
-from eilab.backends.connector import OneUseConnector
+from eilab.backends.connector import OneUseConnector, require_inside
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.ports import Port, ports
 from eilab.backends.nest.sources import GivenSources
-from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError
 from eilab.models.spec.cell_types import RateTanh
 from eilab.models.spec.connections import Connections
@@ -114,14 +113,8 @@ def _check(connections: Connections, projection: Any) -> None:
     """NEST would take a stray index for another population's neuron, and route by sign alone."""
     if not all(isinstance(cells, sim.Population) for cells in (projection.pre, projection.post)):
         raise TypeError("an ArrayConnector joins two Populations, not views or assemblies")
-    _check_indices(connections.sources, projection.pre)
-    _check_indices(connections.targets, projection.post)
+    require_inside(connections, projection.pre, projection.post)
     require_signs(connections.weights, connections.excitatory, projection.post)
-
-
-def _check_indices(indices: IntArray, population: Any) -> None:
-    if len(indices) and not (indices.min() >= 0 and indices.max() < population.size):
-        raise IndexError(f"an index lies outside {population.label}, of {population.size} neurons")
 
 
 def read_synapses(projection: Any) -> Connections:

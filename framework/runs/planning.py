@@ -44,24 +44,11 @@ def check_count(value: object, name: str, most: int) -> int:
 
 
 def check_support(backend: Backend, experiment: Experiment) -> None:
-    """Raise InputError unless the backend has the experiment's time step and cells."""
+    """Raise InputError unless the backend can run the experiment's network and protocol."""
     if not experiment.protocol.simulates:
         return
-    backend.require_timestep(experiment.protocol.timestep)
+    backend.check(experiment.model)
     experiment.protocol.check_backend(backend)
-    backend.require_cells(experiment.neuron.kind)
-    if not backend.varies_drive and any(each.varied for each in experiment.model.inflows.values()):
-        raise InputError(
-            f"the {backend.name} backend cannot give each neuron its own rate or weight of drive."
-        )
-    external = experiment.model.external
-    if (external.sources and not backend.has_sources) or (
-        external.currents and "current" not in backend.stimuli
-    ):
-        raise InputError(
-            f"the {backend.name} backend cannot run the model's spike sources or timed currents; "
-            "nest, brian2 and native can."
-        )
 
 
 def default_backend(draft: Draft) -> str:

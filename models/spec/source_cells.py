@@ -18,18 +18,23 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 }
 
 
+def source_kind(trains: Trains) -> str:
+    """The name of the PyNN cell type that fires such trains."""
+    return "SpikeSourcePoisson" if isinstance(trains, PoissonTrains) else "SpikeSourceArray"
+
+
 def source_cells(trains: Trains, timestep: float) -> tuple[str, dict[str, Any]]:
     """The PyNN cell type and the parameters of a population that fires these trains."""
     if isinstance(trains, PoissonTrains):
         start = np.minimum(trains.starts * timestep, _ENDLESS)
         duration = np.clip(trains.stops * timestep - start, 0, _ENDLESS)
-        return "SpikeSourcePoisson", {"rate": trains.rates, "start": start, "duration": duration}
+        return source_kind(trains), {"rate": trains.rates, "start": start, "duration": duration}
     from pyNN.parameters import Sequence  # PyNN is slow to import
 
     times = np.empty(trains.size, object)
     for source, stamps in enumerate(trains.by_source()):
         times[source] = Sequence(stamps * timestep)
-    return "SpikeSourceArray", {"spike_times": times}
+    return source_kind(trains), {"spike_times": times}
 
 
 class SourceParameters:

@@ -115,7 +115,8 @@ def site(tmp_path_factory):
 def python(site, *arguments, stdin=b""):
     # With nest-config on the PATH, pyNN.nest would run cmake.
     path = [folder for folder in os.get_exec_path() if not shutil.which("nest-config", path=folder)]
-    environment = os.environ | {"PYTHONPATH": str(site), "PATH": os.pathsep.join(path)}
+    modules = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
+    environment = os.environ | {"PYTHONPATH": modules, "PATH": os.pathsep.join(path)}
     return subprocess.run(
         [sys.executable, *arguments], input=stdin, env=environment, capture_output=True, check=False
     )
