@@ -54,7 +54,7 @@ _OWN_CELLS = ("IF_curr_biexp", "BinaryThreshold", "RateTanh")
 _INITIAL_STATES = ("v", "active", "x")
 BUILT_IN_CELLS = {
     "nest": (*_STANDARD_CELLS, *_OWN_CELLS, *SPIKE_SOURCES),
-    "native": (*_STANDARD_CELLS, *_OWN_CELLS, "StochasticBinary"),
+    "native": (*_STANDARD_CELLS, *_OWN_CELLS, "StochasticBinary", *SPIKE_SOURCES),
     "brian2": (*_STANDARD_CELLS, *SPIKE_SOURCES),
 }
 
@@ -101,6 +101,8 @@ class Backend(OldInputMethods, ABC):
     has_mpi: ClassVar[bool] = False
     threaded: ClassVar[bool] = False
     threads_change_spikes: ClassVar[bool] = False
+    default_max_delay: ClassVar[float | None] = 10.0
+    """The longest delay in ms if `sim.setup` names none. None is no limit."""
     rate_order: ClassVar[int] = 1
     """Of the method by which it integrates rate units."""
     seconds_per_piece: ClassVar[float] = 0.4
@@ -111,8 +113,15 @@ class Backend(OldInputMethods, ABC):
 
     @cached_property
     def sim(self) -> Any:
-        """The PyNN module that protocols and models use."""
-        return self.pynn
+        """The corrected PyNN module, which protocols and models use."""
+        from eilab.backends.sim import Sim  # PyNN is slow to import
+
+        self._front_end = Sim(self)
+        return self._front_end
+
+    def _release_sim(self) -> None:
+        if front_end := vars(self).get("_front_end"):
+            front_end.release()
 
     def require_ranks(self, ranks: int) -> None:
         """Raise InputError unless this simulator runs as one simulation on so many MPI ranks."""
@@ -155,7 +164,12 @@ class Backend(OldInputMethods, ABC):
 
     def close(self) -> None:
         """Free the network."""
+        self._release_sim()
         self.pynn.end()
+
+    def reset(self) -> None:
+        """Go back to time 0, with no input, no spike under way and new random numbers."""
+        raise InputError(f"the {self.name} backend has no reset(). Call setup() and build again.")
 
     def time_step(self) -> float:
         """The time step that `setup` was given, in ms."""
@@ -197,6 +211,10 @@ class Backend(OldInputMethods, ABC):
         """Give the synapses that `read_synapses` lists these weights and delays, from now on."""
         raise InputError(f"the {self.name} backend cannot change synapses once they are made.")
 
+    def read_parameters(self, population: Population) -> Mapping[str, Any] | None:
+        """The present parameters of all cells, if the simulator itself may change them."""
+        return None
+
     def set_parameters(
         self, population: Population, indices: IntArray, values: Mapping[str, Values]
     ) -> None:
@@ -231,6 +249,10 @@ class Backend(OldInputMethods, ABC):
     @abstractmethod
     def probe_spikes(self, population: Population) -> SpikeProbe:
         """Record the spikes of all neurons; of binary neurons, the activations."""
+
+    def remove_probe(self, probe: Any) -> None:
+        """Stop a probe that is no longer read, if the simulator can."""
+        return None
 
     def probe_deactivations(self, population: Population) -> SpikeProbe:
         """Record when binary neurons turn inactive."""

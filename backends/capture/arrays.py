@@ -1,6 +1,7 @@
 """From the PyNN objects of a model to arrays over its neurons and links."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -9,12 +10,16 @@ from pyNN.random import NumpyRNG, RandomDistribution
 from pyNN.space import Line
 
 from eilab.backends.capture.drive import Feed, take_drive
-from eilab.backends.capture.sim import SOURCES, Log
-from eilab.backends.capture.sources import spike_sources, timed_currents
-from eilab.backends.native.populations import by_population
+from eilab.backends.capture.sim import ModelSim
+from eilab.backends.capture.sources import injected_inputs, spike_sources
+from eilab.backends.capture.space import torus_side
+from eilab.backends.sim.assemblies import by_population
+from eilab.backends.sim.standardmodels import cell_type
+from eilab.backends.sim.state import State
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
+from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_key
 from eilab.models.files.labels import Labels
 from eilab.models.results.recording import ORIGINAL_ID
@@ -30,20 +35,21 @@ _EXTERNAL = (
 )
 
 
-def to_arrays(log: Log, seed: int, timestep: float) -> BuiltModel:
-    neurons = [each for each in log.populations if each.kind not in SOURCES]
+def to_arrays(sim: ModelSim, seed: int) -> BuiltModel:
+    state = sim.state
+    neurons = [each for each in state.populations if not each.is_spike_source]
     if not neurons:
         raise InputError("the function made no neurons with the sim that it was given")
     firsts: dict[Any, int] = {}
-    for group in (neurons, [each for each in log.populations if each.kind in SOURCES]):
+    for group in (neurons, [each for each in state.populations if each.is_spike_source]):
         starts = np.cumsum([0, *(each.size for each in group)]).tolist()
-        firsts |= {each.cells: start for each, start in zip(group, starts, strict=False)}
+        firsts |= {each.handle: start for each, start in zip(group, starts, strict=False)}
     size = sum(each.size for each in neurons)
-    notes = [Note(f"model.{key}", text) for key, text in log.notes.items()]
-    feeds = list(_feeds(log, firsts, timestep))
+    notes = list(dict.fromkeys(sim.notes))
+    feeds = list(_feeds(state.projections, firsts))
     recurrent = [feed for feed in feeds if feed.origin is None]
 
-    excitatory = _excitatory(log, neurons, recurrent, firsts)
+    excitatory = _excitatory(state, neurons, recurrent, firsts)
     known, labels = _annotations(neurons, excitatory, notes)
     populations, order = arrange(labels, excitatory, size, notes)
     ids = np.empty(size, np.int32)
@@ -57,22 +63,18 @@ def to_arrays(log: Log, seed: int, timestep: float) -> BuiltModel:
             ("delays", float),
         )
     )
-    parameters = {
-        name: np.concatenate([np.full(each.size, each.cells.parameters[name]) for each in neurons])
-        for name in neurons[0].cells.parameters
-    }
-    parameters = {name: values[order] for name, values in parameters.items()}
+    kinds, parameters = _cells(neurons, populations, order)
     fed = [feed for feed in feeds if feed.origin is not None and len(feed.sources)]
     drive, others = take_drive(fed, ids, populations)
-    external = [
-        *spike_sources(others, ids, populations),
-        *timed_currents(log, firsts, ids, populations, parameters["i_offset"]),
-    ]
+    external = list(spike_sources(others, ids, populations))
+    for given, handle in sim.backend.inputs.items():
+        reached = ids[firsts[handle] + np.arange(handle.size)[given.neurons]]
+        external += injected_inputs(given, reached, populations, parameters["i_offset"])
     private = [
         Input(
             each.name,
             Poisson(drive.rates[each.ids], drive.weights[each.ids]),
-            stop=np.inf if stop is None else int(stop / timestep + 0.5 + 1e-9),
+            stop=np.inf if stop is None else int(stop / state.dt + 0.5 + 1e-9),
         )
         for each in populations
         if (stop := drive.stops.get(each.name, -1)) != -1
@@ -86,37 +88,65 @@ def to_arrays(log: Log, seed: int, timestep: float) -> BuiltModel:
             )
     if external:
         notes.append(Note("model.external-input", _EXTERNAL))
-    settings = [(ids[firsts[whole.cells] + indices], v) for whole, indices, v in log.voltages]
+    settings = [(ids[firsts[whole.handle] + indices], v) for whole, indices, v in sim.voltages]
     links = ListedPathway(ids[sources], ids[targets], weights, delays)
+    listing = Listing.of(populations, links, {k: each[order] for k, each in known.items()}, notes)
+    period = torus_side(state.projections, known, listing.notes)
     return BuiltModel(
-        {each.name: neurons[0].kind for each in populations},
-        Listing.of(populations, links, {key: each[order] for key, each in known.items()}, notes),
-        {e.name: {k: v[e.ids] for k, v in parameters.items()} for e in populations},
+        kinds,
+        replace(listing, period=period),
+        {
+            e.name: {k: parameters[k][e.ids] for k in cell_type(kinds[e.name]).default_parameters}
+            for e in populations
+        },
         lru_cache(1)(partial(_initial_voltages, settings, size, seed)),
         (*private, *external),
     )
 
 
-def _feeds(log: Log, firsts: dict[Any, int], timestep: float) -> Iterator[Feed]:
-    origins = {each.cells: each for each in log.populations if each.kind in SOURCES}
-    for projection in log.projections:
-        for pathway in projection._pathways:
+def _cells(
+    neurons: list[Any], populations: tuple[Population, ...], order: IntArray
+) -> tuple[dict[str, str], dict[str, FloatArray]]:
+    """Each population's cell type, and each parameter over all neurons: NaN where they lack it."""
+    makers, kinds = np.repeat(np.arange(len(neurons)), [each.size for each in neurons])[order], {}
+    for population in populations:
+        first, *others = (neurons[number] for number in np.unique(makers[population.ids]))
+        for other in (each for each in others if each.kind != first.kind):
+            raise CodeError(
+                f"{other.place}: {population.name} would have both {first.kind} and {other.kind} "
+                "cells. Give each cell type a label of its own"
+            )
+        kinds[population.name] = first.kind
+    parameters = {
+        name: np.concatenate([np.full(e.size, e.parameters.get(name, np.nan)) for e in neurons])
+        for name in {name for each in neurons for name in each.parameters}
+    }
+    return kinds, {name: values[order] for name, values in parameters.items()}
+
+
+def _feeds(projections: list[Any], firsts: dict[Any, int]) -> Iterator[Feed]:
+    for projection in projections:
+        for part in (each for each in projection.parts if each.count):
+            links, first = part.read(), firsts[part.pre.handle]
             yield Feed(
                 projection.place,
-                pathway.receptor == "excitatory",
-                firsts[pathway.pre] + pathway.sources,
-                firsts[pathway.post] + pathway.targets.astype(np.int64),
-                np.broadcast_to(pathway.weights, len(pathway)),
-                np.broadcast_to(np.round(pathway.delays * timestep, 10), len(pathway)),
-                origins.get(pathway.pre),
-                firsts[pathway.pre],
+                links.excitatory,
+                first + links.sources,
+                firsts[part.post.handle] + links.targets,
+                links.weights,
+                np.round(links.delays, 10),
+                part.pre if part.pre.is_spike_source else None,
+                first,
             )
 
 
 def _excitatory(
-    log: Log, neurons: list[Any], recurrent: list[Feed], firsts: dict[Any, int]
+    state: State, neurons: list[Any], recurrent: list[Feed], firsts: dict[Any, int]
 ) -> BoolArray:
-    """By the receptor of a neuron's links; without any, by that of its view's or population's."""
+    """Which neurons are excitatory, going by the receptor that their synapses reach.
+
+    A neuron with no synapse goes by the projections from its view, or else from its population.
+    """
     linked, meant = np.zeros((2, 2, sum(each.size for each in neurons)), bool)
     for feed in recurrent:
         linked[int(feed.excitatory), feed.sources] = True
@@ -125,13 +155,13 @@ def _excitatory(
                 f"{feed.place}: a neuron that projects to both excitatory and inhibitory receptors "
                 "is not supported"
             )
-    for projection in log.projections:
-        for whole, indices, _ in by_population(projection.pre):
-            if whole.kind not in SOURCES:
+    for projection in state.projections:
+        for whole, indices, _ in by_population(projection.pre, state):
+            if not whole.is_spike_source:
                 side = int(projection.receptor_type == "excitatory")
-                meant[side, firsts[whole.cells] + indices] = True
+                meant[side, firsts[whole.handle] + indices] = True
     for each in neurons:
-        own = meant[:, firsts[each.cells] : firsts[each.cells] + each.size]
+        own = meant[:, firsts[each.handle] : firsts[each.handle] + each.size]
         own[:, ~own.any(axis=0)] = own.any(axis=1)[:, None]
     return np.where(linked.any(axis=0), linked[1], meant[1] | ~meant[0])
 

@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 from pyNN import connectors, random
 
 from eilab.backends.capture.arrays import to_arrays
-from eilab.backends.capture.sim import Log, Sim
-from eilab.backends.native.simulator import state
+from eilab.backends.capture.sim import ModelSim, is_unseeded
+from eilab.models.core.notes import Note
 from eilab.models.core.seeds import derive_generator
 from eilab.models.files.attachments import Attachment
 from eilab.models.user_code.calling import (
@@ -22,54 +22,45 @@ from eilab.models.user_code.calling import (
 )
 from eilab.models.wirings.own_networks.pynn_model import BuiltModel
 
-_OWN_SEED = (
+_OWN_SEED = Note(
+    "model.seed",
     "The model seeds a generator itself, so what it draws from that is the same for every seed, "
-    "repeat and trial. As in PyNN, projections that share it may draw the same numbers."
+    "repeat and trial. As in PyNN, projections that share it may draw the same numbers.",
 )
 
 
 def build_model(
     code: Attachment, parameters: Mapping[str, Any], seed: int, timestep: float
 ) -> BuiltModel:
-    """The latest is kept with the code, so that the trials of a comparison share it."""
+    """The model as arrays. The latest is kept with the code, so that trials can share it."""
     request = json.dumps([parameters, seed, timestep], sort_keys=True)
     if code.latest is None or code.latest[0] != request:
         code.latest = None
-        log = Log(lambda: locate(code), lambda rng: "unseeded" in vars(rng))
-        with running(code, seed, "model"), _own_simulation(), _seeding(seed, log):
-            sim = Sim(log, timestep)
+        sim = ModelSim(timestep, lambda: locate(code))
+        with running(code, seed, "model"), _seeding(seed, sim), closing(sim.backend):
             function = load(code)
             function(sim, **keywords(function, parameters, "network.parameters"))
             if imported := ", ".join(f"{name}.py" for name in modules_beside(code)):
-                log.notes["imports"] = f"Not stored with the results: {imported}, beside the model."
-            code.latest = request, to_arrays(log, seed, timestep)
+                text = f"Not stored with the results: {imported}, beside the model."
+                sim.notes.append(Note("model.imports", text))
+            code.latest = request, to_arrays(sim, seed)
     return code.latest[1]
 
 
 @contextmanager
-def _own_simulation() -> Iterator[None]:
-    """Any simulation that the caller has under way on the native simulator is left as it is."""
-    before = dict(vars(state))
-    state.populations = []
-    try:
-        yield
-    finally:
-        state.start_anew()
-        for name, value in before.items():
-            setattr(state, name, value)
+def _seeding(seed: int, sim: ModelSim) -> Iterator[None]:
+    """Seed every generator that the model leaves unseeded from the experiment's seed.
 
-
-@contextmanager
-def _seeding(seed: int, log: Log) -> Iterator[None]:
-    """PyNN gives every connector one fixed seed, and a distribution none. It also draws from
-    copies of a generator, so that each use of one connector or distribution repeats the first."""
+    PyNN gives every connector one fixed seed, and a distribution none. It also draws from copies
+    of a generator, so that each use of one connector or distribution would repeat the first.
+    """
     generator = derive_generator(seed, "model", "generators")
     initialise, checked = random.NumpyRNG.__init__, connectors._get_rng
 
     copied = random.NumpyRNG.__deepcopy__
 
     def shared_if_unseeded(rng: Any, memo: Any) -> Any:
-        return rng if log.is_unseeded(rng) else copied(rng, memo)
+        return rng if is_unseeded(rng) else copied(rng, memo)
 
     def seeded(rng: Any, seed: int | None = None, parallel_safe: bool = True) -> None:
         # Each rank builds the whole model, so none may get numbers of its own.
@@ -77,7 +68,7 @@ def _seeding(seed: int, log: Log) -> Iterator[None]:
         if seed is None:
             rng.unseeded = True
         else:
-            log.notes["seed"] = _OWN_SEED
+            sim.notes.append(_OWN_SEED)
 
     with (
         replacing(random, "get_mpi_config", lambda: (0, 1)),

@@ -6,12 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eilab.backends.capture.sim import POISSON
+from eilab.backends.sim.grid import FOR_EVER
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
-
-FOR_EVER = 1e9
-"""In ms, eleven days. PyNN's defaults for the end of a source lie beyond it."""
 
 
 @dataclass(frozen=True)
@@ -29,14 +26,14 @@ class Feed:
     first_source: int
 
     def of_sources(self, name: str) -> FloatArray:
-        values = np.broadcast_to(self.origin.cells.parameters[name], self.origin.size)
+        values = np.broadcast_to(self.origin.parameters[name], self.origin.size)
         return values[self.sources - self.first_source]
 
 
 class PrivateDrive(NamedTuple):
     rates: FloatArray
     weights: FloatArray
-    """Of each neuron."""
+    """The rates and the weights have an entry for each neuron."""
     stops: dict[str, float | None]
     """When the drive of each driven population ends."""
 
@@ -49,7 +46,7 @@ def take_drive(
     private: list[Feed] = []
     others: list[Feed] = []
     for feed in feeds:
-        alone = feed.origin.kind == POISSON and uses[feed.sources].max() == 1
+        alone = feed.origin.kind == "SpikeSourcePoisson" and uses[feed.sources].max() == 1
         fits = alone and feed.excitatory and not feed.of_sources("start").any()
         (private if fits else others).append(feed)
     if drive := _as_drive(private, ids, populations):
@@ -60,7 +57,7 @@ def take_drive(
 def _as_drive(
     feeds: Sequence[Feed], ids: IntArray, populations: Sequence[Population]
 ) -> PrivateDrive | None:
-    """None unless each neuron has one weight, and each population one end."""
+    """The drive, or None unless each neuron has one weight and each population one end."""
     rates, weights, stops = np.zeros(len(ids)), *np.full((2, len(ids)), np.nan)
     for feed in feeds:
         targets, durations = ids[feed.targets], feed.of_sources("duration")

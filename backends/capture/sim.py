@@ -1,176 +1,142 @@
-"""The `sim` that a user's model is given. It keeps a log of what is made."""
+"""The `sim` that a user's model is given: the usual front end, on a backend that never runs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 from pyNN import common
-from pyNN.parameters import LazyArray
 from pyNN.random import RandomDistribution
 
-from eilab.backends import native
-from eilab.backends.native.populations import by_population
+from eilab.backends.native.backend import NativeBackend
+from eilab.backends.sim import Sim, electrodes, populations, projections, recording
+from eilab.backends.sim.standardmodels import StaticSynapse
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.inputs import Input
+from eilab.models.spec.source_cells import SPIKE_SOURCES
 
-POISSON, GIVEN = SOURCES = "SpikeSourcePoisson", "SpikeSourceArray"
-_CELLS = [name for name, kind in CELL_KINDS.items() if kind.has_voltage]
-_AS_THEY_ARE = (
-    *_CELLS,
-    *(name for name in native.__all__ if name.endswith("Connector")),
-    *(*SOURCES, "StaticSynapse", "NumpyRNG", "RandomDistribution", "Space", "Network"),
-    *("errors", "random", "space", "initialize", "rank", "num_processes"),
-    *("get_current_time", "get_time_step", "get_min_delay", "get_max_delay"),
-)
-_OF_RUNNING = ("run", "run_for", "run_until", "reset")
+_FOR_PROTOCOLS = ("run", "run_for", "run_until", "reset", "advance", "supervise", "add_input")
 _ONLY_BUILD = "the function only builds the network, and the protocol runs and records it"
+_RECORD = Note("model.record", "The model's record calls are not used: [record] takes their place.")
 
 
 class Refusal(InputError, AttributeError):
-    """So that `hasattr(sim, name)` is false for what is refused."""
+    """A name that a model may not use. `hasattr(sim, name)` is false for it."""
 
 
-@dataclass
-class Log:
-    """Populations and projections each have a `place`: where the user made them."""
+class CaptureBackend(NativeBackend):
+    """Checks and holds cells and synapses as the native backend does, and lists the inputs."""
 
-    locate: Callable[[], str]
-    is_unseeded: Callable[[Any], bool]
-    populations: list[Any] = field(default_factory=list)
-    projections: list[Any] = field(default_factory=list)
-    currents: list[tuple[Any, Any, IntArray]] = field(default_factory=list)
-    """A source, a population and its cells' indices."""
-    voltages: list[tuple[Any, IntArray, Any]] = field(default_factory=list)
-    """A population, indices, and their initial values or a distribution to draw for each trial."""
-    notes: dict[str, str] = field(default_factory=dict)
+    name = "model"
+    cell_kinds = (*(name for name, kind in CELL_KINDS.items() if kind.has_voltage), *SPIKE_SOURCES)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.inputs: dict[Input, Any] = {}
+        """Each input with its population. A model's labels need not be distinct."""
+
+    def close(self) -> None:
+        self.sim.release()
+        super().close()
+
+    def attach(self, given: Input, population: Any) -> Callable[[], None]:
+        self.inputs[given] = population
+        return partial(self.inputs.__delitem__, given)
 
 
-class _Cells:
-    """What populations and views share."""
-
-    log: Log
-    whole: Any
-    indices: IntArray
-    size: int
-
-    def initialize(self, **values: Any) -> None:
-        for name, given in values.items():
-            drawn = LazyArray(given, shape=(self.size,), dtype=float).evaluate(simplify=False)
-            super().initialize(**{name: drawn})  # type: ignore[misc]
-            if name == "v":
-                redrawn = isinstance(given, RandomDistribution) and self.log.is_unseeded(given.rng)
-                self.log.voltages.append(
-                    (self.whole, self.indices, given if redrawn else drawn.copy())
-                )
-            elif np.any(drawn):
-                raise InputError(f"an initial {name} other than 0 is not supported")
-
+class _Recorder(recording.Recorder):
     def record(self, *arguments: Any, **keywords: Any) -> None:
-        self.log.notes["record"] = (
-            "The model's record calls are not used: [record] takes their place."
-        )
+        self.population._sim.notes.append(_RECORD)
 
-    def get_data(self, *arguments: Any, **keywords: Any) -> NoReturn:
+    def get(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise InputError(f"there are no recordings to read: {_ONLY_BUILD}")
 
-    write_data = get_spike_counts = mean_spike_count = get_data
+    count = get
 
 
-def _classes(own_log: Log) -> dict[str, Any]:
-    class Assembly(native.Assembly):
-        def __getitem__(self, index: Any) -> Any:
-            found = super().__getitem__(index)
-            return Assembly(*found.populations) if isinstance(found, common.Assembly) else found
+class _ListsVoltages:
+    whole: Any
+    indices: IntArray
 
-        get_data = write_data = get_spike_counts = mean_spike_count = _Cells.get_data
-
-    class Cells(_Cells):
-        log, _assembly_class = own_log, Assembly
-
-        def _get_view(self, selector: Any, label: str | None = None) -> Any:
-            return PopulationView(self, selector, label)
-
-    class PopulationView(Cells, native.PopulationView):
-        pass
-
-    class Population(Cells, native.Population):
-        def __init__(self, *arguments: Any, **keywords: Any) -> None:
-            super().__init__(*arguments, **keywords)
-            self.place, self.kind = own_log.locate(), _kind_of(self.celltype)
-            self.automatic_label = f"population{common.Population._nPop - 1}"
-            others = {each.kind for each in own_log.populations} - {*SOURCES, self.kind}
-            if others and self.kind not in SOURCES:
-                raise InputError(
-                    f"mixed cell types are not supported: {self.kind} beside {others.pop()}"
-                )
-            own_log.populations.append(self)
-
-    class Projection(native.Projection):
-        def __init__(self, *arguments: Any, **keywords: Any) -> None:
-            super().__init__(*arguments, **keywords)
-            self.place = own_log.locate()
-            own_log.projections.append(self)
-
-    class Logged:
-        def inject_into(self, cells: Any) -> None:
-            super().inject_into(cells)  # type: ignore[misc]
-            own_log.currents += [(self, whole, ids) for whole, ids, _ in by_population(cells)]
-
-    class DCSource(Logged, native.DCSource):
-        pass
-
-    class StepCurrentSource(Logged, native.StepCurrentSource):
-        pass
-
-    made = (Assembly, Population, PopulationView, Projection, DCSource, StepCurrentSource)
-    return {each.__name__: each for each in made} | {
-        "create": common.build_create(Population),
-        "connect": common.build_connect(
-            Projection, native.FixedProbabilityConnector, native.StaticSynapse
-        ),
-    }
+    def _state_values(self, given: dict[str, Any]) -> dict[str, Any]:
+        values, sim = super()._state_values(given), self.whole._sim  # type: ignore[misc]
+        for name, drawn in values.items():
+            if name == "v":
+                rng = given["v"].rng if isinstance(given["v"], RandomDistribution) else None
+                redrawn = rng is not None and is_unseeded(rng)
+                sim.voltages.append((self.whole, self.indices, given["v"] if redrawn else drawn))
+            elif np.any(drawn):
+                raise InputError(f"an initial {name} other than 0 is not supported")
+        return values
 
 
-def _kind_of(celltype: Any) -> str:
-    for name in (*_CELLS, *SOURCES):
-        if isinstance(celltype, getattr(native, name)):
-            return name
-    raise InputError(f"{type(celltype).__name__} cells are not supported in a model")
+class PopulationView(_ListsVoltages, populations.PopulationView):
+    pass
 
 
-class Sim:
-    """Stands for a PyNN simulator's module."""
+class Population(_ListsVoltages, populations.Population):
+    _recorder_class, view_class = _Recorder, PopulationView
 
-    def __init__(self, log: Log, timestep: float) -> None:
-        self.__name__, self._log, self._timestep = "eilab", log, timestep
-        vars(self).update({name: getattr(native, name) for name in _AS_THEY_ARE}, **_classes(log))
-        native.setup(timestep)
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.place = self._sim.locate()
+        self.automatic_label = f"population{common.Population._nPop - 1}"
 
-    def __getattr__(self, name: str) -> NoReturn:
-        if name in _OF_RUNNING:
+
+class Projection(projections.Projection):
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.place = self._sim.locate()
+
+
+def is_unseeded(rng: Any) -> bool:
+    """Whether the model made this generator without a seed of its own."""
+    return "unseeded" in vars(rng)
+
+
+class ModelSim(Sim):
+    """Its populations and projections each have a `place`: the line of the model that made them."""
+
+    classes = (Population, Projection, StaticSynapse, *electrodes.ALL)
+    backend: CaptureBackend
+
+    def __init__(self, timestep: float, locate: Callable[[], str]) -> None:
+        super().__init__(CaptureBackend(), script=True)
+        self.backend.sim = self
+        self.__name__, self.locate = "eilab", locate
+        self.notes: list[Note] = []
+        self.voltages: list[tuple[Any, IntArray, Any]] = []
+        """A population, indices, and their initial values or a distribution for each trial."""
+        super().setup(timestep)
+
+    def __getattribute__(self, name: str) -> Any:
+        return self._missing(name) if name in _FOR_PROTOCOLS else super().__getattribute__(name)
+
+    def _missing(self, name: str) -> NoReturn:
+        if name in _FOR_PROTOCOLS:
             raise Refusal(f"sim.{name} is not supported: {_ONLY_BUILD}")
-        raise Refusal(
-            f"sim.{name} is not supported. A model may use {', '.join([*_CELLS, *SOURCES])}, "
-            "StaticSynapse, DCSource and StepCurrentSource"
-        )
+        offered = [*self.backend.cell_kinds, *(each.__name__ for each in self.classes[2:])]
+        raise Refusal(f"sim.{name} is not supported. A model may use {', '.join(offered)}")
 
     def setup(self, timestep: float | None = None, min_delay: Any = "auto", **others: Any) -> int:
-        if self._log.populations:
+        if self.state.populations:
             raise InputError("sim.setup would discard the populations that are made before it")
-        if timestep not in (None, self._timestep):
+        if timestep not in (None, dt := self.state.dt):
             raise InputError(
-                f"the time step is {timestep:g} ms here, and {self._timestep:g} ms in "
+                f"the time step is {timestep:g} ms here, and {dt:g} ms in "
                 "protocol.timestep. Make them equal, or leave this one out"
             )
-        native.setup(self._timestep, min_delay, max_delay=others.pop("max_delay", "auto"))
+        max_delay = others.pop("max_delay", "auto")
         if others:
-            self._log.notes["setup"] = f"Not used of the model's setup: {', '.join(others)}."
-        return 0
+            unused = ", ".join(others)
+            self.notes.append(Note("model.setup", f"Not used of the model's setup: {unused}."))
+        return super().setup(dt, min_delay, max_delay=max_delay)
 
-    def record(self, variables: Any, source: Any, *arguments: Any, **keywords: Any) -> None:
-        (source.parent if isinstance(source, common.IDMixin) else source).record(variables)
+    def record(self, *arguments: Any, **keywords: Any) -> None:
+        self.notes.append(_RECORD)
 
     def end(self, compatible_output: bool = True) -> None:
         """There is nothing to write."""

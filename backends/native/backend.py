@@ -1,44 +1,78 @@
-"""eilab's backend interface on the native simulator."""
+"""eilab's backend interface on the native engine."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
-from pyNN.parameters import Sequence as Times
+from pyNN import errors
 
-import eilab.backends.native as sim
 from eilab.backends.base import (
     BUILT_IN_CELLS,
     Backend,
     ChargeProbe,
-    Feeds,
     MemoryUse,
-    Population,
     SampleProbe,
     SpikeProbe,
 )
 from eilab.backends.binary_access import BinaryAccess
-from eilab.backends.native.cells import Attachment, require, shared_or_each
-from eilab.backends.native.drives import Injection, PoissonDrive, Steps, white_noise
+from eilab.backends.checks import require_known, require_valid_source, require_valid_target
+from eilab.backends.native import conductance_based, current_based, spike_sources
+from eilab.backends.native.binary import ThresholdUnits
+from eilab.backends.native.cells import Cells
+from eilab.backends.native.inputs import Inputs
+from eilab.backends.native.network import Network
+from eilab.backends.native.neurons import Neurons
 from eilab.backends.native.probes import Sampler, SpikeLog
-from eilab.backends.native.simulator import state
-from eilab.backends.native.stages import NEVER
+from eilab.backends.native.rates import RateUnits
+from eilab.backends.native.stochastic import StochasticUnits
 from eilab.backends.native.stochastic_access import NativeBinaryAccess
-from eilab.backends.native.varied_drive import VariedPoissonDrive
-from eilab.backends.pulses import burst_steps, pulse_steps, require_voltage
+from eilab.backends.native.synapses import Pathway
+from eilab.backends.sim.standardmodels import cell_type, refusal
+from eilab.backends.sim.values import merged, require, shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.trains import GivenTrains, Trains
+from eilab.models.spec.inputs import Input
+
+ENGINES: dict[str, type[Cells]] = {
+    "IF_curr_delta": current_based.DeltaNeurons,
+    "IF_curr_exp": current_based.ExponentialNeurons,
+    "IF_curr_alpha": current_based.AlphaNeurons,
+    "IF_curr_biexp": current_based.BiexponentialNeurons,
+    "IF_cond_exp": conductance_based.ConductanceNeurons,
+    "BinaryThreshold": ThresholdUnits,
+    "StochasticBinary": StochasticUnits,
+    "RateTanh": RateUnits,
+    "SpikeSourcePoisson": spike_sources.PoissonSources,
+    "SpikeSourceArray": spike_sources.TimedSources,
+}
+"""The class that simulates each cell type."""
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The engine's cells, with the attributes that the backend interface asks of a population."""
+
+    cells: Cells
+    celltype: Any
+    size: int
+    label: str
+
+
+@dataclass(eq=False)
+class Synapses:
+    """What `connect` gives. It has no pathway if there are no synapses."""
+
+    pathway: Pathway | None
+    excitatory: bool
 
 
 class NativeBackend(Backend):
     name = "native"
     packages = ("numba", "llvmlite")
     cell_kinds = BUILT_IN_CELLS["native"]
-    varies_drive = has_sources = True
-    stimuli = ("kick", "current", "drive")
     # A varied synapse keeps 14 bytes at most, and a uniform one 4; the rest is for connecting.
     memory = MemoryUse(
         fixed=4e8,
@@ -49,99 +83,132 @@ class NativeBackend(Backend):
     )
     threaded = True
     rate_order = 4
-    pynn = sim
+    default_max_delay = None
+
+    def __init__(self) -> None:
+        self.network = Network(0.1, 0, 1)
+        self._inputs = Inputs(self.network.clock)
 
     def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
-        sim.setup(timestep, max_delay=max_delay, rng_seed=seed, threads=threads)
-        self._pulses: list[tuple[list[Any], Attachment]] = []
+        self._release_sim()
+        self.network.close()
+        self.network = Network(timestep, seed, threads)
+        self._inputs = Inputs(self.network.clock)
 
     def close(self) -> None:
-        sim.end()
-        self._pulses = []
-        state.start_anew()
+        self.setup(self.time_step(), self.time_step(), 0, 1)
 
-    def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
-        c = connections
-        connector = sim.FromArraysConnector(c.sources, c.targets, c.weights, c.delays)
-        return sim.Projection(pre, post, connector, receptor_type=c.receptor)
+    def time_step(self) -> float:
+        return self.network.clock.dt
 
-    def add_poisson(
-        self, population: Population, rate: Values, weight: Values, stop: float | None = None
+    def current_step(self) -> int:
+        return self.network.clock.step
+
+    def reset(self) -> None:
+        self._inputs.reset()
+        self.network.reset()
+
+    def cell_type(self, kind: str) -> Any:
+        return cell_type(kind)
+
+    def population(
+        self, kind: str, size: int, parameters: Mapping[str, Values], v_init: Values, label: str
+    ) -> Population:
+        self.require_cells(kind)
+        celltype = _default_cell(kind)
+        _require_parameters(parameters, celltype)
+        values = celltype.default_parameters | dict(parameters)
+        compact = {name: _own_copy(value, size) for name, value in values.items()}
+        cells = ENGINES[kind](self.network.clock, size, compact)
+        for variable in ("v", "active", "x"):
+            if variable in celltype.default_initial_values:
+                cells.set_state(variable, slice(None), v_init)
+        self.network.groups.append(cells)
+        return Population(cells, celltype, size, label)
+
+    def read_parameters(self, population: Population) -> Mapping[str, Any]:
+        return population.cells.parameters
+
+    def set_parameters(
+        self, population: Population, indices: IntArray, values: Mapping[str, Values]
     ) -> None:
-        allowed = (weight >= 0) & (weight < math.inf)
-        require(allowed, "the weight of the drive", weight, "finite and at least 0")
-        cells, rate = _membranes(population), shared_or_each(rate)
-        drive = VariedPoissonDrive if np.ndim(rate) else PoissonDrive
-        cells.arrivals.append(drive(cells, rate, weight, _steps_until(stop)))
-        cells.clock.plan_is_stale = True
+        cells = population.cells
+        _require_parameters(values, population.celltype)
+        cells.set_parameters(
+            {n: merged(cells.parameters[n], cells.size, indices, values[n]) for n in values}
+        )
 
-    def add_sources(self, trains: Trains, feeds: Feeds) -> None:
-        if isinstance(trains, GivenTrains):
-            times = [Times(stamps * state.dt) for stamps in trains.by_source()]
-            cell: Any = sim.SpikeSourceArray(spike_times=times)
-        else:
-            start, stop = (np.minimum(t, NEVER) * state.dt for t in (trains.starts, trains.stops))
-            duration = np.maximum(stop - start, 0)
-            cell = sim.SpikeSourcePoisson(rate=trains.rates, start=start, duration=duration)
-        senders = sim.Population(trains.size, cell)
-        for post, links in feeds:
-            self.connect(senders, post, links)
-
-    def add_noise(self, population: Population, sigma: float, stop: float | None = None) -> None:
-        require(0 <= sigma < math.inf, "sigma", sigma, "finite and at least 0")
-        cells = _membranes(population)
-        cells.currents.append(white_noise(cells, sigma, _steps_until(stop)))
-        cells.clock.plan_is_stale = True
-
-    def set_voltages(self, population: Population, indices: IntArray, values: Values) -> None:
-        for probe in _membranes(population).probes:
+    def set_state(
+        self, population: Population, variable: str, indices: IntArray, values: Values
+    ) -> None:
+        require_known(variable, population.celltype.default_initial_values, population, "variable")
+        for probe in population.cells.probes:
             probe.begin()
-        population.cells.set_state("v", indices, values)
+        population.cells.set_state(variable, indices, values)
 
-    def inject_current(
-        self, population: Population, indices: IntArray, amplitude: float, duration: float
-    ) -> None:
-        cells, now = _membranes(population), state.network.clock.step
-        steps = pulse_steps(population, indices, amplitude, duration, state.dt)
-        if steps and len(indices):
-            waveform = Steps(np.array([now, now + steps]), np.array([amplitude, 0.0]))
-            self._add_pulse(cells.currents, Injection(cells, indices, waveform))
+    def connect(self, pre: Population, post: Population, connections: Connections) -> Synapses:
+        if not len(connections):
+            return Synapses(None, connections.excitatory)
+        for indices, cells in ((connections.sources, pre), (connections.targets, post)):
+            if indices.min() < 0 or indices.max() >= cells.size:
+                raise IndexError(f"an index lies outside {cells.label}, of {cells.size} neurons")
+        if pre.cells.has_states != post.cells.has_states:
+            raise errors.ConnectionError(
+                f"{pre.label} cannot reach {post.label}: binary neurons link only to each other"
+            )
+        self.network.pathways.append(self._pathway(pre.cells, post.cells, connections))
+        return Synapses(self.network.pathways[-1], connections.excitatory)
 
-    def add_poisson_burst(
-        self, population: Population, indices: IntArray, rate: float, weight: float, duration: float
-    ) -> None:
-        cells, first = _membranes(population), state.network.clock.step + 1
-        steps = burst_steps(population, indices, rate, weight, duration, state.dt)
-        if steps and len(indices):
-            weights = np.zeros(population.size)
-            weights[indices] = weight
-            burst = PoissonDrive(cells, rate, weights, first + steps, first)
-            self._add_pulse(cells.arrivals, burst)
-
-    def _add_pulse(self, attachments: list[Any], new: Attachment) -> None:
-        """Also drops the pulses that are over."""
-        clock = state.network.clock
-        for holder, pulse in self._pulses:
-            if pulse.stop <= clock.step:
-                holder.remove(pulse)
-        self._pulses = [each for each in self._pulses if each[1].stop > clock.step]
-        self._pulses.append((attachments, new))
-        attachments.append(new)
+    def _pathway(self, pre: Cells, post: Cells, c: Connections) -> Pathway:
+        clock = self.network.clock
+        if clock.step and pre.has_states:
+            raise refusal("Making or changing the synapses of binary neurons in mid-run", self)
+        steps = clock.nearest_steps(shared_or_each(c.delays))
+        require(steps.min() >= 1, "a delay", np.min(c.delays), "at least one time step")
         clock.plan_is_stale = True
+        return Pathway(pre, post, c.receptor, c.sources, c.targets, c.weights, steps)
+
+    def read_synapses(self, projection: Synapses) -> Connections:
+        if (p := projection.pathway) is None:
+            none = np.empty(0, int)
+            return Connections(none, none, np.empty(0), np.empty(0), projection.excitatory)
+        weights, delays = (np.full(len(p), x) for x in (p.weights, p.delays * self.time_step()))
+        targets = p.targets.astype(np.int64)
+        return Connections(p.sources, targets, weights, delays, projection.excitatory)
+
+    def change_synapses(self, projection: Synapses, connections: Connections) -> None:
+        if (old := projection.pathway) is not None:
+            pathways = self.network.pathways  # their order decides the rounding of sums
+            projection.pathway = self._pathway(old.pre, old.post, connections)
+            pathways[pathways.index(old)] = projection.pathway
+
+    def check_input(self, given: Input) -> None:
+        require_valid_source(given)
+
+    def attach(self, given: Input, population: Population) -> Callable[[], None]:
+        require_valid_source(given)
+        require_valid_target(given, population, self.current_step())
+        return self._inputs.attach(given, _membranes(population))
 
     def run_until(self, time: float) -> None:
-        sim.run_until(time)
+        self._inputs.drop_finished()
+        self.network.run_until(self.network.clock.whole_steps(time, "the end of the run"))
 
     def probe_spikes(self, population: Population) -> SpikeProbe:
-        return _log(population, sign=1)
+        return _log(population.cells, sign=1)
 
     def probe_deactivations(self, population: Population) -> SpikeProbe:
-        return _log(population, sign=-1)
+        return _log(population.cells, sign=-1)
+
+    def remove_probe(self, probe: Any) -> None:
+        for cells in self.network.groups:
+            cells.probes[:] = [each for each in cells.probes if each is not probe]
+        self.network.clock.plan_is_stale = True
 
     def binary_access(
         self, inhibitory: Sequence[bool], positions: FloatArray | None
     ) -> BinaryAccess:
-        return NativeBinaryAccess(state.network, inhibitory, positions)
+        return NativeBinaryAccess(self.network, inhibitory, positions)
 
     def probe_state(
         self, population: Population, variable: str, indices: IntArray, interval: float
@@ -172,54 +239,52 @@ class NativeBackend(Backend):
         return take
 
     def probe_step_charges(self, population: Population, indices: IntArray) -> SampleProbe:
-        sums, columns = _membranes(population).sum_charge(), np.arange(len(indices))
-        samplers = [Sampler(population.cells, row, indices, columns, 1) for row in sums]
-        for sampler in samplers:
-            _attach(population, sampler)
+        cells, columns = _membranes(population), np.arange(len(indices))
+        sums = cells.sum_charge()
+        samplers = [cells.watched_by(Sampler(cells, row, indices, columns, 1)) for row in sums]
 
         def take() -> FloatArray:
-            past = np.stack([sampler.take_past() for sampler in samplers], axis=1)
+            past = np.stack([sampler() for sampler in samplers], axis=1)
             return np.diff(past, axis=0, append=sums[None, :, indices])
 
         return take
 
 
-def _membranes(population: Population) -> Any:
-    require_voltage(population)
+@cache
+def _default_cell(kind: str) -> Any:
+    return cell_type(kind)()
+
+
+def _require_parameters(names: Iterable[str], celltype: Any) -> None:
+    for name in names:
+        if name not in (known := celltype.default_parameters):
+            raise InputError(f"{celltype.kind} has no parameter {name}. {suggest(name, known)}")
+
+
+def _own_copy(value: Any, size: int) -> Any:
+    if hasattr(value, "value"):  # one PyNN Sequence for all cells
+        return np.fromiter([value] * size, object, size)
+    return shared_or_each(np.array(value, object if np.asarray(value).dtype == object else float))
+
+
+def _membranes(population: Population) -> Neurons:
+    if not isinstance(population.cells, Neurons):
+        raise InputError(f"{population.celltype.kind} cells have no voltage to act on.")
     return population.cells
 
 
-def _log(population: Population, sign: int) -> SpikeProbe:
-    log = SpikeLog(population.cells, sign)
+def _log(cells: Cells, sign: int) -> SpikeProbe:
+    log = SpikeLog(cells, sign)
     log.wanted[:] = True
-    _attach(population, log)
-
-    def take() -> tuple[IntArray, IntArray]:
-        spikes = log.spikes()
-        log.restart()
-        return spikes
-
-    return take
-
-
-def _steps_until(stop: float | None) -> int:
-    """The count of whole steps that end at or before a time."""
-    return NEVER if stop is None else -int(state.network.clock.covering_steps(-stop))
-
-
-def _attach(population: Population, probe: SpikeLog | Sampler) -> None:
-    population.cells.probes.append(probe)
-    population.cells.clock.plan_is_stale = True
+    return cells.watched_by(log)
 
 
 def _sample(
     population: Population, variable: str, indices: IntArray, groups: IntArray, interval: float
 ) -> SampleProbe:
-    known = [name for name in population.celltype.recordable if name != "spikes"]
+    cells, celltype = population.cells, population.celltype
+    known = [name for name in celltype.recordable if name != "spikes"]
     if variable not in known:
-        kind = type(population.celltype).__name__
-        raise InputError(f"{kind} has no {variable} to sample. {suggest(variable, known)}")
-    steps = population.cells.clock.whole_steps(interval, "the sampling interval", least=1)
-    sampler = Sampler(population.cells, variable, indices, groups, steps)
-    _attach(population, sampler)
-    return sampler.take_past
+        raise InputError(f"{celltype.kind} has no {variable} to sample. {suggest(variable, known)}")
+    steps = cells.clock.whole_steps(interval, "the sampling interval", least=1)
+    return cells.watched_by(Sampler(cells, variable, indices, groups, steps))

@@ -10,19 +10,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.cells import (
-    Cells,
-    Parameters,
-    SpikeList,
-    list_of_step,
-    list_spike,
-    require,
-)
+from eilab.backends.native.cells import Cells, Parameters, SpikeList, list_of_step, list_spike
 from eilab.backends.native.clock import Clock
 from eilab.backends.native.draws import uniform
 from eilab.backends.native.lanes import WIDTH, bits, load
 from eilab.backends.native.machine import at, lowest_bit, rarely
 from eilab.backends.native.stages import Call
+from eilab.backends.sim.values import require
 from eilab.models.core.arrays import FloatArray, Values
 from eilab.models.spec.cell_kinds import TIE
 

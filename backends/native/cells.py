@@ -1,24 +1,24 @@
 """The cells of one population as flat arrays: what every kind of cell has in common.
 
-A new kind is a subclass of `Cells` with one stage, named by a cell type in `standardmodels`.
+A new kind is a subclass of `Cells` with one stage, listed in `backend.ENGINES`.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eilab.backends.native.clock import Clock
 from eilab.backends.native.machine import onward
 from eilab.backends.native.stages import CACHE_LINE, Call, aligned_zeros, helper
+from eilab.backends.sim.values import require, shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray
-from eilab.models.core.errors import InputError
 
 GRAIN = 64
 """Parts begin at multiples of this, and arrays are padded to one."""
 
+Probe = TypeVar("Probe")
 Parameters = Mapping[str, Any]
 """For each name, one value for all cells or an array of one each."""
 
@@ -102,6 +102,11 @@ class Cells(ABC):
         require(np.isfinite(values), variable, values, "finite")
         self.state[variable][: self.size][indices] = values
 
+    def watched_by(self, probe: Probe) -> Probe:
+        self.probes.append(probe)
+        self.clock.plan_is_stale = True
+        return probe
+
     def reset(self) -> None:
         """Forget all that has happened. Initial values are for the caller to set."""
         for values in self.state.values():
@@ -156,16 +161,3 @@ class Cells(ABC):
         padded = aligned_zeros(self.padded_size, values.dtype)
         padded[: self.size], padded[self.size :] = values, values[-1]
         return padded
-
-
-def shared_or_each(values: Any) -> Any:
-    """A Python number in place of an array whose entries are all equal."""
-    array: NDArray[Any] = np.asarray(values)
-    return array.flat[0].item() if array.size and (array == array.flat[0]).all() else array
-
-
-def require(holds: Any, name: str, values: Any, demand: str) -> None:
-    """Raise InputError, with the first offending value, unless a condition holds throughout."""
-    if not np.all(holds):
-        offender = np.broadcast_to(values, np.shape(holds)).flat[np.argmin(holds)]
-        raise InputError(f"{name} must be {demand}, not {offender}")

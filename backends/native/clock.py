@@ -1,21 +1,16 @@
 """What all parts of one simulation share: the time grid, the present, and the random streams."""
 
-from typing import Any
-
 import numpy as np
 
-from eilab.backends.native.stages import NEVER, aligned_zeros
-from eilab.models.core.arrays import IntArray
-from eilab.models.core.errors import InputError
-
-_ROUNDING_IN_STEPS = 1e-6
+from eilab.backends.native.stages import aligned_zeros
+from eilab.backends.sim.grid import Grid
 
 
-class Clock:
+class Clock(Grid):
     """Step n runs from time n dt to (n + 1) dt, and stamps its spikes n + 1."""
 
     def __init__(self, dt: float, seed: int) -> None:
-        self.dt = dt
+        super().__init__(dt)
         self.step = 0
         self.trial = 0
         """Counts resets. Each trial has random numbers of its own."""
@@ -38,29 +33,3 @@ class Clock:
         """The 64 bits from which a stream's random numbers follow in this trial."""
         seeds = np.random.SeedSequence(self._seed, spawn_key=(stream, self.trial))
         return int(seeds.generate_state(1, np.uint64).view(np.int64)[0])
-
-    def whole_steps(self, time: float, what: str, least: int = 0) -> int:
-        """The steps in a time that must lie on the grid."""
-        steps = time / self.dt
-        if not abs(steps) < NEVER or abs(steps - round(steps)) > _slack(steps):
-            raise InputError(f"{what} is {time} ms, not a multiple of the {self.dt} ms time step")
-        if round(steps) < least:
-            raise InputError(f"{what} is {time} ms, and must be at least {least * self.dt:g} ms")
-        return round(steps)
-
-    def nearest_steps(self, times: Any) -> IntArray:
-        """Halves round up."""
-        steps = self._in_steps(times)
-        return np.floor(steps + 0.5 + _slack(steps)).astype(np.int64)
-
-    def covering_steps(self, times: Any) -> IntArray:
-        """The fewest steps that last as long."""
-        steps = self._in_steps(times)
-        return np.ceil(steps - _slack(steps)).astype(np.int64)
-
-    def _in_steps(self, times: Any) -> Any:
-        return np.clip(np.asarray(times, np.float64) / self.dt, -NEVER, NEVER)
-
-
-def _slack(steps: Any) -> Any:
-    return _ROUNDING_IN_STEPS + 1e-15 * abs(steps)

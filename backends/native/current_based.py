@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy.special import exprel, hyp1f1
 
-from eilab.backends.native.cells import Parameters, list_of_step, require
+from eilab.backends.native.cells import Parameters, list_of_step
 from eilab.backends.native.lanes import WIDTH, load, store
 from eilab.backends.native.neurons import (
     Membranes,
@@ -23,6 +23,7 @@ from eilab.backends.native.neurons import (
     take,
 )
 from eilab.backends.native.stages import helper
+from eilab.backends.sim.values import require
 from eilab.models.core.arrays import FloatArray, Values
 from eilab.models.spec.cell_kinds import SLOWEST_RISE
 

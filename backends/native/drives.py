@@ -1,12 +1,14 @@
 """Input from outside the network: private Poisson trains, and injected currents."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.cells import Cells, shared_or_each
+from eilab.backends.native.cells import Cells
+from eilab.backends.native.courses import Course, level
 from eilab.backends.native.draws import (
     POISSON_BINS,
     POISSON_BITS,
@@ -22,11 +24,25 @@ from eilab.backends.native.draws import (
 from eilab.backends.native.lanes import WIDTH, as_floats, bits, load, side_by_side, where
 from eilab.backends.native.machine import at, lowest_bit, rarely
 from eilab.backends.native.neurons import Neurons, add_to
-from eilab.backends.native.spike_sources import require_rate
-from eilab.backends.native.stages import NEVER, Call, helper
+from eilab.backends.native.stages import Call, helper
+from eilab.backends.sim.grid import NEVER
+from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.spec.inputs import NoisyCurrent, VoltageNoise
 
 _CELLS_PER_DRAW = 4
+_GREATEST_MEAN_AT_ONCE = 32.0
+_BEYOND_ANY_DRAW = 1e-24
+
+
+class Stage(ABC):
+    """An input that acts from step `start` up to `stop`, with a random stream of its own."""
+
+    start, stop, stream = 0, NEVER, 0
+
+    @abstractmethod
+    def call(self, part: int) -> Call:
+        """What applies it to one part of the cells."""
 
 
 class _Trains(NamedTuple):
@@ -67,45 +83,80 @@ def _add_poisson_counts(arguments: Sequence[_Trains], step: int) -> None:
             a.variable[i + lane] += count * at(a.weight, i + lane)
 
 
-class PoissonDrive:
-    """An excitatory train for each cell, with no source cells and no synapses to store."""
+class PoissonDrive(Stage):
+    """A train for each cell, at one constant rate, with no source cells or synapses to store."""
 
-    def __init__(
-        self, cells: Cells, rate: float, weight: Values, stop: int, start: int = 0
-    ) -> None:
-        require_rate(rate, cells.clock.dt)
-        self._cells, self._start, self.stop = cells, start, stop
-        self._weight = cells.for_stage(np.asarray(weight, float))
+    def __init__(self, cells: Cells, variable: str, rate: float, weight: Values) -> None:
+        self._cells, self._variable = cells, cells.state[variable]
+        self._weight = cells.for_stage(weight)
         self._table = poisson_table(rate * cells.clock.dt / 1000)
-        self._stream = cells.clock.new_stream()
 
     def call(self, part: int) -> Call:
         cells = self._cells
         arguments = _Trains(
             *cells.span(part),
             padded_size=cells.padded_size,
-            key=cells.clock.key(self._stream),
+            key=cells.clock.key(self.stream),
             table=self._table,
             weight=self._weight,
-            variable=cells.state[cells.receptors["excitatory"]],
+            variable=self._variable,
         )
-        return Call(_add_poisson_counts, arguments, self._start, self.stop)
+        return Call(_add_poisson_counts, arguments, self.start, self.stop)
 
 
-class Steps(NamedTuple):
-    """A current in nA that takes each amplitude from its step on, and is zero before the first."""
+class _ModulatedTrains(NamedTuple):
+    first: int
+    last: int
+    size: int
+    key: int
+    course: Course
+    rate: Values
+    weight: Values
+    variable: FloatArray
 
-    starts: IntArray
-    amplitudes: FloatArray
+
+def _add_modulated_counts(arguments: Sequence[_ModulatedTrains], step: int) -> None:
+    a = arguments[0]
+    factor, mean, chance_of_none = level(a.course, step), 0.0, 1.0
+    for cell in range(a.first, a.last):
+        key, remaining = random_bits(a.key, step * a.size + cell), factor * at(a.rate, cell)
+        count = draws = 0
+        while remaining > 0:  # a sum of Poisson counts, so that exp(-mean) cannot underflow
+            if mean != min(remaining, _GREATEST_MEAN_AT_ONCE):
+                mean = min(remaining, _GREATEST_MEAN_AT_ONCE)
+                chance_of_none = math.exp(-mean)
+            draws += 1
+            share, mass, found = uniform(key, draws), chance_of_none, 0
+            while share > mass > _BEYOND_ANY_DRAW:
+                share -= mass
+                found += 1
+                mass *= mean / found
+            count += found
+            remaining -= mean
+        a.variable[cell] += count * at(a.weight, cell)
 
 
-class Noise(NamedTuple):
-    """A normal current in nA, independent for each cell, and drawn anew every `held` steps."""
+class ModulatedPoissonDrive(Stage):
+    """A train for each cell, whose mean count in a step is its rate times the course."""
 
+    def __init__(
+        self, cells: Cells, variable: str, rate: Values, weight: Values, course: Course
+    ) -> None:
+        self._cells = cells
+        self._rest = course, cells.for_stage(rate), cells.for_stage(weight), cells.state[variable]
+
+    def call(self, part: int) -> Call:
+        cells = self._cells
+        key = cells.clock.key(self.stream)
+        first, last = cells.span(part)
+        arguments = _ModulatedTrains(first, last, cells.size, key, *self._rest)
+        return Call(_add_modulated_counts, arguments, self.start, self.stop)
+
+
+class _Noise(NamedTuple):
     mean: float
     stdev: Values
     start: int
-    stop: int
     held: int
 
 
@@ -115,22 +166,31 @@ class _Targets(NamedTuple):
     injected: FloatArray
 
 
-def _inject_steps(arguments: Sequence[tuple[_Targets, Steps, int]], step: int) -> None:
-    targets, steps, high = arguments[0]
-    low = 0
-    while high - low > 1:
-        middle = (low + high) >> 1
-        if steps.starts[middle] <= step:
-            low = middle
-        else:
-            high = middle
-    amplitude = steps.amplitudes[low]
+def _targets(cells: Neurons, indices: IntArray, part: int) -> _Targets:
+    own = indices[slice(*np.searchsorted(indices, cells.span(part)))]
+    return _Targets(len(own), own, cells.injected)
+
+
+def _inject_current(arguments: Sequence[tuple[_Targets, Course]], step: int) -> None:
+    targets, course = arguments[0]
+    amplitude = level(course, step)
     for k in range(targets.length):
         targets.injected[at(targets.cells, k)] += amplitude
 
 
+class CurrentInjection(Stage):
+    """The same current, in nA, into some cells of a population."""
+
+    def __init__(self, cells: Neurons, indices: IntArray, course: Course) -> None:
+        self._cells, self._indices, self._course = cells, np.sort(indices).astype(np.int32), course
+
+    def call(self, part: int) -> Call:
+        arguments = _targets(self._cells, self._indices, part), self._course
+        return Call(_inject_current, arguments, self.start, self.stop)
+
+
 def _inject_noise(
-    arguments: Sequence[tuple[_Targets, Noise, Ziggurat, int, int]], step: int
+    arguments: Sequence[tuple[_Targets, _Noise, Ziggurat, int, int]], step: int
 ) -> None:
     targets, noise, layers, key, size = arguments[0]
     counter = (step - noise.start) // noise.held * size
@@ -140,37 +200,21 @@ def _inject_noise(
         targets.injected[cell] += noise.mean + deviation
 
 
-class Injection:
-    """A current into some cells of a population. Its waveform may be replaced between runs."""
+class NoiseInjection(Stage):
+    """An independent Gaussian current into each of some cells of a population."""
 
-    def __init__(self, cells: Neurons, indices: IntArray, waveform: Steps | Noise) -> None:
-        self.waveform = waveform
-        self._cells = cells
-        self._indices = np.sort(indices).astype(np.int32)
-        self._stream = cells.clock.new_stream()
-
-    @property
-    def stop(self) -> int:
-        """The step from which the current stays zero."""
-        if isinstance(self.waveform, Noise):
-            return self.waveform.stop
-        starts, amplitudes = self.waveform
-        if len(starts) == 0:
-            return 0
-        return NEVER if amplitudes[-1] else int(starts[-1])
+    def __init__(
+        self, cells: Neurons, indices: IntArray, source: NoisyCurrent | VoltageNoise
+    ) -> None:
+        self._cells, self._indices, self._source = cells, np.sort(indices).astype(np.int32), source
 
     def call(self, part: int) -> Call:
-        cells, waveform = self._cells, self.waveform
-        own = self._indices[slice(*np.searchsorted(self._indices, cells.span(part)))]
-        targets = _Targets(len(own), own, cells.injected)
-        if isinstance(waveform, Noise):
-            arguments = targets, waveform, ziggurat(), cells.clock.key(self._stream), cells.size
-            return Call(_inject_noise, arguments, waveform.start, self.stop)
-        start = int(waveform.starts.min(initial=NEVER))
-        return Call(_inject_steps, (targets, waveform, len(waveform.starts)), start, self.stop)
-
-
-def white_noise(cells: Neurons, sigma: float, stop: int) -> Injection:
-    """The current that moves each voltage by `sigma` mV per sqrt(ms)."""
-    stdev = shared_or_each(sigma * cells.parameters["cm"] / math.sqrt(cells.clock.dt))
-    return Injection(cells, np.arange(cells.size), Noise(0.0, stdev, 0, stop, 1))
+        cells, source = self._cells, self._source
+        if isinstance(source, NoisyCurrent):
+            noise = _Noise(float(source.mean), float(source.sd), self.start, int(source.interval))
+        else:
+            stdev = source.sigma * cells.parameters["cm"] / math.sqrt(cells.clock.dt)
+            noise = _Noise(0.0, shared_or_each(stdev), self.start, 1)
+        targets, key = _targets(cells, self._indices, part), cells.clock.key(self.stream)
+        arguments = targets, noise, ziggurat(), key, cells.size
+        return Call(_inject_noise, arguments, self.start, self.stop)

@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from eilab.backends.native.cells import Cells, Parameters, require
+from eilab.backends.native.cells import Cells, Parameters
 from eilab.backends.native.clock import Clock
 from eilab.backends.native.probes import Sampler
 from eilab.backends.native.stages import Call
 from eilab.backends.native.synapses import Pathway
+from eilab.backends.sim.values import require
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
 

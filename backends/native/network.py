@@ -75,6 +75,11 @@ class Network:
         for probe in self._probes():
             probe.restart()
 
+    def close(self) -> None:
+        """Part the cells from the inputs and probes that refer back to them, so all are freed."""
+        for cells in self.groups:
+            cells.currents, cells.arrivals, cells.probes = [], [], []
+
     def _probes(self) -> Iterator[Any]:
         return (probe for cells in self.groups for probe in cells.probes)
 

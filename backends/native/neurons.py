@@ -5,11 +5,13 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.cells import Cells, Parameters, SpikeList, list_spike, require
+from eilab.backends.native.cells import Cells, Parameters, SpikeList, list_spike
 from eilab.backends.native.clock import Clock
 from eilab.backends.native.lanes import WIDTH, bits, load, store, where
 from eilab.backends.native.machine import at, lowest_bit, rarely
-from eilab.backends.native.stages import NEVER, Call, aligned_zeros, helper
+from eilab.backends.native.stages import Call, aligned_zeros, helper
+from eilab.backends.sim.grid import NEVER
+from eilab.backends.sim.values import require
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _FAR_BELOW_ANY_INPUT = 1e-60

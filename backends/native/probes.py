@@ -17,6 +17,8 @@ from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 
 SPIKES_PER_BUFFER = 1 << 18
 SAMPLES_PER_BUFFER = 1 << 20
+_ENTRIES_PER_CELL = 1 << 10
+"""Keeps the buffers of a small network small, at the cost of a return to Python now and then."""
 
 
 class _Log(NamedTuple):
@@ -64,12 +66,13 @@ class SpikeLog:
 
     def call(self, part: int) -> Call:
         first, last = self._cells.span(part)
-        room = SPIKES_PER_BUFFER + last - first
+        nearly_full = min(SPIKES_PER_BUFFER, _ENTRIES_PER_CELL * self._cells.size // 8)
+        room = nearly_full + last - first
         self._buffers[part] = _Log(
             spikes=self._cells.spike_list(part),
             wanted=self.wanted.view(np.uint8),
             length=aligned_zeros(1, np.int64),
-            nearly_full=SPIKES_PER_BUFFER,
+            nearly_full=nearly_full,
             cells=np.empty(room, np.int32),
             stamps=np.empty(room, np.int64),
             multiplicities=np.empty(room, np.int32),
@@ -104,6 +107,12 @@ class SpikeLog:
             order = np.argsort(stamps, kind="stable")
             return indices[order], stamps[order]
         return indices, stamps
+
+    def __call__(self) -> tuple[IntArray, IntArray]:
+        """Give, and forget, the spikes so far."""
+        spikes = self.spikes()
+        self.restart()
+        return spikes
 
 
 class _Sums(NamedTuple):
@@ -168,7 +177,7 @@ class Sampler:
         starts_run = (np.diff(columns, prepend=-1) != 0) | (np.diff(indices, prepend=-1) != 1)
         self._starts, self._columns = indices[starts_run], columns[starts_run]
         self._stops = indices[np.roll(starts_run, -1)] + 1
-        row_count = max(1, SAMPLES_PER_BUFFER // max(1, len(shares)))
+        row_count = min(_ENTRIES_PER_CELL, max(1, SAMPLES_PER_BUFFER // max(1, len(shares))))
         self._rows = np.zeros((row_count, len(shares)))
         self._next_stamp = np.zeros(1, np.int64)
         self.restart(origin)
@@ -231,7 +240,13 @@ class Sampler:
         """A row for each time from `first_stamp` up to and including the present."""
         return np.concatenate(self._samples)
 
-    def take_past(self) -> FloatArray:
+    def present(self) -> FloatArray:
+        """The sample of the present time as one row, or no row if none is due."""
+        self.begin()
+        is_due = self.next_stamp - self.interval == self._cells.clock.step >= self.first_stamp
+        return self.samples()[-1:] if is_due else self._samples[0][:0]
+
+    def __call__(self) -> FloatArray:
         """Give, and forget, the samples whose times lie before the present."""
         samples = self.samples()
         past = max(0, -((self.first_stamp - self._cells.clock.step) // self.interval))

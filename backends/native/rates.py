@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.sparse import csc_array
 
-from eilab.backends.native.cells import Parameters, require
+from eilab.backends.native.cells import Parameters
 from eilab.backends.native.joint import Joint, JointCells
 from eilab.backends.native.scheduler import interrupt_deferred
+from eilab.backends.sim.values import require
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.products import product_with
 

@@ -6,18 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.cells import (
-    Cells,
-    Parameters,
-    SpikeList,
-    list_of_step,
-    list_spike,
-    require,
-)
+from eilab.backends.native.cells import Cells, Parameters, SpikeList, list_of_step, list_spike
 from eilab.backends.native.clock import Clock
 from eilab.backends.native.draws import random_bits, uniform
 from eilab.backends.native.machine import at, rarely
 from eilab.backends.native.stages import Call
+from eilab.backends.sim.values import require
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 MOST_SPIKES_PER_STEP = 1e5

@@ -24,9 +24,9 @@ from numba import types
 from numba.extending import models, overload, register_model
 from numpy.typing import DTypeLike, NDArray
 
+from eilab.backends.sim.grid import NEVER
+
 CACHE_LINE = 64
-NEVER = 2**62
-"""A step that no run reaches."""
 
 helper: Callable[[Callable[..., Any]], Any] = numba.njit(
     forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True

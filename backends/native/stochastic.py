@@ -8,13 +8,14 @@ import numpy as np
 from eilab.backends.binary_access import Tally
 from eilab.backends.native import stochastic_stages as stages
 from eilab.backends.native.blocks import neighbours_together
-from eilab.backends.native.cells import GRAIN, Parameters, require, shared_or_each
+from eilab.backends.native.cells import GRAIN, Parameters
 from eilab.backends.native.joint import Joint, JointCells
 from eilab.backends.native.lanes import WIDTH
 from eilab.backends.native.probes import SpikeLog
 from eilab.backends.native.scheduler import Schedule, interrupt_deferred
 from eilab.backends.native.stages import Call, aligned_zeros
 from eilab.backends.native.stochastic_links import Links
+from eilab.backends.sim.values import require, shared_or_each
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.errors import InputError
 

@@ -6,10 +6,10 @@ from typing import Any, cast
 import numpy as np
 
 from eilab.backends.binary_access import BinaryAccess, Tally
-from eilab.backends.native.cells import require, shared_or_each
 from eilab.backends.native.joint import JointCells
 from eilab.backends.native.network import Network
 from eilab.backends.native.probes import SpikeLog
+from eilab.backends.sim.values import require, shared_or_each
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray, Values
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from eilab.backends.native.blocks import block_entries
-from eilab.backends.native.cells import shared_or_each
 from eilab.backends.native.joint import Joint
 from eilab.backends.native.stages import aligned_zeros
+from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray, Values
 
 

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.cells import Cells, SpikeList, list_of_step, shared_or_each
+from eilab.backends.native.cells import Cells, SpikeList, list_of_step
 from eilab.backends.native.lanes import WIDTH
 from eilab.backends.native.machine import at, onward, prefetch
 from eilab.backends.native.neurons import add_to, take
 from eilab.backends.native.stages import Call, aligned_zeros, helper
+from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _CHUNK = 1 << 18

@@ -14,10 +14,10 @@ from scipy.special import gammaln, pdtr, xlogy
 
 from eilab.backends.native.cells import Cells
 from eilab.backends.native.draws import random_bits, uniform
+from eilab.backends.native.drives import Stage
 from eilab.backends.native.lanes import WIDTH, as_floats, bits, load, quarters, where
 from eilab.backends.native.machine import at, rarely
 from eilab.backends.native.neurons import add_to
-from eilab.backends.native.spike_sources import require_rate
 from eilab.backends.native.stages import Call, helper
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 
@@ -83,12 +83,11 @@ def _add_counts(arguments: Sequence[_Trains], step: int) -> None:
             a.variable[i + lane] += count * at(a.weight, i + lane)
 
 
-class VariedPoissonDrive:
-    """As `PoissonDrive`, with a rate for each cell."""
+class VariedPoissonDrive(Stage):
+    """A train for each cell, at a constant rate of its own."""
 
-    def __init__(self, cells: Cells, rates: FloatArray, weight: Values, stop: int) -> None:
-        require_rate(rates, cells.clock.dt)
-        self._cells, self.stop, self._stream = cells, stop, cells.clock.new_stream()
+    def __init__(self, cells: Cells, variable: str, rates: Values, weight: Values) -> None:
+        self._cells, self._variable = cells, cells.state[variable]
         mean = np.pad(rates * cells.clock.dt / 1000, (0, cells.padded_size - cells.size))
         least = np.floor(np.maximum(mean - _LIKELY_SDS * np.sqrt(mean), 0))
         rows: list[NDArray[np.int16]] = []
@@ -113,8 +112,8 @@ class VariedPoissonDrive:
         arguments = _Trains(
             *cells.span(part),
             padded_size=cells.padded_size,
-            key=cells.clock.key(self._stream),
-            variable=cells.state[cells.receptors["excitatory"]],
+            key=cells.clock.key(self.stream),
+            variable=self._variable,
             **self._tables,
         )
-        return Call(_add_counts, arguments, stop=self.stop)
+        return Call(_add_counts, arguments, self.start, self.stop)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,9 +43,10 @@ class External:
                 feeds.setdefault(each.source.trains, []).append((target, each.source.links))
             elif isinstance(each.source, Current):
                 indices = np.arange(target.size)[each.neurons]
-                self.currents.append(
-                    TimedCurrent(target, indices, each.source.amplitude, each.start, each.stop)
-                )
+                edges = [each.start, *getattr(each.course, "starts", [0])[1:], each.stop]
+                for start, stop in pairwise(edges):
+                    if amplitude := each.source.amplitude * each.levels(start, start + 1)[0]:
+                        self.currents.append(TimedCurrent(target, indices, amplitude, start, stop))
             else:
                 continue
             self._inputs.append(each)

@@ -56,15 +56,22 @@ class SourceParameters:
             self._values[name][indices] = values
 
     def trains(self, timestep: float) -> Trains:
-        """The trains that the sources fire. A time between two steps goes to the later one."""
+        """The trains that the sources fire.
+
+        A spike between two steps goes to the later one, and a start or a stop to the nearest.
+        """
 
         def steps(times: FloatArray) -> FloatArray:
             return np.ceil(np.round(times / timestep, 6))
 
         if self._kind == "SpikeSourcePoisson":
             rate, start, duration = self._values.values()
-            stops = np.where(duration < _ENDLESS, steps(start + duration), np.inf)
-            return PoissonTrains(rate.copy(), steps(start), stops)
+            first, last = np.floor(
+                np.round([start / timestep, (start + duration) / timestep], 6) + 0.5
+            )
+            return PoissonTrains(
+                rate.copy(), first, np.where(duration < _ENDLESS / 10, last, np.inf)
+            )
         times = self._values["spike_times"]
         sources = np.repeat(np.arange(self._size), [len(each) for each in times])
         return GivenTrains(self._size, sources, steps(np.concatenate(times)).astype(np.int64))

@@ -142,8 +142,11 @@ AT_ZERO = "sim.Population(1, sim.SpikeSourceArray(spike_times=[0, 1]))"
     [
         ("sim.run(10)", r"sim\.run is not supported"),
         ("sim.STDPMechanism()", "STDPMechanism is not supported"),
-        ("sim.NoisyCurrentSource()", "NoisyCurrentSource is not supported"),
-        ("sim.Population(1, sim.IF_cond_exp())", "mixed cell types"),
+        ("sim.RateTanh()", "RateTanh is not supported"),
+        (
+            "[sim.Population(1, c(), label='b') for c in (sim.IF_cond_exp, sim.IF_curr_exp)]",
+            "both IF_cond_exp and IF_curr_exp",
+        ),
         ("a.get_data()", "no recordings"),
         ("a[:2].initialize(isyn_exc=1)", "initial isyn_exc"),
         ("sim.setup()", "would discard"),

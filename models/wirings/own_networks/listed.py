@@ -44,6 +44,8 @@ class Listing:
     """The pathways that have links, by the names of their source and target."""
     annotations: dict[str, NDArray[Any]]
     notes: list[Note] = field(default_factory=list)
+    period: float | None = None
+    """The side of the torus on which the positions lie, if they do."""
 
     @classmethod
     def of(
@@ -157,6 +159,9 @@ class ListedWiring(Wiring):
     def positions(self) -> FloatArray | None:
         known = self._listing.annotations
         return np.column_stack([known[a] for a in "xyz" if a in known]) if "x" in known else None
+
+    def period(self) -> float | None:
+        return self._listing.period
 
     def levels(self) -> list[IntArray]:
         modules = self._settings.own_modules()

@@ -16,7 +16,7 @@ def sim():
 @pytest.fixture
 def backend():
     backend = load_backend("native")
-    backend.setup(timestep=0.1, max_delay=5.0, seed=1, threads=1)
+    backend.sim.setup(timestep=0.1, max_delay=5.0, rng_seed=1, threads=1)
     yield backend
     backend.close()
 

@@ -31,13 +31,13 @@ def independent(first, second):
 def forgetful_cells(backend, size):
     """Cells whose voltage is the input of the last step alone, and a probe of it."""
     cell = {"tau_m": 1e-3, "cm": 1e-3, "v_rest": 0.0, "v_reset": 0.0, "v_thresh": np.inf}
-    cells = backend.population("IF_curr_delta", size, cell, 0.0, "forgetful")
-    return cells, backend.probe_state(cells, "v", np.arange(size), 0.1)
+    cells = backend.sim.Population(size, backend.sim.IF_curr_delta(**cell), initial_values={"v": 0})
+    return cells, backend.probe_state(cells.handle, "v", np.arange(size), 0.1)
 
 
 def drive_counts(backend, mean, size, steps):
     cells, probe = forgetful_cells(backend, size)
-    backend.add_poisson(cells, mean * 1e4, 1.0)
+    backend.add_poisson(cells.handle, mean * 1e4, 1.0)
     backend.run_until((steps + 1) / 10)
     return np.rint(probe()[1:]).astype(int)
 
@@ -101,7 +101,7 @@ def test_a_noise_current_holds_each_value_for_its_dt_within_its_window(backend):
 
 def source_counts(backend, steps, **parameters):
     sources = backend.sim.Population(200, backend.sim.SpikeSourcePoisson(**parameters))
-    probe = backend.probe_spikes(sources)
+    probe = backend.probe_spikes(sources.handle)
     backend.run_until(steps / 10)
     counts = np.zeros((steps + 1, 200), int)
     np.add.at(counts, probe()[::-1], 1)
@@ -129,7 +129,7 @@ def test_all_spikes_of_a_source_reach_all_its_targets_and_follow_a_new_rate(back
     cells, voltages = forgetful_cells(backend, 2)
     source = sim.Population(1, sim.SpikeSourcePoisson(rate=0.0))
     sim.Projection(source, cells, sim.AllToAllConnector(), sim.StaticSynapse(weight=1.0))
-    spikes = backend.probe_spikes(source)
+    spikes = backend.probe_spikes(source.handle)
     sim.run(10.0)
     source.set(rate=3e4)
     sim.run(100.0)

@@ -20,7 +20,6 @@ def cells(sim):
         "HH_cond_exp",
         "SpikeSourceGamma",
         "STDPMechanism",
-        "ACSource",
         "PointNeuron",
     ],
 )

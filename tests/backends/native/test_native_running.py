@@ -14,7 +14,6 @@ import numpy as np
 import pytest
 
 import eilab.backends.native
-from eilab.backends import load_backend
 from eilab.backends.native import probes, scheduler
 from eilab.models.spec.connections import Connections
 
@@ -23,11 +22,16 @@ WEIGHTS = {"IF_curr_delta": 1.0, "IF_curr_exp": 0.2, "IF_curr_alpha": 1.0, "IF_c
 
 def run_everything(threads=1, stops=(40.0,), seed=1, charges=True):
     """A network with every kind of cell, input and probe. Gives all that it recorded."""
-    backend, rng = load_backend("native"), np.random.default_rng(0)
-    backend.setup(0.1, 2.0, seed, threads)
-    sim, taken = backend.sim, {}
+    sim, rng, taken = eilab.backends.native, np.random.default_rng(0), {}
+    backend = sim.simulator.backend
+    sim.setup(0.1, max_delay=2.0, rng_seed=seed, threads=threads)
     groups = {
-        kind: backend.population(kind, size, {}, rng.uniform(-65, -50, size), kind)
+        kind: sim.Population(
+            size,
+            getattr(sim, kind)(),
+            initial_values={"v": rng.uniform(-65, -50, size)},
+            label=kind,
+        )
         for kind, size in zip(WEIGHTS, (333, 70, 200, 450), strict=True)
     }
     times = [sim.Sequence(rng.uniform(0, 40, 3)) for _ in range(150)]
@@ -35,23 +39,24 @@ def run_everything(threads=1, stops=(40.0,), seed=1, charges=True):
         sim.Population(150, sim.SpikeSourcePoisson(rate=500.0), label="poisson"),
         sim.Population(150, sim.SpikeSourceArray(spike_times=times), label="array"),
     ]
-    for kind, post in groups.items():
+    for kind, cells in groups.items():
+        post = cells.handle
         for number, pre in enumerate([*groups.values(), *sources]):
             excitatory, varied = number % 2 == 0, number % 3 == 0
             weight = WEIGHTS[kind] * (1 if excitatory or kind == "IF_cond_exp" else -1)
             ends = rng.integers(pre.size, size=2000), rng.integers(post.size, size=2000)
             weights = weight * (rng.random(2000) if varied else 0.3)
             delays = rng.integers(1, 20, 2000) / 10 if varied else 0.1 * max(1, number - 1)
-            backend.connect(pre, post, Connections(*ends, weights, delays, excitatory))
+            backend.connect(pre.handle, post, Connections(*ends, weights, delays, excitatory))
         backend.add_poisson(post, 1500.0, WEIGHTS[kind])
         backend.add_noise(post, 1.0, stop=20.0)
-        post[5::3].inject(sim.DCSource(amplitude=0.3, start=3.0, stop=25.0))
+        cells[5::3].inject(sim.DCSource(amplitude=0.3, start=3.0, stop=25.0))
         taken[kind, "v"] = backend.probe_state(post, "v", np.arange(0, post.size, 7), 0.3)
         taken[kind, "mean"] = backend.probe_mean_voltage(post, np.arange(post.size) // 150, 0.1)
         if charges:
             taken[kind, "charge"] = backend.probe_charge(post)
     for cells in [*groups.values(), *sources]:
-        taken[cells.label, "spikes"] = backend.probe_spikes(cells)
+        taken[cells.label, "spikes"] = backend.probe_spikes(cells.handle)
     for stop in stops:
         backend.run_until(stop)
     return {name: np.array(take()) for name, take in taken.items()}
@@ -71,7 +76,7 @@ def reference():
 @pytest.mark.parametrize("threads", [2, 3, 7])
 def test_any_count_of_threads_gives_the_same_bits(eager_threads, reference, threads):
     assert differing(run_everything(threads), reference) == []
-    assert eilab.backends.native.simulator.state.network.parts == threads
+    assert eilab.backends.native.simulator.backend.network.parts == threads
 
 
 @pytest.mark.parametrize("threads", [1, 3])
@@ -114,7 +119,7 @@ def test_a_small_network_uses_one_thread(sim):
     sim.setup(threads=8)
     sim.Population(500, sim.IF_cond_exp())
     sim.run(1.0)
-    assert sim.simulator.state.network.parts == 1
+    assert sim.simulator.backend.network.parts == 1
 
 
 def test_spikes_under_way_survive_a_new_division_and_longer_delays(
@@ -174,16 +179,17 @@ def test_ctrl_c_ends_an_endless_run_and_leaves_it_fit_to_continue(sim, eager_thr
 def test_a_population_makes_no_object_per_cell_unasked(backend):
     gc.collect()
     before = sys.getallocatedblocks()
-    cells = backend.population("IF_cond_exp", 500_000, {}, -65.0, "large")
+    cells = backend.sim.Population(500_000, backend.sim.IF_cond_exp())
+    cells[np.arange(0, 500_000, 2)].set(cm=2.0)
     assert sys.getallocatedblocks() - before < 5000
     assert cells.last_id - cells.first_id == 499_999
 
 
 def test_closing_frees_the_network(backend):
-    population = backend.population("IF_curr_exp", 10, {}, -65.0, "cells")
+    population = backend.sim.Population(10, backend.sim.IF_curr_exp())
     population[2:5].record("v")
-    backend.run_until(1.0)
-    cells = weakref.ref(population.cells)
+    backend.sim.run(1.0)
+    cells = weakref.ref(population.handle.cells)
     del population
     backend.close()
     gc.collect()

@@ -4,7 +4,6 @@ from scipy.sparse import csr_array
 
 from eilab.backends import load_backend
 from eilab.backends.native import stochastic_stages
-from eilab.backends.native.simulator import state
 from eilab.experiments.experiment import check_experiment
 from eilab.models.core.errors import InputError
 from eilab.protocols.base import Session
@@ -51,7 +50,7 @@ class Plain:
     """Eqs. 1 and 3 with a sparse product, on the engine's own random numbers."""
 
     def __init__(self, simulation, drive=0.0):
-        network, engine = simulation.network, state.network.joint()
+        network, engine = simulation.network, simulation.session.backend.network.joint()
         parts = []
         for pathway in network.pathways:
             links = network.connections(pathway, np.arange(pathway.target.size))

@@ -1,0 +1,102 @@
+"""PyNN's Assembly, and the division of any cells by the Population that they belong to."""
+
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pyNN import common
+
+from eilab.backends.sim.selections import Recorded, Selection
+from eilab.backends.sim.state import State
+from eilab.models.core.arrays import IntArray
+from eilab.models.core.errors import InputError
+
+
+class Assembly(Recorded, common.Assembly):
+    __doc__ = common.Assembly.__doc__
+    _simulator: Any = None
+
+    def _insert(self, element: Any) -> None:
+        # PyNN's test for overlap makes an object for every cell.
+        if not isinstance(element, common.BasePopulation):
+            raise TypeError(f"argument is a {type(element).__name__}, not a Population.")
+        if not isinstance(element, Selection):
+            raise InputError(f"{element.label} was made by another simulator")
+        related = [each for each in self.populations if each.whole is element.whole]
+        if element is element.whole:
+            overlaps = any(each is element for each in related)
+        else:
+            overlaps = any(np.isin(element.indices, each.indices).any() for each in related)
+        if overlaps:
+            logging.getLogger("PyNN").warning("The Assembly has cells of %s already", element.label)
+        else:
+            self.populations.append(element)
+            self._simulator = element._simulator
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, int | np.integer):
+            return super().__getitem__(range(self.size)[index])
+        # PyNN looks for a negative index in the first population.
+        places = np.arange(self.size)[list(index) if isinstance(index, tuple) else index]
+        return super().__getitem__(places) if len(places) else type(self)(self.populations[0][:0])
+
+    @property
+    def receptor_types(self) -> list[str]:
+        # PyNN takes the first for excitatory, yet orders them by chance.
+        first, *others = (population.receptor_types for population in self.populations)
+        return [name for name in first if all(name in names for names in others)]
+
+    @property
+    def position_generator(self) -> Any:
+        # PyNN's gives the transpose of what its distances expect.
+        positions = self.positions.T
+        return lambda index: positions[index]
+
+    def _shares(self, values: dict[str, Any]) -> Iterator[tuple[Any, dict[str, Any]]]:
+        """Each member with its part of the arrays that have a value for every cell."""
+        spanning = [name for name, value in values.items() if self._spans(name, value)]
+        start = 0
+        for each in self.populations:
+            yield each, values | {n: values[n][start : start + each.size] for n in spanning}
+            start += each.size
+
+    def _spans(self, name: str, value: Any) -> bool:
+        if not isinstance(value, list | tuple | np.ndarray) or getattr(value, "ndim", 1) == 0:
+            return False
+        is_one_train = name == "spike_times" and len(value) and np.isscalar(value[0])
+        return len(value) == self.size and not is_one_train
+
+    def set(self, **parameters: Any) -> None:
+        """Set parameters from now on. An array has one value for each cell of the Assembly."""
+        for each, own in self._shares(parameters):
+            each.set(**own)
+
+    def initialize(self, **initial_values: Any) -> None:
+        """Set state variables now. An array has one value for each cell of the Assembly."""
+        for each, own in self._shares(initial_values):
+            each.initialize(**own)
+
+    def inject(self, current_source: Any) -> None:
+        current_source.inject_into(self)
+
+
+def by_population(cells: Any, state: State) -> list[tuple[Any, IntArray, IntArray]]:
+    """Each Population among some cells, with their indices in it and their places among `cells`."""
+    if isinstance(cells, common.Assembly):
+        selections = cells.populations
+    elif isinstance(cells, common.BasePopulation):
+        selections = [cells]
+    else:
+        selections = [cell.as_view() for cell in cells]
+    found: dict[Any, list[tuple[IntArray, IntArray]]] = {}
+    start = 0
+    for selection in selections:
+        state.require_current(getattr(selection, "whole", selection))
+        places = np.arange(start, start + selection.size)
+        found.setdefault(selection.whole, []).append((selection.indices, places))
+        start += selection.size
+    return [
+        (population, np.concatenate([i for i, _ in pieces]), np.concatenate([p for _, p in pieces]))
+        for population, pieces in found.items()
+    ]

@@ -1,0 +1,139 @@
+"""The connectors that eilab adds to PyNN's, and the evaluation of any connector into arrays."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyNN import connectors, errors
+from pyNN.parameters import LazyArray
+
+from eilab.backends.sim.standardmodels import refusal
+from eilab.models.core.arrays import BoolArray, IntArray, Values
+
+
+class Connection(NamedTuple):
+    """One synapse, to be read only. With an array in each field, it is a table of synapses."""
+
+    presynaptic_index: Any
+    postsynaptic_index: Any
+    weight: Any
+    delay: Any
+
+    def as_tuple(self, *names: str) -> tuple[Any, ...]:
+        return tuple(getattr(self, name) for name in names)
+
+
+class FromArraysConnector(connectors.Connector):
+    """Synapses from whole arrays. A weight or a delay may be one number for all.
+
+    Under MPI, a rank need only be given the synapses onto its own cells.
+    """
+
+    parameter_names = ()
+
+    def __init__(
+        self, sources: IntArray, targets: IntArray, weights: Values, delays: Values
+    ) -> None:
+        super().__init__()
+        self.table = Connection(np.asarray(sources), np.asarray(targets), weights, delays)
+        if any(x.ndim != 1 or (len(x) and x.dtype.kind not in "iu") for x in self.table[:2]):
+            raise errors.ConnectionError("sources and targets must be flat arrays of integers")
+        if not len(self.table[0]) and not len(self.table[1]):
+            self.table = joined([])
+
+
+class OneToOneConnector(connectors.OneToOneConnector):
+    """Connects cell i to cell i. PyNN's own tries all pairs, and fails on a single cell."""
+
+    def connect(self, projection: Any) -> None:
+        def sources_by_target(mask: Any = None) -> Iterator[IntArray]:
+            return iter(np.arange(min(projection.shape))[:, np.newaxis])
+
+        self._standard_connect(projection, sources_by_target)
+
+
+def synapses_from(connector: Any, projection: Any) -> Connection:
+    """The table of synapses that a connector makes. PyNN's give all MPI ranks the same one."""
+    state = projection._simulator
+    if isinstance(connector, FromArraysConnector):
+        return connector.table
+    _refuse_the_unsupported(connector, state)
+    projection.tables = []
+    rank, state.mpi_rank = state.mpi_rank, 0  # PyNN is to act as on a single process
+    try:
+        if not all(projection.shape):
+            pass
+        elif isinstance(connector, connectors.ArrayConnector):
+            connector._standard_connect(projection, lambda _=None: _columns(connector, projection))
+        else:
+            connector.connect(projection)
+    finally:
+        state.mpi_rank = rank
+    table = state.ranks.from_root(None if rank else joined(projection.tables))
+    del projection.tables
+    _check_connector_was_obeyed(connector, projection, table)
+    return table
+
+
+def _columns(connector: Any, projection: Any) -> Iterator[BoolArray]:
+    """The columns of an ArrayConnector as booleans. PyNN takes other numbers for indices."""
+    for column in LazyArray(connector.array, projection.shape).by_column():
+        column = column.toarray() if hasattr(column, "toarray") else column
+        column = np.broadcast_to(np.ravel(column), projection.pre.size)
+        if len(others := column[(column != 0) & (column != 1)]):
+            raise errors.ConnectionError(
+                f"an ArrayConnector takes True and False, or 1 and 0, not {others[0]}. Give "
+                "`array != 0`, and give weights to the StaticSynapse"
+            )
+        yield column != 0
+
+
+def _refuse_the_unsupported(connector: Any, state: Any) -> None:
+    name, backend = type(connector).__name__, state.backend
+    if connector.location_selector is not None:
+        raise refusal("A location_selector", backend)
+    if isinstance(connector, connectors.SmallWorldConnector):
+        raise refusal(name, backend)
+    if getattr(connector, "distributed", False) and state.ranks.size > 1:
+        raise refusal(f"{name} with distributed=True", backend)
+    # PyNN accepts these two options, and ignores them.
+    is_fixed_total = isinstance(connector, connectors.FixedTotalNumberConnector)
+    if is_fixed_total and not connector.with_replacement:
+        raise refusal(f"{name} with with_replacement=False", backend)
+    is_fixed_number = isinstance(connector, connectors.FixedNumberConnector)
+    if is_fixed_number and connector.allow_self_connections == "NoMutual":
+        raise refusal(f"{name} with allow_self_connections='NoMutual'", backend)
+
+
+def _check_connector_was_obeyed(connector: Any, projection: Any, table: Connection) -> None:
+    if isinstance(connector, connectors.FromListConnector) and len(connector.conn_list):
+        listed = connector.conn_list[:, :2]
+        if (listed != np.floor(listed)).any():
+            raise errors.ConnectionError("the indices in a connection list must be whole")
+        check_range(listed[:, 1], projection.post, "target")  # PyNN drops these silently
+    if getattr(connector, "allow_self_connections", True) is False:
+        pre, post = (side.all_cells.astype(np.int64) for side in (projection.pre, projection.post))
+        if (pre[table.presynaptic_index] == post[table.postsynaptic_index]).any():
+            raise refusal(
+                f"allow_self_connections=False, which PyNN's {type(connector).__name__} "
+                "ignores for these cells,",
+                projection._simulator.backend,
+            )
+
+
+def check_range(indices: Any, cells: Any, role: str) -> None:
+    for index in (indices.min(), indices.max()):
+        if not 0 <= index < cells.size:
+            raise errors.ConnectionError(
+                f"the {role} index {index:g} lies outside {cells.label}, of {cells.size} cells"
+            )
+
+
+def joined(tables: list[Connection]) -> Connection:
+    """Several tables of synapses as one."""
+    if len(tables) == 1:
+        return tables[0]
+    if not tables:
+        return Connection(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty(0))
+    filled = ([np.broadcast_to(np.ravel(x), len(table[0])) for x in table] for table in tables)
+    return Connection(*map(np.concatenate, zip(*filled, strict=True)))

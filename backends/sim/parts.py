@@ -1,0 +1,108 @@
+"""The synapses of a projection between one pair of whole populations."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from eilab.backends.sim.assemblies import by_population
+from eilab.backends.sim.connectors import Connection, joined
+from eilab.backends.sim.inputs import Applied, local_links
+from eilab.backends.sim.state import State
+from eilab.backends.sim.values import rows, shared_or_each
+from eilab.models.core.arrays import IntArray
+from eilab.models.results.timeline import SynapseChange
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.inputs import Input, SharedSpikes
+
+
+class Part:
+    """Connects this MPI rank's synapses on the backend, and keeps the timeline up to date."""
+
+    def __init__(self, state: State, pre: Any, post: Any, links: Connections) -> None:
+        self._state, self.pre, self.post = state, pre, post
+        links = local_links(links, post)
+        self.handle = state.backend.connect(pre.handle, post.handle, links)
+        self.count = len(links)
+        self._applied: Applied | None = None
+        self._note(links)
+        if pre.is_spike_source:
+            self.renew_input()
+        elif self.count or state.ranks.size > 1:
+            state.timeline.append(SynapseChange(state.step, pre.label, post.label, "added"))
+
+    def _note(self, links: Connections) -> None:
+        values = {"weight": links.weights, "delay": links.delays} if self.count else {}
+        self.extremes = {n: (float(np.min(x)), float(np.max(x))) for n, x in values.items()}
+        """The least and the greatest weight and delay."""
+        if self.pre.is_spike_source:  # the timeline holds the synapses of all ranks
+            own = Connection(links.sources, links.targets, links.weights, links.delays)
+            table = joined([*self._state.ranks.collect(own), joined([])])
+            order = np.lexsort((table[1], table[0]))
+            ends = (column[order].astype(np.int64) for column in table[:2])
+            weights, delays = (shared_or_each(column[order]) for column in table[2:])
+            self._links = Connections(next(ends), next(ends), weights, delays, links.excitatory)
+
+    def renew_input(self) -> None:
+        """Put the spikes of sources onto the timeline, in place of those that they sent so far."""
+        if self._applied:
+            self._applied.end()
+        if len(self._links):
+            source = SharedSpikes(self.pre.trains, self._links)
+            self._applied = Applied(self._state, Input(self.post.label, source, self._state.step))
+
+    def replay(self) -> None:
+        self._applied = None
+        self.renew_input()
+
+    def read(self) -> Connections:
+        return self._state.backend.read_synapses(self.handle)
+
+    def change(self, links: Connections, attributes: list[str]) -> None:
+        state, pre, post = self._state, self.pre, self.post
+        state.backend.change_synapses(self.handle, links)
+        self._note(links)
+        if pre.is_spike_source:
+            return self.renew_input()
+        if not any(state.ranks.collect(self.count)):
+            return
+        parts = [part for each in state.projections for part in each.parts if part.count]
+        alongside = [part for part in parts if part.pre is pre and part.post is post]
+        for name in attributes:
+            own = {value for part in alongside for value in part.extremes[name]}
+            values = set().union(*state.ranks.collect(own))
+            value = values.pop() if len(values) == 1 else None
+            state.timeline.append(SynapseChange(state.step, pre.label, post.label, name, value))
+
+
+def divided(
+    table: Connection, pre: Any, post: Any, excitatory: bool, state: State
+) -> Iterator[tuple[Any, Any, Connections]]:
+    """The synapses between each pair of populations, with indices that count within those."""
+    for source, from_it, sources in _split(table.presynaptic_index, pre, state):
+        all_targets, weights, delays = (rows(column, from_it) for column in table[1:])
+        for target, to_it, targets in _split(all_targets, post, state):
+            values = rows(weights, to_it), rows(delays, to_it)
+            yield source, target, Connections(sources[to_it], targets, *values, excitatory)
+
+
+def places_in(side: Any, state: State) -> dict[Any, IntArray]:
+    """For each population among some cells: the place of its cells among them, or -1."""
+    places = {}
+    for population, indices, where in by_population(side, state):
+        places[population] = np.full(population.size, -1)
+        places[population][indices] = where
+    return places
+
+
+def _split(places: IntArray, side: Any, state: State) -> Iterator[tuple[Any, Any, IntArray]]:
+    """For each population of one side: the rows that refer to it, and their indices in it."""
+    if getattr(side, "whole", None) is side:
+        yield side, slice(None), places
+        return
+    for population, indices, where in by_population(side, state):
+        lookup = np.full(side.size, -1)
+        lookup[where] = indices
+        found = lookup[places]
+        chosen = found >= 0
+        yield population, chosen, found[chosen]

@@ -1,0 +1,205 @@
+"""PyNN's Population and PopulationView."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pyNN import common
+from pyNN.parameters import LazyArray
+
+from eilab.backends.sim.assemblies import Assembly
+from eilab.backends.sim.recording import Recorder
+from eilab.backends.sim.selections import ID, Selection
+from eilab.backends.sim.standardmodels import refusal
+from eilab.backends.sim.values import all_evaluated, merged, require, rows
+from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.results.timeline import ParameterChange, StateChange
+from eilab.models.spec.source_cells import SPIKE_SOURCES, SourceParameters
+from eilab.models.spec.trains import Trains
+
+_STARTING_VARIABLES = ("v", "active", "x")
+_MARGIN_MV = 1e6
+"""Margin above threshold that guarantees a spike. Synaptic currents do not depend on it."""
+_USUAL_TIMESTEP = 0.1
+
+
+class _Viewable(Selection):
+    _assembly_class = Assembly
+
+    def _get_view(self, selector: Any, label: str | None = None) -> "PopulationView":
+        return self.whole.view_class(self, selector, label)
+
+
+class PopulationView(_Viewable, common.PopulationView):
+    __doc__ = common.PopulationView.__doc__
+
+    def __init__(self, parent: Any, selector: Any, label: str | None = None) -> None:
+        # PyNN's constructor makes an object for every cell, and sorts the caller's array.
+        self.parent, self.mask = parent, selector
+        if not isinstance(selector, slice):
+            given = np.asarray(selector)
+            if given.dtype == bool:
+                given = np.arange(parent.size)[given]
+            self.mask = np.unique(given) if given.size else np.empty(0, int)
+        self.indices = parent.indices[self.mask]
+        self.size = len(self.indices)
+        self.label = label or f"view of '{parent.label}' with size {self.size}"
+        self._simulator, self.celltype = parent._simulator, parent.celltype
+        self.recorder, self.annotations = parent.recorder, dict[str, Any]()
+
+    @property
+    def whole(self) -> Any:
+        return self.parent.whole
+
+    @property
+    def local_cells(self) -> Any:
+        return self.all_cells
+
+    @property
+    def first_id(self) -> ID:
+        return ID.of(self.whole, self.numbers.min())
+
+    @property
+    def last_id(self) -> ID:
+        return ID.of(self.whole, self.numbers.max())
+
+    @property
+    def _is_sorted(self) -> bool:
+        return bool(np.all(np.diff(self.indices) > 0))
+
+    @property
+    def _record_filter(self) -> list[int]:
+        return self.numbers.tolist()
+
+
+class Population(_Viewable, common.Population):
+    __doc__ = common.Population.__doc__
+    _recorder_class = Recorder
+    view_class = PopulationView
+    _sim: Any
+
+    handle: Any
+    """The backend's own object for these cells."""
+    local_indices: IntArray
+    """The cells that this MPI rank simulates."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        self._simulator = state = self._sim.state
+        state.require_open()
+        self._is_built = False
+        self._trains: Trains | None = None
+        self._set_voltages: FloatArray | None = None
+        super().__init__(*arguments, **keywords)
+        del self.all_cells
+        self._is_built = True
+        state.populations.append(self)
+        state.next_id += self.size
+
+    def _create_cells(self) -> None:
+        state, model = self._simulator, type(self.celltype)
+        self.kind = getattr(model, "kind", f"{model.__module__}.{model.__name__}")
+        if self.kind not in state.backend.cell_kinds:
+            raise refusal(self.kind, state.backend)
+        if not self.is_spike_source:
+            state.refuse_if_supervised("A new Population of neurons")
+        require(0 < self.size < 2**30, "a Population's size", self.size, "from 1 to 2**30 - 1")
+        self.size = int(self.size)
+        self.indices = np.arange(self.size)
+        self._parameters = all_evaluated(self.celltype.parameter_space, self.size, state.ranks)
+        # PyNN's constructor needs only the first and the last.
+        self.all_cells = ID.of(self, state.next_id), ID.of(self, state.next_id + self.size - 1)
+
+    def initialize(self, **initial_values: Any) -> None:
+        if self._is_built:
+            return super().initialize(**initial_values)
+        # PyNN's constructor ends with this call, and the backend needs the values to make cells.
+        backend, values = self._simulator.backend, self._state_values(initial_values)
+        first = next((name for name in _STARTING_VARIABLES if name in values), "")
+        start = values.get(first, 0.0)
+        self.handle = backend.population(self.kind, self.size, self._parameters, start, self.label)
+        self.local_indices = backend.local_indices(self.handle)
+        for variable, value in values.items():
+            self.initial_values[variable] = LazyArray(value, shape=(self.size,))
+            if variable != first and np.any(value):
+                backend.set_state(self.handle, variable, self.indices, value)
+
+    @property
+    def whole(self) -> "Population":
+        return self
+
+    @property
+    def is_spike_source(self) -> bool:
+        return self.kind in SPIKE_SOURCES
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The present parameters, each as one value for all cells or an array."""
+        state = self._simulator
+        return (state.is_open and state.backend.read_parameters(self.handle)) or self._parameters
+
+    @property
+    def trains(self) -> Trains:
+        """The trains of spike sources. The object stays the same until a parameter is set."""
+        if self._trains is None:
+            self._trains = SourceParameters(self.kind, self.size, self.parameters).trains(
+                self._simulator.dt
+            )
+        return self._trains
+
+    def _listed(self, indices: IntArray) -> IntArray | None:
+        return None if len(indices) == self.size else indices
+
+    def change_parameters(self, indices: IntArray, values: dict[str, Any]) -> None:
+        state = self._simulator
+        state.backend.set_parameters(self.handle, indices, values)
+        old = self._parameters
+        self._parameters = old | {n: merged(old[n], self.size, indices, values[n]) for n in values}
+        if self.is_spike_source:
+            self._trains = None
+            for projection in state.projections:
+                projection.renew_inputs(self)
+        else:
+            state.timeline.extend(
+                ParameterChange(state.step, self.label, name, value, self._listed(indices))
+                for name, value in values.items()
+            )
+
+    def change_state(self, indices: IntArray, values: dict[str, Values]) -> None:
+        state = self._simulator
+        for variable, value in values.items():
+            state.backend.set_state(self.handle, variable, indices, value)
+            listed = self._listed(indices)
+            state.timeline.append(StateChange(state.step, self.label, variable, value, listed))
+            old = self.initial_values[variable].evaluate(simplify=True)
+            new = merged(old, self.size, indices, value)
+            self.initial_values[variable] = LazyArray(new, shape=(self.size,))
+            if variable == "v" and (state.running or state.supervisor or not self._sim.script):
+                if self._set_voltages is None:
+                    self._set_voltages = np.full(self.size, np.nan)
+                self._set_voltages[indices] = value
+
+    def secure_spikes(self) -> None:
+        """Before a step, lift the voltages that were just set to threshold or above.
+
+        Leak or inhibition could otherwise bring them below it within that step.
+        """
+        voltages, self._set_voltages = self._set_voltages, None
+        if voltages is None:
+            return
+        state, p = self._simulator, self.parameters
+        margin = _MARGIN_MV
+        if self.celltype.conductance_based:
+            # The currents of this step grow with the margin, so it is kept small. At 0.1 ms it
+            # outlasts any conductance that leaves the membrane a time constant of 0.15 ms.
+            lowest = np.minimum(np.minimum(p["e_rev_I"], p["v_rest"]), p["v_reset"])
+            margin = (p["v_thresh"] - lowest) * max(1.0, state.dt / _USUAL_TIMESTEP)
+        above = np.flatnonzero(voltages >= p["v_thresh"])
+        if len(above):
+            lifted = np.maximum(voltages[above], rows(p["v_thresh"] + margin, above))
+            state.backend.set_state(self.handle, "v", above, lifted)
+
+    def restore_initial_values(self) -> None:
+        self._set_voltages = None
+        for variable, lazy in self.initial_values.items():
+            values = lazy.evaluate(simplify=True)
+            self._simulator.backend.set_state(self.handle, variable, self.indices, values)

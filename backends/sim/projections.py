@@ -1,0 +1,226 @@
+"""PyNN's Projection, held as one part for each pair of populations that it joins."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyNN import common, errors
+from pyNN.parameters import ParameterSpace
+from pyNN.space import Space
+from pyNN.standardmodels import check_weights
+
+from eilab.backends.sim.assemblies import by_population
+from eilab.backends.sim.connectors import (
+    Connection,
+    FromArraysConnector,
+    check_range,
+    joined,
+    synapses_from,
+)
+from eilab.backends.sim.parts import Part, divided, places_in
+from eilab.backends.sim.standardmodels import StaticSynapse, refusal
+from eilab.backends.sim.values import require, rows, shared_or_each
+from eilab.models.core.arrays import IntArray, Values
+from eilab.models.spec.connections import Connections
+
+_LONGEST_DELAY_STEPS = 2**31 - 1
+
+
+class Projection(common.Projection):
+    __doc__ = common.Projection.__doc__
+    _sim: Any
+
+    def __init__(
+        self,
+        presynaptic_neurons: Any,
+        postsynaptic_neurons: Any,
+        connector: Any,
+        synapse_type: Any = None,
+        source: Any = None,
+        receptor_type: str | None = None,
+        space: Any = None,
+        label: str | None = None,
+    ) -> None:
+        pre, post = presynaptic_neurons, postsynaptic_neurons
+        self._simulator = state = self._sim.state
+        if not getattr(post, "receptor_types", True):
+            raise errors.ConnectionError(f"{post.label} holds spike sources, which take no input")
+        synapse_type, space = synapse_type or self._sim.StaticSynapse(), space or Space()
+        super().__init__(pre, post, connector, synapse_type, source, receptor_type, space, label)
+        self._refuse_the_unsupported()
+        by_population(pre, state)
+        self._signed = all(
+            getattr(each.celltype, "signed", False) for each, _, _ in by_population(post, state)
+        )
+        table = self._checked(synapses_from(connector, self))
+        if isinstance(connector, FromArraysConnector):  # do not keep its arrays alive
+            self._connector = FromArraysConnector(*joined([]))
+        pairs = divided(table, pre, post, self.receptor_type == "excitatory", state)
+        self.parts = [Part(state, *pair) for pair in pairs]
+        state.projections.append(self)
+        state.replays += [part.replay for part in self.parts if part.pre.is_spike_source]
+
+    def _guess_receptor_type(self) -> None:
+        if self.pre.size and self.post.size:
+            return super()._guess_receptor_type()
+        self.receptor_type = self.post.receptor_types[0]
+
+    def _refuse_the_unsupported(self) -> None:
+        backend, kind = self._simulator.backend, type(self.synapse_type)
+        if not isinstance(self.synapse_type, StaticSynapse):
+            raise refusal(f"{kind.__module__}.{kind.__name__}", backend)
+        for parameter, _ in self.synapse_type.parameter_space.items():
+            self._require_attribute(parameter)
+        if self.source not in (None, "spikes"):
+            raise refusal(f"A Projection from source={self.source!r}", backend)
+
+    def _require_attribute(self, name: str) -> None:
+        if name not in ("weight", "delay"):
+            raise errors.NonExistentParameterError(name, "StaticSynapse", ["weight", "delay"])
+
+    def _convergent_connect(
+        self,
+        presynaptic_indices: Any,
+        postsynaptic_index: Any,
+        location_selector: Any = None,
+        **attributes: Any,
+    ) -> None:
+        sources = np.asarray(presynaptic_indices, np.int64).ravel()
+        targets = np.full(len(sources), postsynaptic_index)
+        self.tables.append(Connection(sources, targets, attributes["weight"], attributes["delay"]))
+
+    def _checked(self, table: Connection) -> Connection:
+        """The synapses with their delays on the grid. Raises an error if any is impossible."""
+        sources, targets = table[:2]
+        for name, column in zip(table._fields, table, strict=True):
+            if np.ndim(column) and np.shape(column) != (len(sources),):
+                raise errors.ConnectionError(
+                    f"there are {len(sources)} synapses, and {np.size(column)} values of {name}"
+                )
+        if not len(sources):
+            return joined([])
+        check_range(sources, self.pre, "source")
+        check_range(targets, self.post, "target")
+        weights, delays = (np.asarray(x, float) if np.ndim(x) else float(x) for x in table[2:])
+        extremes = np.array([np.min(weights), np.max(weights)])
+        require(np.isfinite(extremes), "a weight", extremes, "finite")
+        if not self._signed:
+            check_weights(extremes, self)
+        return Connection(sources, targets, weights, self._on_grid(delays))
+
+    def _on_grid(self, delays: Values) -> Values:
+        state, grid = self._simulator, self._simulator.grid
+        extremes = np.array([np.min(delays), np.max(delays)])
+        require(np.isfinite(extremes), "a delay", extremes, "finite")
+        longest = state.delay_limit or _LONGEST_DELAY_STEPS * grid.dt
+        *steps, least, most = grid.nearest_steps([*extremes, state.min_delay, longest]).tolist()
+        for delay, count in zip(extremes, steps, strict=True):
+            if not least <= count <= min(most, _LONGEST_DELAY_STEPS):
+                raise errors.ConnectionError(
+                    f"the delay {delay} ms lies outside min_delay and max_delay, "
+                    f"{state.min_delay:g} to {longest:g} ms"
+                )
+        return steps[0] * grid.dt if steps[0] == steps[1] else grid.rounded(delays)
+
+    def renew_inputs(self, sources: Any) -> None:
+        """Follow on the timeline a change in the parameters of a population of spike sources."""
+        for part in self.parts:
+            if part.pre is sources:
+                part.renew_input()
+
+    def _read(self) -> tuple[Connection, IntArray, list[Connections]]:
+        """The synapses of all ranks, by source and then target, indexed as in `pre` and `post`.
+
+        Also gives the rows in it of this rank's synapses, and those synapses, part by part.
+        """
+        state = self._simulator
+        pre, post = places_in(self.pre, state), places_in(self.post, state)
+        own = [part.read() for part in self.parts]
+        tables = [
+            Connection(pre[part.pre][c.sources], post[part.post][c.targets], c.weights, c.delays)
+            for part, c in zip(self.parts, own, strict=True)
+            if len(c)
+        ]
+        by_rank = state.ranks.collect(joined(tables))
+        table, first = joined(by_rank), sum(len(each[0]) for each in by_rank[: state.ranks.rank])
+        order = np.lexsort((table.postsynaptic_index, table.presynaptic_index))
+        own_rows = np.empty_like(order)
+        own_rows[order] = np.arange(len(order))
+        table = Connection(*(np.broadcast_to(column, order.shape)[order] for column in table))
+        return table, own_rows[first : first + len(self)], own
+
+    def _table(self) -> Connection:
+        return self._read()[0]
+
+    def __len__(self) -> int:
+        return sum(part.count for part in self.parts)
+
+    def size(self, gather: bool = True) -> int:
+        """The count of synapses, on all MPI ranks or only on this one."""
+        return sum(self._simulator.ranks.collect(len(self))) if gather else len(self)
+
+    def __iter__(self) -> Iterator[Connection]:
+        return map(Connection, *(column.tolist() for column in self._table()))
+
+    def __getitem__(self, index: int | slice) -> Any:
+        chosen = [column[index].tolist() for column in self._table()]
+        return list(map(Connection, *chosen)) if isinstance(index, slice) else Connection(*chosen)
+
+    @property
+    def connections(self) -> Iterator[Connection]:
+        return iter(self)
+
+    def _get_attributes_as_list(self, names: list[str]) -> list[tuple[Any, ...]]:
+        return list(zip(*(x.tolist() for x in self._table().as_tuple(*names)), strict=True))
+
+    def _get_attributes_as_arrays(
+        self, names: list[str], multiple_synapses: str = "sum"
+    ) -> list[Any]:
+        table = self._table()
+        places = table.presynaptic_index * self.post.size + table.postsynaptic_index
+        pairs, firsts, counts = np.unique(places, return_index=True, return_counts=True)
+        arrays = []
+        for values in table.as_tuple(*names):
+            array = np.full(self.shape, np.nan)
+            if multiple_synapses in ("first", "last"):
+                array.flat[pairs] = values[firsts + (multiple_synapses == "last") * (counts - 1)]
+            else:
+                combine: Any = {"sum": np.add, "min": np.minimum, "max": np.maximum}
+                array.flat[pairs] = combine[multiple_synapses].reduceat(values, firsts)
+            arrays.append(array)
+        return arrays
+
+    def set(self, **attributes: Any) -> None:
+        """Set `weight` or `delay` as in PyNN. A list follows the order of `get(format="list")`."""
+        table, own_rows, own = self._read()
+        changes: dict[str, Values] = {}
+        for name, value in attributes.items():
+            self._require_attribute(name)
+            if isinstance(value, list | np.ndarray) and np.ndim(value) == 1:
+                changes[name] = np.asarray(value, float)
+            else:
+                space = ParameterSpace({name: value}, self.synapse_type.get_schema(), self.shape)
+                changes[name] = _at_synapses(self._handle_distance_expressions(space)[name], table)
+        table = self._checked(table._replace(**changes))
+        by_part = np.split(own_rows, np.cumsum([len(links) for links in own])[:-1])
+        for part, links, chosen in zip(self.parts, own, by_part, strict=True):
+            weights, delays = (shared_or_each(rows(column, chosen)) for column in table[2:])
+            part.change(replace(links, weights=weights, delays=delays), list(changes))
+
+    def initialize(self, **initial_values: Any) -> None:
+        for name in initial_values:
+            raise errors.NonExistentParameterError(name, "the state of StaticSynapse", [])
+
+
+def _at_synapses(lazy: Any, table: Connection) -> Values:
+    """Evaluate a lazy matrix target by target, as PyNN's connectors do."""
+    if lazy.is_homogeneous:
+        return float(lazy.evaluate(simplify=True))
+    sources, targets = table[:2]
+    values = np.empty(len(sources))
+    order = np.argsort(targets, kind="stable")
+    present, starts = np.unique(targets[order], return_index=True)
+    for target, chosen in zip(present.tolist(), np.split(order, starts[1:]), strict=False):
+        values[chosen] = np.ravel(lazy[sources[chosen], target])
+    return values

@@ -1,0 +1,115 @@
+"""What a recorder has taken from a backend's probes so far."""
+
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from eilab.backends.sim.state import State
+from eilab.models.core.arrays import FloatArray, IntArray
+
+
+@runtime_checkable
+class FlexibleProbe(Protocol):
+    """A `SampleProbe` that can do more, so that recordings follow PyNN in every detail."""
+
+    def restart(self, origin: int) -> None:
+        """Drop all samples, and take the next ones at whole intervals from this step."""
+
+    def present(self) -> FloatArray:
+        """The sample of the present time as one row, or no row if none is due."""
+
+
+class _Trace:
+    def __init__(self, state: State, population: Any) -> None:
+        self._state, self._handle = state, population.handle
+        self._probe: Any = None
+
+    def close(self) -> None:
+        """Give up the probe. The next collection makes a new one."""
+        if self._probe is not None and self._state.is_open:
+            self._state.backend.remove_probe(self._probe)
+        self._probe = None
+
+
+class SpikeTrace(_Trace):
+    """The spikes of the included cells of a population."""
+
+    def __init__(self, state: State, population: Any) -> None:
+        super().__init__(state, population)
+        self._included = np.zeros(population.size, bool)
+        self.clear(0)
+
+    def include(self, indices: IntArray) -> None:
+        if self._probe is not None:
+            self.collect(0)
+        self._included[indices] = True
+
+    def collect(self, origin: int) -> None:
+        if self._probe is None:
+            self._probe = self._state.backend.probe_spikes(self._handle)
+            return
+        indices, stamps = self._probe()
+        if (kept := self._included[indices]).any():
+            self._spikes.append(np.array([indices[kept], stamps[kept]], np.int64))
+
+    def clear(self, origin: int) -> None:
+        self._spikes: list[IntArray] = [np.empty((2, 0), np.int64)]
+
+    def close(self) -> None:
+        super().close()
+        self.clear(0)
+
+    def gathered(self) -> tuple[IntArray, IntArray]:
+        """The cells and stamps of all MPI ranks, by time and then by cell."""
+        indices, stamps = np.hstack(self._state.ranks.collect(np.hstack(self._spikes)))
+        order = np.lexsort((indices, stamps))
+        return indices[order], stamps[order]
+
+
+class StateTrace(_Trace):
+    """The samples of one variable in some cells, taken every `interval` steps."""
+
+    def __init__(
+        self, state: State, population: Any, variable: str, indices: IntArray, interval: int
+    ) -> None:
+        super().__init__(state, population)
+        self.variable, self._indices, self._interval = variable, indices, interval
+        self._local = np.intersect1d(indices, population.local_indices)
+        self.follows_origin = True
+        """Whether samples lie at whole intervals from the recording's start, or else from 0."""
+        self._forget(0)
+
+    def _forget(self, origin: int) -> None:
+        now = self._state.step
+        self._first = self._next = now + (origin * self.follows_origin - now) % self._interval
+        self._present: FloatArray = np.empty((0, len(self._local)))
+        self._samples = [self._present]
+
+    def collect(self, origin: int) -> None:
+        state = self._state
+        if self._probe is None:
+            interval = self._interval * state.dt
+            backend = state.backend
+            self._probe = backend.probe_state(self._handle, self.variable, self._indices, interval)
+            self.follows_origin = isinstance(self._probe, FlexibleProbe)
+            self.clear(origin)
+        due = len(range(self._next, state.step, self._interval))
+        if due:  # a probe that was made in mid-run may also give rows for earlier times
+            self._samples.append(self._probe()[-due:])
+            self._next += due * self._interval
+        if self.follows_origin:
+            self._present = self._probe.present()
+
+    def clear(self, origin: int) -> None:
+        self._forget(origin)
+        if self.follows_origin and self._probe is not None:
+            self._probe.restart(origin)
+
+    def close(self) -> None:
+        super().close()
+        self._forget(0)
+
+    def gathered(self) -> list[tuple[int, IntArray, FloatArray]]:
+        """From each MPI rank: the step of its first sample, its cells, and a row for each time."""
+        samples = np.concatenate([*self._samples, self._present])
+        return self._state.ranks.collect((self._first, self._local, samples))
