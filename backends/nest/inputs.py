@@ -63,7 +63,9 @@ class Inputs:
         # Offsets cover the first steps, if they come too soon for a generator.
         handover = max(given.start, self._agenda.step + _CURRENT_LAG)
         head = self._offsets.inject(replace(given, stop=min(handover, given.stop)), cells)
-        return start(head, self._varying_current(replace(given, start=handover), source, cells))
+        rest = replace(given, start=handover)
+        generated = self._varying_current(rest, source, cells)
+        return start(head, generated, self._cancel_if_ended(rest, source, cells))
 
     def follow_parameters(self, cells: Any, names: set[str], indices: Any) -> None:
         """Keep the inputs as they are after these parameters of the cells have changed."""
@@ -126,16 +128,20 @@ class Inputs:
         weights = _spread(given, cells, 1.0)
         feed = self._free_feed(cells, "step_current_generator", _CURRENT_PORTS, weights)
         set_status(feed.generators[0], {"frozen": False})
-        try:
+        with suppress(Ended):
             strength = 1000 * source.amplitude
             yield from self._play(given, _CURRENT_LAG, "amplitude", feed.generators, [strength])
+        self._release(feed, wait=0)
+
+    def _cancel_if_ended(self, given: Input, source: Current, cells: Any) -> Task:
+        """If the current is ended early, offsets cancel what its generator has sent already."""
+        try:
+            yield given.stop
         except Ended:
-            # Offsets cancel what the generator has sent already.
             now, opposite = self._agenda.step, replace(source, amplitude=-source.amplitude)
             first, end = max(now, given.start), min(now + _CURRENT_LAG, given.stop)
             sent = replace(given, source=opposite, start=first, stop=end)
             self._agenda.start(self._offsets.inject(sent, cells))
-        self._release(feed, wait=0)
 
     def _play(
         self, given: Input, lag: int, name: str, generators: list[Any], strengths: list[float]
