@@ -101,7 +101,11 @@ def rebuilt_traces(
     for first in range(start, end, piece):
         reached = min(first + piece, end)
         inside = np.flatnonzero((stamps >= first) & (stamps < reached))
-        parts.append(_binned(currents.advance(senders[inside], stamps[inside], reached), every))
+        parts.append(
+            _binned(
+                currents.advance(senders[inside], stamps[inside], reached, network.inputs), every
+            )
+        )
     t_start = recording.t_start + skipped * width
     outside = Outside.of(network, t_start, recording.t_start + bins * width, width)
     inputs = np.concatenate(parts)[skipped:] + outside.constant[:, neurons]

@@ -1,10 +1,10 @@
-"""The input of chosen neurons in each time step, rebuilt from the spikes of their sources.
+"""The synaptic input of chosen neurons in each time step, rebuilt from their sources' spikes.
 
 This is exact for all cells but those with conductances, whose input depends on their voltage.
 Arrays have an axis for the two sides, excitation and inhibition, before that of the neurons.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,10 @@ from scipy.special import exprel
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.populations import Population
 from eilab.models.spec.cell_kinds import SLOWEST_RISE
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.inputs import Input, Poisson, SharedSpikes
 from eilab.models.spec.network import Network
+from eilab.models.spec.trains import GivenTrains
 
 
 def for_each_neuron(network: Network, of: Callable[[Population], Values]) -> FloatArray:
@@ -23,12 +26,55 @@ def for_each_neuron(network: Network, of: Callable[[Population], Values]) -> Flo
 
 
 def cell_parameters(network: Network) -> dict[str, FloatArray]:
-    """Each parameter of all neurons."""
+    """An array over all neurons for each parameter that all the populations have."""
     tables = {each: network.cell_parameters(each) for each in network.populations}
     return {
         key: np.concatenate([np.full(each.size, own[key], float) for each, own in tables.items()])
         for key in tables[network.populations[0]]
+        if all(key in own for own in tables.values())
     }
+
+
+def summed_weights(
+    inputs: Iterable[Input],
+    population: Population,
+    first: int,
+    end: int,
+    timestep: float,
+    power: int = 1,
+) -> FloatArray:
+    """The expected sum of the weights of the spikes that the inputs bring each neuron.
+
+    A spike counts if it arrives at the end of a step from `first` up to `end`. The rows are the
+    excitatory and the inhibitory receptor. A `power` of 2 sums squared weights, for variances.
+    """
+    sums = np.zeros((2, population.size))
+    for each in inputs:
+        source = each.source
+        if each.target != population.name:
+            continue
+        if isinstance(source, Poisson):
+            seconds = each.mean_level(first, end) * (end - first) * timestep / 1000
+            side = 0 if source.excitatory else 1
+            sums[side, each.neurons] += source.rate * seconds * source.weight**power
+        elif isinstance(source, SharedSpikes):
+            shape = source.trains.size, population.size
+            for delay, weights in _by_delay(source.links, shape, timestep):
+                sent = each.sent(first + 1 - delay, end + 1 - delay, timestep)
+                sums[0 if source.links.excitatory else 1] += sent @ weights.power(power)
+    return sums
+
+
+def _by_delay(
+    links: Connections, shape: tuple[int, int], timestep: float
+) -> Iterator[tuple[int, sparse.csr_array]]:
+    """Each delay in steps, with a matrix of the weights that have it, from row to column."""
+    weights = np.broadcast_to(links.weights, len(links))
+    delays = np.rint(np.divide(links.delays, timestep)).astype(int)
+    for delay in np.unique(delays).tolist():
+        own = delays == delay if delays.ndim else slice(None)
+        entries = weights[own].astype(float), (links.sources[own], links.targets[own])
+        yield delay, sparse.csr_array(entries, shape)
 
 
 @dataclass(frozen=True)
@@ -36,81 +82,90 @@ class Pulses:
     """The current that one spike causes, by side and neuron."""
 
     charge: FloatArray
-    """In nA ms for a weight of 1."""
+    """The charge in nA ms for a weight of 1."""
     rise: FloatArray
     decay: FloatArray
     """Time constants in ms; 0 where the cell has none."""
 
     @classmethod
     def of(cls, network: Network, neurons: IntArray | slice) -> "Pulses":
-        cell = network.neuron.cell
-        values = {key: each[neurons] for key, each in cell_parameters(network).items()}
-        zeros = np.zeros((2, len(values["cm"])))
-        times = [np.array([values[f"{stem}_{s}"] for s in "EI"]) for stem in cell.synaptic_times]
-        rise, decay = [zeros, zeros, *times][-2:]
-        charge = zeros + values["cm"] if cell.pulse_area is None else cell.pulse_area * decay
-        return cls(charge, rise, decay)
+        found = np.zeros((3, 2, network.size))
+        for population in network.populations:
+            cell, values = network.cell(population), network.cell_parameters(population)
+            charge, rise, decay = found[:, :, population.ids]
+            for times, stem in zip((decay, rise), reversed(cell.synaptic_times), strict=False):
+                times[0], times[1] = values[f"{stem}_E"], values[f"{stem}_I"]
+            charge[:] = values["cm"] if cell.pulse_area is None else cell.pulse_area * decay
+        return cls(*found[:, :, neurons])
 
     def variance(self, width: float) -> FloatArray:
-        """Of the mean current over `width` ms, for weights of 1 at one Poisson spike per ms."""
-        white = self.charge**2 / width
-        if not self.decay.any():
-            return white
-        kept = 1 - exprel(-width / self.decay)
-        if not self.rise.any():
-            return white * kept
+        """The variance of the mean current in `width` ms, for weights of 1 arriving at 1 kHz."""
         rise = np.minimum(self.rise, SLOWEST_RISE * self.decay)
-        share = (rise / self.decay) ** 2
-        return white * (kept - share * (1 - exprel(-width / rise))) / (1 - share)
+        with np.errstate(divide="ignore"):
+            slow, fast = 1 - exprel(-width / self.decay), 1 - exprel(-width / rise)
+        share = np.divide(rise, self.decay, out=np.zeros_like(rise), where=rise > 0) ** 2
+        return self.charge**2 / width * (slow - share * fast) / (1 - share)
 
     def filters(self, timestep: float) -> tuple[FloatArray, FloatArray]:
         """Coefficients that take a step's arriving weight to the mean currents that follow."""
-        span = timestep / self.decay
-        slow, fast = np.exp(-span), np.zeros_like(span)
-        first = -np.expm1(-span)
-        if self.rise.any():
-            fast = np.exp(-timestep / self.rise)
-            first = first - slow * span * exprel(span - timestep / self.rise)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            span, rising = timestep / self.decay, timestep / self.rise
+            slow, fast = np.exp(-span), np.exp(-rising)
+            held_back = np.where(self.rise > 0, slow * span * exprel(span - rising), 0)
+        first = -np.expm1(-span) - held_back
         forward = np.array([first, (1 - slow) * (1 - fast) - first]) * self.charge / timestep
         return forward, np.array([np.ones_like(slow), -slow - fast, slow * fast])
+
+
+@dataclass(frozen=True)
+class _Followed:
+    """The neurons of one population whose input is rebuilt."""
+
+    population: Population
+    indices: IntArray
+    columns: slice
+    lead: int
+    """A jump or a switch acts in the step that ends at its arrival (1), a current in the next."""
 
 
 class InputCurrents:
     """Follows the ascending `neurons` from step `start`, before which nothing has arrived.
 
-    The Poisson drive, whose spikes no recording holds, enters as its expectation. Binary neurons
-    get their sources' summed weights and their bias.
+    Poisson inputs and shared Poisson sources, whose spikes no recording holds, enter as their
+    expectation, and given spikes exactly. Injected currents and noise are not synaptic, and are
+    left out. Binary neurons get their sources' summed weights and their bias.
     """
 
     def __init__(self, network: Network, neurons: IntArray, start: int = 0) -> None:
         self._network, self._count, self._now = network, len(neurons), start
-        cell = network.neuron.cell
-        # A jump or a switch acts in the step that ends at its arrival, a current in the next.
-        self._lead = 0 if cell.synaptic_times else 1
+        self._followed: dict[str, _Followed] = {}
+        for each in network.populations:
+            columns = slice(*np.searchsorted(neurons, [each.ids.start, each.ids.stop]))
+            if columns.stop > columns.start:
+                lead = 0 if network.cell(each).synaptic_times else 1
+                indices = neurons[columns] - each.first_id
+                self._followed[each.name] = _Followed(each, indices, columns, lead)
         self._delays = round(network.max_delay / network.timestep) + 1
         self._links = self._links_onto(neurons)
+        self._shared_links: dict[SharedSpikes, list[tuple[int, sparse.csr_array]]] = {}
         self._under_way = np.zeros((self._delays, 2, self._count))
-        self._pulses = None if cell.has_states else Pulses.of(network, neurons)
+        self._pulses = Pulses.of(network, neurons) if network.records("v") else None
         self._memory = np.zeros((2, 2, self._count))
-        if cell.has_states:
+        if self._pulses is None:
             self._memory[0, 0] = cell_parameters(network)["bias"][neurons]
 
-        def last_arrival(population: Population) -> float:
-            stop = network.inflows[population.name].poisson_stop
-            return np.inf if stop is None else round(stop / network.timestep)
-
-        drive = for_each_neuron(
-            network, lambda each: network.drive_rates(each) * network.drive_weights(each)
-        )
-        self._drive = drive[neurons] * network.timestep / 1000
-        self._last_drive = for_each_neuron(network, last_arrival)[neurons]
-
     def advance(
-        self, neurons: IntArray, stamps: IntArray, reached: int, signs: Values = 1.0
+        self,
+        neurons: IntArray,
+        stamps: IntArray,
+        reached: int,
+        inputs: Iterable[Input],
+        signs: Values = 1.0,
     ) -> FloatArray:
         """The mean input in each further step up to `reached`, from the spikes stamped in them.
 
-        A binary neuron's deactivation has the sign -1.
+        `inputs` are all that the simulation has had so far. A binary neuron's deactivation has
+        the sign -1.
         """
         steps, width = reached - self._now, 2 * self._count
         entries = np.broadcast_to(signs, len(stamps)), (stamps - self._now, neurons)
@@ -120,10 +175,27 @@ class InputCurrents:
         arriving = sums.astype(float, copy=False).reshape(-1, 2, self._count)
         arriving[: self._delays] += self._under_way
         arriving, self._under_way = arriving[:steps], arriving[steps:].copy()
-        times = np.arange(self._now, reached)[:, None] + self._lead
-        arriving[:, 0] += self._drive * (times <= self._last_drive)
+        for each in inputs:
+            if target := self._followed.get(each.target):
+                self._add_input(each, target, arriving[:, :, target.columns])
         self._now = reached
         return self._currents(arriving) if steps else arriving
+
+    def _add_input(self, each: Input, target: _Followed, arriving: FloatArray) -> None:
+        source, timestep, size = each.source, self._network.timestep, target.population.size
+        first = self._now + target.lead  # the arrival time of what acts in the first step
+        if isinstance(source, Poisson) and each.stop >= first:
+            per_step = np.zeros(size)
+            per_step[each.neurons] = source.rate * source.weight * timestep / 1000
+            levels = each.levels(first - 1, first - 1 + len(arriving))
+            arriving[:, int(not source.excitatory)] += np.outer(levels, per_step[target.indices])
+        elif isinstance(source, SharedSpikes):
+            if source not in self._shared_links:
+                parts = _by_delay(source.links, (source.trains.size, size), timestep)
+                self._shared_links[source] = [(d, links[:, target.indices]) for d, links in parts]
+            for delay, weights in self._shared_links[source]:
+                brought = _sent_each_step(each, weights, first - delay, len(arriving), timestep)
+                arriving[:, int(not source.links.excitatory)] += brought
 
     def _currents(self, arriving: FloatArray) -> FloatArray:
         from scipy.signal import lfilter
@@ -148,11 +220,10 @@ class InputCurrents:
         network, parts = self._network, [(np.empty(0), np.empty(0, int), np.empty(0, int))]
         for pathway in network.pathways:
             source, target = pathway.source, pathway.target
-            own = neurons[(neurons >= target.first_id) & (neurons < target.ids.stop)]
-            if len(own) == 0:
+            if (own := self._followed.get(target.name)) is None:
                 continue
-            links = network.connections(pathway, own - target.first_id)
-            delays = np.rint(np.divide(links.delays, network.timestep)).astype(int) - self._lead
+            links = network.connections(pathway, own.indices)
+            delays = np.rint(np.divide(links.delays, network.timestep)).astype(int) - own.lead
             columns = np.searchsorted(neurons, links.targets.astype(int) + target.first_id)
             columns += (2 * delays + (not links.excitatory)) * self._count
             weights = np.full(len(links), links.weights, float)
@@ -160,3 +231,25 @@ class InputCurrents:
         weights, sources, columns = map(np.concatenate, zip(*parts, strict=True))
         shape = network.size, 2 * self._delays * self._count
         return sparse.csr_array((weights, (sources, columns)), shape)
+
+
+def _sent_each_step(
+    each: Input, weights: sparse.csr_array, first: int, steps: int, timestep: float
+) -> FloatArray:
+    """The expected weight that shared sources send each target at the times from `first` on."""
+    assert isinstance(each.source, SharedSpikes)
+    trains = each.source.trains
+
+    def summed(rows: IntArray, sources: IntArray, counts: FloatArray) -> FloatArray:
+        sent = sparse.csr_array((counts, (rows, sources)), (steps + 1, trains.size))
+        return np.asarray((sent @ weights).toarray()[:steps])
+
+    low, high = np.clip(np.array([each.start, each.stop]) + 1 - first, 0, steps)
+    if isinstance(trains, GivenTrains):
+        rows = trains.stamps - first
+        inside = (rows >= low) & (rows < high)
+        return summed(rows[inside], trains.sources[inside], np.ones(inside.sum()))
+    ends = np.maximum(trains.stops, trains.starts)
+    rows = np.clip(np.concatenate([trains.starts, ends]) + 1 - first, low, high).astype(int)
+    jumps = np.concatenate([trains.rates, -trains.rates]) * timestep / 1000
+    return np.cumsum(summed(rows, np.tile(np.arange(trains.size), 2), jumps), axis=0)

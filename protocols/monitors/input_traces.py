@@ -68,7 +68,7 @@ class InputTraceLog:
         if self._rebuilt:
             signs = np.repeat([1.0, -1.0], [len(stamps), len(off_stamps)])
             neurons, stamps = np.append(neurons, off_neurons), np.append(stamps, off_stamps)
-            rebuilt = self._rebuilt.advance(neurons, stamps, reached, signs)
+            rebuilt = self._rebuilt.advance(neurons, stamps, reached, self._network.inputs, signs)
             inputs[:, :, self._rebuilt_columns] = rebuilt
         begin = max(self._now, self._first)
         self._add(inputs[begin - self._now :], begin)

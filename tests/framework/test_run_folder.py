@@ -129,7 +129,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
 )
 def test_silence_is_reported(changes, state, tiny, tmp_path):
     run = eilab.run(tiny, threads=1, overrides=changes, out=tmp_path)
-    note = run.summary["notes"][0]
+    note = run.summary["notes"][run.summary["note_ids"].index(f"state.{state.replace(' ', '-')}")]
     assert run.summary["state"] == state and state in note and note in run.report.read_text()
     if state == "silent":
         assert (run.summary["rate_hz"]["E"], run.summary["cv_isi"]) == (0, None)

@@ -138,7 +138,7 @@ def test_binary_neurons_turn_on_only_while_their_input_is_over_threshold(backend
 def test_without_spikes_or_links_there_is_no_input():
     lone = {"network.kind": "blocks", "network.populations.E.size": 3, "neuron.kind": "IF_curr_exp"}
     currents = InputCurrents(read_draft(lone).check().model, np.arange(2))
-    inputs = currents.advance(np.empty(0, int), np.empty(0, int), 5)
+    inputs = currents.advance(np.empty(0, int), np.empty(0, int), 5, [])
     assert inputs.shape == (5, 2, 2) and not inputs.any()
 
 
