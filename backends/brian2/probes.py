@@ -44,6 +44,10 @@ class Sampler:
         if self._last_row_is_now:
             self._rows.append(self._read())
 
+    def present(self) -> FloatArray:
+        """The sample that is due now, as one row."""
+        return np.array(self._rows[-1:])
+
     def __call__(self) -> FloatArray:
         due = len(self._rows) - self._last_row_is_now
         rows, self._rows = self._rows[:due], self._rows[due:]

@@ -241,10 +241,9 @@ class Sampler:
         return np.concatenate(self._samples)
 
     def present(self) -> FloatArray:
-        """The sample of the present time as one row, or no row if none is due."""
+        """The sample that is due now, as one row."""
         self.begin()
-        is_due = self.next_stamp - self.interval == self._cells.clock.step >= self.first_stamp
-        return self.samples()[-1:] if is_due else self._samples[0][:0]
+        return self.samples()[-1:]
 
     def __call__(self) -> FloatArray:
         """Give, and forget, the samples whose times lie before the present."""

@@ -97,10 +97,17 @@ class StateRecorder:
 
     def read_initial_state(self) -> None:
         """Read the first sample. Call this before anything changes the state."""
+        self._first_row = self._read()
+
+    def _read(self) -> FloatArray:
         values = []
         if len(self._local_ids):
             values = nest.NodeCollection(self._local_ids.tolist()).get(self._name)
-        self._first_row = np.array(values, dtype=float).reshape(1, -1)
+        return np.array(values, dtype=float).reshape(1, -1)
+
+    def present(self) -> FloatArray:
+        """The sample that is due now, as one row."""
+        return self._read() * self._scale
 
     def __call__(self) -> FloatArray:
         rows_due = -(-self._now() // self._interval_steps)

@@ -1,22 +1,11 @@
 """What a recorder has taken from a backend's probes so far."""
 
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 
 from eilab.backends.sim.state import State
 from eilab.models.core.arrays import FloatArray, IntArray
-
-
-@runtime_checkable
-class FlexibleProbe(Protocol):
-    """A `SampleProbe` that can do more, so that recordings follow PyNN in every detail."""
-
-    def restart(self, origin: int) -> None:
-        """Drop all samples, and take the next ones at whole intervals from this step."""
-
-    def present(self) -> FloatArray:
-        """The sample of the present time as one row, or no row if none is due."""
 
 
 class _Trace:
@@ -67,7 +56,12 @@ class SpikeTrace(_Trace):
 
 
 class StateTrace(_Trace):
-    """The samples of one variable in some cells, taken every `interval` steps."""
+    """The samples of one variable in some cells, taken every `interval` steps.
+
+    To follow PyNN in every detail, a `SampleProbe` needs two more methods. `present()` gives the
+    sample that is due now, as one row. `restart(origin)` drops all samples, and takes the next
+    ones at whole intervals from that step.
+    """
 
     def __init__(
         self, state: State, population: Any, variable: str, indices: IntArray, interval: int
@@ -91,13 +85,14 @@ class StateTrace(_Trace):
             interval = self._interval * state.dt
             backend = state.backend
             self._probe = backend.probe_state(self._handle, self.variable, self._indices, interval)
-            self.follows_origin = isinstance(self._probe, FlexibleProbe)
+            self.follows_origin = hasattr(self._probe, "restart")
             self.clear(origin)
         due = len(range(self._next, state.step, self._interval))
-        if due:  # a probe that was made in mid-run may also give rows for earlier times
-            self._samples.append(self._probe()[-due:])
+        if due:
+            self._samples.append(self._probe())
             self._next += due * self._interval
-        if self.follows_origin:
+            self._present = self._present[:0]
+        if self._next == state.step and not len(self._present) and hasattr(self._probe, "present"):
             self._present = self._probe.present()
 
     def clear(self, origin: int) -> None:

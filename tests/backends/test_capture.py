@@ -208,3 +208,53 @@ def test_a_module_beside_the_model_is_imported_afresh(tmp_path):
         network = network_of(f"{tmp_path}/my.py:build")
         assert network.size == size
         assert "Not stored with the results: sizes.py" in " ".join(network.notes)
+
+
+def mixed(sim):
+    cell = {"tau_m": 1e9, "v_rest": 0, "v_reset": -1e9, "v_thresh": 1e9}
+    first = sim.Population(4, sim.IF_curr_delta(**cell), initial_values={"v": 0}, label="first")
+    second = sim.Population(2, sim.IF_cond_exp(tau_syn_E=2.0), label="second")
+    synapse = sim.StaticSynapse(weight=0.01)
+    sim.Projection(first[::2], second, sim.OneToOneConnector(), synapse, None, "inhibitory")
+    sim.Projection(first[1::2], second, sim.OneToOneConnector(), synapse, None, "excitatory")
+    first[:3].inject(sim.PoissonInput(rate=[10, 20, 30], weight=0.5, start=1))
+    first[3:].inject(sim.ACSource(amplitude=1, frequency=100, stop=5))
+    second.inject(sim.NoisyCurrentSource(stdev=0.1))
+    second[1:].inject(sim.VoltageNoise(sigma=2))
+
+
+def test_a_model_mixes_cell_types_and_its_inputs_follow_their_neurons():
+    network = network_of(mixed)
+    kinds = {each.name: network.cell_model(each).name for each in network.populations}
+    assert kinds == {
+        "first_E": "IF_curr_delta",
+        "first_I": "IF_curr_delta",
+        "second": "IF_cond_exp",
+    }
+    found = {(each.target, type(each.source).__name__): each for each in network.inputs}
+    assert len(found) == len(network.inputs) == 5
+    assert found["first_E", "Poisson"].source.rate == 20
+    assert found["first_E", "Poisson"].indices.tolist() == [0]
+    assert found["first_I", "Poisson"].source.rate.tolist() == [10, 30]
+    assert found["first_E", "Current"].levels(25, 26) == pytest.approx(1)
+    assert found["second", "VoltageNoise"].indices.tolist() == [1]
+
+
+@pytest.mark.parametrize(
+    ("boundaries", "period", "noted"),
+    [
+        (None, None, False),
+        (((0, 4), (-2, 2), None), 4, False),
+        (((0, 4), None, None), None, True),
+        (((0, 4), (0, 5), None), None, True),
+    ],
+)
+def test_a_torus_reaches_the_wiring_and_any_other_space_is_noted(boundaries, period, noted):
+    def model(sim):
+        cells = sim.Population(16, sim.IF_curr_exp(), structure=sim.space.Grid2D())
+        connector = sim.DistanceDependentProbabilityConnector("d < 1.1")
+        sim.Projection(cells, cells, connector, space=sim.Space(periodic_boundaries=boundaries))
+
+    network = network_of(model)
+    assert network.wiring.period() == period
+    assert ("model.space" in [note.id for note in network.notes]) == noted
