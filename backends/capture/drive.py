@@ -1,4 +1,4 @@
-"""A model's Poisson sources of single neurons, as the drive that every backend has."""
+"""Turns a model's Poisson sources that each reach one neuron into that neuron's drive."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from eilab.models.core.populations import Population
 
 @dataclass(frozen=True)
 class Feed:
-    """Links of one projection. Neurons count in the order made, and spike sources apart."""
+    """Synapses of one projection. Neurons are numbered as made, and spike sources separately."""
 
     place: str
     excitatory: bool
@@ -79,7 +79,7 @@ def _as_drive(
 
 
 def _differ(known: FloatArray, places: IntArray, values: FloatArray) -> bool:
-    """Enters the values, and says whether any place has had two."""
+    """Stores the values, and says whether any place has been given two different ones."""
     before = known[places]
     known[places] = values
     return bool(np.any((~np.isnan(before) & (before != values)) | (known[places] != values)))

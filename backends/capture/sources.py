@@ -20,7 +20,7 @@ from eilab.models.user_code.calling import CodeError
 def spike_sources(
     feeds: Sequence[Feed], ids: IntArray, populations: Sequence[Population]
 ) -> Iterator[Input]:
-    """All Poisson sources together, and all with given times. `ids` renumbers the neurons."""
+    """The inputs from spike sources. All sources of one kind share one set of trains."""
     for kind in SPIKE_SOURCES:
         own = [feed for feed in feeds if feed.origin.kind == kind]
         origins = list(dict.fromkeys(feed.origin for feed in own))

@@ -30,7 +30,7 @@ class _Units(NamedTuple):
     active: FloatArray
     input: FloatArray
     next_update: FloatArray
-    """In steps. A cell takes at most one update in a step, and any others in the next ones."""
+    """The step of the next update. A cell takes at most one in a step, and puts off others."""
     interval: Values
     needed: Values
 

@@ -20,7 +20,7 @@ GRAIN = 64
 
 Probe = TypeVar("Probe")
 Parameters = Mapping[str, Any]
-"""For each name, one value for all cells or an array of one each."""
+"""Maps each name to one value for all cells, or to an array with one for each."""
 
 
 class Attachment(Protocol):
@@ -64,7 +64,7 @@ class Cells(ABC):
 
     variables: ClassVar[tuple[str, ...]] = ()
     receptors: ClassVar[Mapping[str, str]] = {}
-    """For each receptor, the variable to which an arriving spike adds its weight."""
+    """Maps each receptor to the variable to which an arriving spike adds its weight."""
     arrivals_come_first: ClassVar[bool] = False
     """Whether what arrives at the end of a step acts within it, as a voltage jump does."""
     has_states: ClassVar[bool] = False
@@ -143,14 +143,14 @@ class Cells(ABC):
         return np.concatenate(lists).reshape(-1, 2)
 
     def set_latest_spikes(self, spikes: IntArray) -> None:
-        """The cells must ascend."""
+        """Replace the spikes stamped with the present. Their cells must ascend."""
         by_part = np.split(spikes, np.searchsorted(spikes[:, 0], self.bounds[1:-1]))
         for words, rows in zip(self._latest_lists(), by_part, strict=True):
             words[0] = len(rows)
             words[1 : 1 + rows.size] = rows.ravel()
 
     def prepare(self) -> None:
-        """Called once before the calls of all parts are asked for."""
+        """Work out what the stages of all parts share, before their calls are asked for."""
         return
 
     def for_stage(self, values: Any) -> Any:

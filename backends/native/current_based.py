@@ -86,14 +86,14 @@ class _Response(NamedTuple):
 
 
 def _response_to_current(p: Parameters, tau_syn: Values, dt: float) -> _Response:
-    """For the current exp(-t / tau_syn)."""
+    """The response to the current exp(-t / tau_syn)."""
     membrane, synapse = dt / p["tau_m"], dt / tau_syn
     overlap = np.exp(-np.minimum(membrane, synapse)) * exprel(-abs(membrane - synapse))
     return _Response(np.exp(-synapse), overlap * dt / p["cm"], dt * exprel(-synapse))
 
 
 def _response_to_rise(p: Parameters, tau_syn: Values, dt: float) -> _Response:
-    """For the current (t / tau_syn) exp(1 - t / tau_syn), which peaks at 1."""
+    """The response to the current (t / tau_syn) exp(1 - t / tau_syn), which peaks at 1."""
     membrane, synapse = dt / p["tau_m"], dt / tau_syn
     # The integral of u exp(-x u) over [0, 1] is 1F1(2; 3; -x) / 2. For x < 0, Kummer's
     # transformation gives the form that cannot overflow.
@@ -157,7 +157,7 @@ class _Alpha(NamedTuple):
 def _advance_alpha_synapse(
     c: _AlphaSynapse, rises: FloatArray, currents: FloatArray, i: int
 ) -> tuple[Any, Any]:
-    """Gives the voltage and the charge that it adds."""
+    """Advance the synaptic current, and return the voltage and the charge that it adds."""
     rise, current = load(rises, i), load(currents, i)
     decay = load(c.of_current.current, i)
     store(rises, i, rise * load(c.rise_decay, i))
@@ -207,7 +207,7 @@ class AlphaNeurons(Neurons):
 
 
 class BiexponentialNeurons(AlphaNeurons):
-    """As alpha currents, but the rise has a time of its own, and is in mV still to come."""
+    """Currents with separate rise and decay times. The rise variable holds the mV to come."""
 
     def check(self, parameters: Parameters) -> None:
         super().check(parameters)

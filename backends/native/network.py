@@ -13,14 +13,14 @@ from eilab.backends.native.synapses import DelayLine, Pathway
 from eilab.models.core.errors import InputError
 
 _SYNAPSES_LIKE_ONE_CELL = 500
-"""At usual rates and time steps, so many synapses take about as long as updating a cell."""
+"""The count of synapses that cost as much time as one cell, at usual rates and time steps."""
 _LEAST_CELLS_PER_PART = 2000
-"""With fewer, threads lose more by meeting in each step than they gain."""
+"""The fewest cells for which a thread gains more than it loses by waiting in each step."""
 _LEAST_UPDATES_TO_START_THREADS = 500_000
 
 
 class Network:
-    """Whoever changes `groups`, `pathways` or an attachment sets `clock.plan_is_stale`."""
+    """All cells and synapses. Whoever changes them or an input sets `clock.plan_is_stale`."""
 
     def __init__(self, dt: float, seed: int, threads: int) -> None:
         self.clock = Clock(dt, seed)

@@ -48,7 +48,7 @@ def _log_spikes(arguments: Sequence[_Log], step: int) -> None:
 class SpikeLog:
     """The spikes of the cells that are marked in `wanted`.
 
-    Of cells with states, it keeps the activations, or with a `sign` of -1 the deactivations.
+    It keeps the activations of binary cells, or with a `sign` of -1 their deactivations.
     """
 
     def __init__(self, cells: Cells, sign: int = 1) -> None:

@@ -24,7 +24,7 @@ _STEPS_AT_ONCE = 1 << 14
 
 
 class StochasticNetwork(Joint):
-    """Inside, cells go by their `places`, which put neighbours side by side."""
+    """The engine of stochastic binary neurons. It orders them by `places`, neighbours together."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -224,7 +224,7 @@ class StochasticNetwork(Joint):
         self._added_steps, self._added_until = active_steps, self.clock.step
 
     def tally(self) -> Tally:
-        """Of the open window, up to but not at the present."""
+        """The sums over the open window, up to but not including the present step."""
         self._add_up_inputs()
         _, activations, sums, squares = self._records.T
         cut_short = self._began_in_pause & (activations > 0)

@@ -22,7 +22,7 @@ class Division:
     """Which synapses are counted, and which summed."""
 
     strengths: tuple[Values, Values]
-    """Of one counted excitatory and inhibitory synapse, by target; 0 if they are summed."""
+    """Each target's weight of a counted excitatory and inhibitory synapse, or 0 if summed."""
     rows: IntArray
     entries: IntArray
     senders: IntArray
@@ -34,7 +34,7 @@ class Division:
 
 
 class Links:
-    """Cells go by their `places`, of which there are `size`."""
+    """All synapses, with cells numbered by their `places`, of which there are `size`."""
 
     def __init__(self, joint: Joint, places: IntArray, size: int) -> None:
         self._size = size

@@ -66,7 +66,7 @@ class _Delivery(NamedTuple):
     list_starts: IntArray
     parts: int
     rows: IntArray
-    """For each source, its first synapse onto this part and the one after its last."""
+    """Each source's first synapse onto this part, and the one after its last."""
     queue: IntArray
     targets: IntArray
     weights: Values
@@ -161,7 +161,7 @@ class Pathway:
         return np.repeat(np.arange(self.pre.size), np.diff(self._rows))
 
     def _cut(self, cell: int) -> IntArray:
-        """For each source, its first synapse to this cell or a later one."""
+        """Each source's first synapse to this cell or a later one."""
         low, high = self._rows[:-1], self._rows[1:]
         if cell == 0 or cell == self.post.size:
             return high if cell else low
@@ -178,7 +178,7 @@ class Pathway:
         return self._rows_by_span[first, last]
 
     def call(self, part: int, line: DelayLine | None) -> Call:
-        """With no line, the delay must be one step, and spikes go straight to the variable."""
+        """The delivery to one part. It needs a delay line unless every delay is one step."""
         variable = self.post.state[self.post.receptors[self.receptor]]
         slots = variable[np.newaxis] if line is None else line.slots
         arguments = _Delivery(

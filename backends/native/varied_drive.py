@@ -34,7 +34,7 @@ class _Trains(NamedTuple):
     key: int
     depth: int
     levels: IntArray
-    """For each `WIDTH` cells, `depth` rows: P(count <= least), P(count <= least + 1), ..."""
+    """`depth` rows for every `WIDTH` cells: P(count <= least), P(count <= least + 1), ..."""
     least: Values
     mean: FloatArray
     up_to_least: FloatArray

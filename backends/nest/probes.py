@@ -78,15 +78,15 @@ class StateRecorder:
         self._scale = population.celltype.scale_factors[variable]
         ids = indices + int(population.first_id)
         self._local_ids = ids[population._mask_local[indices]]
-        self._first_row = np.empty((0, len(self._local_ids)))
+        self._first_row: FloatArray = np.empty((0, len(self._local_ids)))
         self._interval_steps = round(interval / timestep)
         self._timestep = timestep
         now = self._now()
         self._rows_given = -(-now // self._interval_steps)
         self._first_row_is_due = now % self._interval_steps == 0
+        # NEST refuses time_in_steps for a device that is made in mid-run.
         self.device = nest.Create(
-            "multimeter",
-            params={"record_from": [self._name], "interval": interval, "time_in_steps": True},
+            "multimeter", params={"record_from": [self._name], "interval": interval}
         )
         if len(ids):  # on every rank, or NEST hangs
             nodes = nest.NodeCollection(ids.tolist())
@@ -116,7 +116,8 @@ class StateRecorder:
             samples[0], self._first_row_is_due = self._first_row, False
         events = _drain(self.device)
         if len(events["times"]):
-            rows = _stamps(events) // self._interval_steps - self._rows_given
+            stamps = np.rint(np.divide(events["times"], self._timestep)).astype(np.int64)
+            rows = stamps // self._interval_steps - self._rows_given
             samples[rows, np.searchsorted(self._local_ids, events["senders"])] = events[self._name]
         self._rows_given = rows_due
         return samples * self._scale

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from pyNN import common
+from pyNN import common, network
 
 from eilab.backends.sim.selections import Recorded, Selection
 from eilab.backends.sim.state import State
@@ -79,6 +79,15 @@ class Assembly(Recorded, common.Assembly):
 
     def inject(self, current_source: Any) -> None:
         current_source.inject_into(self)
+
+
+class Network(network.Network):
+    __doc__ = network.Network.__doc__
+
+    @property
+    def sim(self) -> Any:
+        # PyNN's looks for the package in which the class Population is defined.
+        return next(iter(self.populations))._sim
 
 
 def by_population(cells: Any, state: State) -> list[tuple[Any, IntArray, IntArray]]:

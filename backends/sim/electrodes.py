@@ -11,17 +11,16 @@ from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
-from pyNN import errors
+from pyNN import common, errors
 from pyNN.parameters import LazyArray, ParameterSpace, Sequence
 from pyNN.standardmodels import StandardCurrentSource, electrodes
 
-from eilab.backends.sim.assemblies import by_population
+from eilab.backends.sim.assemblies import Assembly, by_population
 from eilab.backends.sim.grid import Grid
 from eilab.backends.sim.inputs import Applied, attach, check
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import evaluated, require, rows
-from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError
 from eilab.models.spec import inputs
 from eilab.models.spec.inputs import Input
@@ -36,7 +35,7 @@ class _Injection:
     """One call of `inject_into`."""
 
     state: State
-    targets: list[tuple[Any, IntArray, IntArray]]
+    cells: Any
     applied: list[Applied] = field(default_factory=list)
 
 
@@ -88,8 +87,12 @@ class _Source(StandardCurrentSource):
     def inject_into(self, cells: Any) -> None:
         """Inject into a Population, a view, an Assembly or a list of cells."""
         state = self._sim.state
-        injection = _Injection(state, by_population(cells, state))
-        if not all(population.celltype.injectable for population, _, _ in injection.targets):
+        if isinstance(cells, Assembly):  # which may grow later, as may a list
+            cells = Assembly(*cells.populations)
+        elif not isinstance(cells, common.BasePopulation):
+            cells = list(cells)
+        injection = _Injection(state, cells)
+        if not all(each.celltype.injectable for each, _, _ in by_population(cells, state)):
             raise TypeError("Can't inject current into a spike source or a binary neuron.")
 
         def apply() -> None:
@@ -97,16 +100,17 @@ class _Source(StandardCurrentSource):
 
         apply()
         self._injections.append(injection)
-        state.replays.append(apply)
+        state.repeat_after_reset(apply)
 
     def _inputs(self, values: Parameters, injection: _Injection) -> Iterator[tuple[Input, Any]]:
         given = self._describe(values, injection.state.grid)
-        source, count = given.source, sum(len(places) for _, _, places in injection.targets)
+        targets = by_population(injection.cells, injection.state)
+        source, count = given.source, sum(len(places) for _, _, places in targets)
         varied = {name: each for name, each in vars(source).items() if isinstance(each, np.ndarray)}
         for name, each in varied.items():
             if each.shape != (count,):
                 raise InputError(f"{name} has {each.size} values for {count} neurons")
-        for population, indices, places in injection.targets:
+        for population, indices, places in targets:
             while len(indices):  # a cell that is listed twice gets the input twice
                 distinct, firsts = np.unique(indices, return_index=True)
                 own = replace(

@@ -79,7 +79,7 @@ def add_input(state: State, given: Input) -> None:
             attach(state, [(given, population)])
 
     apply()
-    state.replays.append(apply)
+    state.repeat_after_reset(apply)
 
 
 def _connect_senders(state: State, given: Input, source: SharedSpikes, population: Any) -> None:

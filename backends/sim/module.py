@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pyNN.connectors
 from pyNN import common, errors, random, space
-from pyNN.network import Network
 from pyNN.parameters import Sequence
 
 from eilab.backends.sim import connectors, electrodes, inputs
-from eilab.backends.sim.assemblies import Assembly
+from eilab.backends.sim.assemblies import Assembly, Network
 from eilab.backends.sim.populations import Population, PopulationView
 from eilab.backends.sim.projections import Projection
 from eilab.backends.sim.standardmodels import StaticSynapse, cell_type, unavailable_model

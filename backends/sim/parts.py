@@ -87,7 +87,7 @@ def divided(
 
 
 def places_in(side: Any, state: State) -> dict[Any, IntArray]:
-    """For each population among some cells: the place of its cells among them, or -1."""
+    """Maps each population among some cells to its cells' places among them, or to -1."""
     places = {}
     for population, indices, where in by_population(side, state):
         places[population] = np.full(population.size, -1)
@@ -96,7 +96,7 @@ def places_in(side: Any, state: State) -> dict[Any, IntArray]:
 
 
 def _split(places: IntArray, side: Any, state: State) -> Iterator[tuple[Any, Any, IntArray]]:
-    """For each population of one side: the rows that refer to it, and their indices in it."""
+    """Gives each population of one side, the rows that refer to it, and their indices in it."""
     if getattr(side, "whole", None) is side:
         yield side, slice(None), places
         return

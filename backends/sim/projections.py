@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,9 @@ class Projection(common.Projection):
         pairs = divided(table, pre, post, self.receptor_type == "excitatory", state)
         self.parts = [Part(state, *pair) for pair in pairs]
         state.projections.append(self)
-        state.replays += [part.replay for part in self.parts if part.pre.is_spike_source]
+        for part in self.parts:
+            if part.pre.is_spike_source:
+                state.repeat_after_reset(part.replay)
 
     def _guess_receptor_type(self) -> None:
         if self.pre.size and self.post.size:
@@ -103,11 +106,14 @@ class Projection(common.Projection):
         check_range(sources, self.pre, "source")
         check_range(targets, self.post, "target")
         weights, delays = (np.asarray(x, float) if np.ndim(x) else float(x) for x in table[2:])
+        self._check_weights(weights)
+        return Connection(sources, targets, weights, self._on_grid(delays))
+
+    def _check_weights(self, weights: Values) -> None:
         extremes = np.array([np.min(weights), np.max(weights)])
         require(np.isfinite(extremes), "a weight", extremes, "finite")
         if not self._signed:
             check_weights(extremes, self)
-        return Connection(sources, targets, weights, self._on_grid(delays))
 
     def _on_grid(self, delays: Values) -> Values:
         state, grid = self._simulator, self._simulator.grid
@@ -193,10 +199,13 @@ class Projection(common.Projection):
 
     def set(self, **attributes: Any) -> None:
         """Set `weight` or `delay` as in PyNN. A list follows the order of `get(format="list")`."""
+        for name in attributes:
+            self._require_attribute(name)
+        if all(isinstance(value, Real) for value in attributes.values()):
+            return self._set_all_alike(attributes)
         table, own_rows, own = self._read()
         changes: dict[str, Values] = {}
         for name, value in attributes.items():
-            self._require_attribute(name)
             if isinstance(value, list | np.ndarray) and np.ndim(value) == 1:
                 changes[name] = np.asarray(value, float)
             else:
@@ -207,6 +216,17 @@ class Projection(common.Projection):
         for part, links, chosen in zip(self.parts, own, by_part, strict=True):
             weights, delays = (shared_or_each(rows(column, chosen)) for column in table[2:])
             part.change(replace(links, weights=weights, delays=delays), list(changes))
+
+    def _set_all_alike(self, attributes: dict[str, float]) -> None:
+        """Give all synapses one weight or delay, without sorting or gathering them."""
+        by_population(self.post, self._simulator)
+        values = {f"{name}s": float(value) for name, value in attributes.items()}
+        if "weights" in values:
+            self._check_weights(values["weights"])
+        if "delays" in values:
+            values["delays"] = float(self._on_grid(values["delays"]))
+        for part in self.parts:
+            part.change(replace(part.read(), **values), list(attributes))  # type: ignore[arg-type]
 
     def initialize(self, **initial_values: Any) -> None:
         for name in initial_values:

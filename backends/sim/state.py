@@ -65,8 +65,7 @@ class State(common.control.BaseState):
         self.projections: list[Any] = []
         self.recorders: set[Any] = set()
         self.write_on_end: list[Any] = []
-        self.replays: list[Callable[[], None]] = []
-        """Each applies an input again after a reset."""
+        self._replays: list[Callable[[], None]] | None = []
         self.senders: dict[Any, Any] = {}
         """The spike sources that `add_input` has made, by their trains."""
         self.supervisor: Callable[[int], None] | None = None
@@ -140,9 +139,18 @@ class State(common.control.BaseState):
             if halt == stop:
                 return
 
+    def repeat_after_reset(self, apply: Callable[[], None]) -> None:
+        """Keep the function that applies an input, unless a protocol may give thousands."""
+        if self.supervisor is not None:
+            self._replays = None
+        elif self._replays is not None:
+            self._replays.append(apply)
+
     def reset(self, annotations: Any) -> None:
         self.require_open()
         self.refuse_if_supervised("sim.reset()")
+        if self._replays is None:
+            raise InputError("sim.reset() cannot repeat the inputs of a supervised simulation")
         segments = [each.recorder.finished_segment(annotations) for each in self.populations]
         self.backend.reset()
         self.running = False
@@ -151,5 +159,5 @@ class State(common.control.BaseState):
         for population, segment in zip(self.populations, segments, strict=True):
             population.recorder.begin_segment(segment)
             population.restore_initial_values()
-        for replay in self.replays:
+        for replay in self._replays:
             replay()
