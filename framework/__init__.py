@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from eilab.models.core.errors import EilabError, InputError, RunError
     from eilab.models.user_code.exchange import Spikes
     from eilab.protocols.custom import CustomProtocol
+    from eilab.protocols.session.session import Session
     from eilab.reanalysis.analysing import analyse
     from eilab.reproduction.running import Reproduction, reproduce
     from eilab.runs.comparing import Comparison, compare
     from eilab.runs.predicting import predict
     from eilab.runs.running import run
+    from eilab.runs.simulating import simulate
     from eilab.runs.wiring_files import SavedWiring, save_wiring
     from eilab.sweeps.results import Sweep, load_sweep
     from eilab.sweeps.slurm import Slurm
@@ -38,6 +40,7 @@ __all__ = [
     "Run",
     "RunError",
     "SavedWiring",
+    "Session",
     "Slurm",
     "Spikes",
     "Sweep",
@@ -53,6 +56,7 @@ __all__ = [
     "run",
     "save_wiring",
     "show",
+    "simulate",
     "sweep",
 ]
 
@@ -65,10 +69,12 @@ _MODULES = {
     "models.core.errors": ("EilabError", "InputError", "RunError"),
     "models.user_code.exchange": ("Spikes",),
     "protocols.custom": ("CustomProtocol",),
+    "protocols.session.session": ("Session",),
     "reproduction.running": ("Reproduction", "reproduce"),
     "runs.comparing": ("Comparison", "compare"),
     "runs.predicting": ("predict",),
     "runs.running": ("run",),
+    "runs.simulating": ("simulate",),
     "runs.wiring_files": ("SavedWiring", "save_wiring"),
     "io.stored_run": ("Run", "load"),
     "sweeps.results": ("Sweep", "load_sweep"),

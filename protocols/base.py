@@ -1,129 +1,26 @@
-"""What a protocol is given, and what it gives back."""
+"""What every protocol has: the keys of [protocol], and a method that acts on a session."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from time import perf_counter
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import model_validator
 
-from eilab.analysis.settings import Analysis
-from eilab.analysis.theory import require_prediction
 from eilab.backends.base import Backend
-from eilab.backends.mpi import Ranks
-from eilab.models.core.arrays import IntArray
+from eilab.models.core.notes import Note
 from eilab.models.core.settings import PositiveTime, SettingError, Settings, Time, Unit
 from eilab.models.core.units import whole_steps
-from eilab.models.results.recording import Recording
-from eilab.models.results.trials import Slot, Trial, TrialWindow, join_trials
+from eilab.models.results.designs import Design
+from eilab.models.results.results import Results, Simulation
+from eilab.models.results.timeline import Timeline, Window
+from eilab.models.results.trials import Labels, Trial
 from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
-Figures = dict[str, Callable[[], "tuple[Figure, str] | None"]]
-"""By title: functions that give a figure and its caption, or None where it does not apply."""
+from eilab.protocols.session.resources import Resources
+from eilab.protocols.session.session import Limits, Session, Stopped
 
 _MOST_STEPS = 2**40
-
-
-class Observer:
-    """The world outside a protocol. This one does nothing."""
-
-    def begin(self, stage: str, total: float) -> None:
-        """A stage starts, with this much to do."""
-
-    def reach(self, done: float) -> None:
-        """So much of the stage is done."""
-
-    def keep(self, neurons: IntArray, stamps: IntArray, reached: int) -> None:
-        """The spikes of the latest piece of the run, on the root rank. Times are in steps."""
-
-    def open_trial(self, window: TrialWindow) -> None:
-        """The spikes that are kept from now on belong to this trial, as far as they fall in it."""
-
-    def stop_request(self) -> str | None:
-        """Why the run should stop now, if it should."""
-        return None
-
-
-@dataclass
-class Session:
-    """The means to run a protocol."""
-
-    backend: Backend
-    threads: int
-    spare_bytes: float
-    """The memory that recorded spikes may take."""
-    ranks: Ranks = field(default_factory=Ranks)
-    observer: Observer = field(default_factory=Observer)
-    seconds: dict[str, float] = field(default_factory=dict)
-    piece: int = 1
-    """The steps to simulate at a time, as last learnt."""
-    recorded_ms: float = 0.0
-    """The length of all the recordings that the run will keep."""
-
-    @contextmanager
-    def timed(self, stage: str) -> Iterator[None]:
-        """Add the wall time of the block to a stage's."""
-        start = perf_counter()
-        try:
-            yield
-        finally:
-            self.seconds[stage] = self.seconds.get(stage, 0.0) + perf_counter() - start
-
-
-@dataclass(frozen=True)
-class Conclusion:
-    """What a protocol finds, beyond the statistics of one recording."""
-
-    summary: dict[str, Any] = field(default_factory=dict)
-    """Goes under the protocol's kind in summary.json."""
-    notes: list[str] = field(default_factory=list)
-    tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)
-    figures: Figures = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """Recordings are on the root rank alone."""
-
-    recording: Recording | None
-    """What the general statistics are of: the only recording, or one of the trials'."""
-    synapses: int
-    last_warmup_spike: float | None
-    stopped: str | None
-    """Why the run ended early, if it did."""
-    notes: list[str]
-    trials: list[Trial] = field(default_factory=list)
-    network: Network | None = None
-    """That of `recording`, if it is not the experiment's own."""
-    conclude: Callable[[Analysis], Conclusion] | None = None
-
-    def stored(self) -> tuple[Recording, list[Slot]]:
-        """All that was recorded."""
-        assert self.recording is not None
-        return join_trials(self.trials) if self.trials else (self.recording, [])
-
-
-@dataclass(frozen=True)
-class Stored:
-    """What a run folder holds. The last of the trials may have been cut short."""
-
-    recording: Recording
-    trials: list[Trial]
-    results: Mapping[str, Any] | None
-    """The protocol's part of the summary, unless the run was cut off."""
-
-    def whole_trials(self, duration: float) -> list[Trial]:
-        """Those that a conclusion can rest on: none if only their spikes were saved."""
-        if not self.recording.annotations:
-            return []
-        return [each for each in self.trials if each.recording.duration > duration - 1e-6]
 
 
 @dataclass(frozen=True)
@@ -134,38 +31,34 @@ class Effort:
     recorded_ms: float
     builds: int = 1
     other_seconds: float = 0
-    """Roughly, on one core, besides building and simulating."""
+    """The rough time on one core for anything but building and simulating."""
 
 
-Columns = Mapping[str, tuple[str, str]]
-"""Labels and units, by dotted key."""
+def featuring(what: str) -> Note:
+    """The note that says which of a protocol's trials the general measures describe."""
+    return Note("trials.featured", f"The general statistics and figures are of {what}.")
 
 
 class Protocol(Settings):
-    """The [protocol] table of one kind of protocol, and what that protocol does."""
+    """The [protocol] table of one kind of protocol. A subclass needs only to write `run`."""
 
-    has_trials: ClassVar[bool] = False
+    has_trials: ClassVar[bool] = True
+    """If not, it makes one recording, which keeps the simulation's clock."""
     simulates: ClassVar[bool] = True
     """If not, no backend is used, the recording is empty, and no activity is measured."""
-    summary_key: ClassVar[str | None] = None
-    """What its results go under in a summary, if not its kind."""
-    headlines: ClassVar[Columns] = {}
-    """The numbers of its summary that are printed, and drawn in sweeps."""
-    listings: ClassVar[Mapping[str, tuple[str, Columns]]] = {}
-    """The lists of rows in its summary that are printed, each with a title and columns."""
-    listing_keys: ClassVar[tuple[str, ...]] = ()
-    """The columns that name such a row. A sweep averages the others over its repeats."""
+    max_delay: ClassVar[float] = 0.0
+    """The longest delay in ms of any synapses that it makes itself."""
     analysis_keys: ClassVar[tuple[str, ...] | None] = None
-    """If it cannot `restore`: the [analysis] keys that bear on its results. None stands for all."""
+    """The [analysis] keys that bear on its results, if it cannot be `recalled`. None is all."""
 
     kind: str
     """What is done to the network, which decides the further keys."""
     timestep: PositiveTime = 0.1
     """The simulation's step; on NEST, whole microseconds."""
     warmup: Time = 200.0
-    """Simulated first, and not measured."""
+    """The time that is simulated first, and not measured."""
     duration: PositiveTime = 1000.0
-    """Measured, after the warm-up."""
+    """The time that is measured, after the warm-up."""
     max_rate: Annotated[float, Unit("Hz", above=0)] = 1000.0
     """The run stops as a runaway if the mean rate over 20 ms passes this."""
 
@@ -175,13 +68,100 @@ class Protocol(Settings):
             self.steps(getattr(self, key), key)
         return self
 
+    @abstractmethod
+    def run(self, session: Session) -> None:
+        """Act on the network with PyNN calls, and record. Under MPI, all ranks call this."""
+
+    def carry_out(self, network: Network, record: Record, resources: Resources) -> Results:
+        """Run the protocol in a new session, and give all that it did and recorded."""
+        effort, start = self.effort(network), self.trial_start(network)
+        spans = effort.simulated_ms, effort.recorded_ms
+        limits = Limits(self.has_trials, start, *spans, self.max_rate, self.max_delay)
+        session = Session(network, self.recorded(record, network), limits, resources)
+        session.results.design, stopped = self.design(network), None
+        try:
+            self.run(session)
+        except Stopped as reason:
+            stopped = str(reason)
+        results = session.finish(stopped)
+        results.featured = self.featured(results.trials)
+        if self.simulates and not stopped:
+            results.notes += network.notes_on_times(session.longest_simulation)
+        return results
+
+    # What it needs
+
+    def completed(self, network: Network) -> Self:
+        """This protocol with the defaults that depend on the network filled in."""
+        return self
+
+    def check(self, network: Network, record: Record, bin: float) -> None:
+        """Raise SettingError, with a key's full name, if it cannot be done to this network."""
+
+    def check_backend(self, backend: Backend, network: Network) -> None:
+        """Raise InputError if the backend lacks something that it needs."""
+
+    def shadowed(self, network: Network) -> dict[str, str]:
+        """The settings that it puts out of effect, each with a message."""
+        return {}
+
+    def recorded(self, record: Record, network: Network) -> Record:
+        """What the user asks to record, and what the protocol needs besides."""
+        return record
+
+    def networks(self, network: Network) -> list[Network]:
+        """The networks that it builds in place of the experiment's own, or else that one."""
+        return [network]
+
+    def trial_start(self, network: Network) -> float:
+        """The time in ms at which each trial's own clock starts."""
+        return self.warmup
+
     @property
     def window(self) -> tuple[float, float]:
-        """The start and the end of the time that is measured, in ms."""
+        """The start and the end in ms of the time that the general measures describe."""
         return self.warmup, self.warmup + self.duration
 
+    def effort(self, network: Network) -> Effort:
+        return Effort(self.warmup + self.duration, self.duration)
+
+    def working_bytes(self, network: Network) -> float:
+        """The memory that it needs if it does not simulate."""
+        return 0.0
+
+    # What its results mean
+
+    def design(self, network: Network) -> Design | None:
+        """What its measure must know besides the trials."""
+        return None
+
+    def featured(self, trials: list[Trial]) -> int:
+        """The number of the trial that the general measures describe."""
+        return 0
+
+    def network_of(self, network: Network, labels: Labels) -> Network:
+        """The network on which the trial with these labels was recorded."""
+        return network
+
+    def simulations(
+        self, network: Network, trials: list[Trial], logs: Iterable[tuple[Timeline, int | None]]
+    ) -> list[Simulation]:
+        """Put each timeline and its count of synapses back together with its network."""
+        found = []
+        for timeline, synapses in logs:
+            first = next(entry.trial for entry in timeline if isinstance(entry, Window))
+            own = self.network_of(network, trials[first].labels)
+            found.append(Simulation(own, timeline, synapses))
+        return found
+
+    def recalled(self, network: Network, earlier: Mapping[str, Any]) -> Design | None:
+        """Its design for a stored run with these results, or None if they hold too little."""
+        return self.design(network) or Design()
+
+    # Checking times
+
     def steps(self, time: float, key: str = "") -> int:
-        """A time in steps; `key` names its setting if it does not fit the grid."""
+        """A time in steps. `key` names its setting if it does not fit the grid."""
         if time / self.timestep > _MOST_STEPS:
             raise SettingError(key, f"of {time:g} ms is over {_MOST_STEPS:.0e} time steps")
         steps = whole_steps(time, self.timestep)
@@ -191,44 +171,19 @@ class Protocol(Settings):
             )
         return steps
 
-    def check(self, network: Network, record: Record, analysis: Analysis) -> None:
-        """Raise SettingError, with a key's full name, if it cannot be done to this network."""
+    def require_multiples(self, keys: Iterable[str], unit: float, of: str) -> None:
+        """Raise SettingError unless these times are whole multiples, so that trials line up."""
+        for key in keys:
+            time = getattr(self, key)
+            if time and not whole_steps(time, unit):
+                raise SettingError(
+                    f"protocol.{key}",
+                    f"of {time:g} ms must be a multiple of {of} ({unit:g} ms), so that trials "
+                    "line up",
+                )
 
-    def shadowed(self, network: Network) -> dict[str, str]:
-        """The settings that it puts out of effect, each with a message."""
-        return {}
 
-    def check_backend(self, backend: Backend) -> None:
-        """Raise InputError if the backend lacks something that it needs."""
-
-    def networks(self, network: Network) -> list[Network]:
-        """All that it will build."""
-        return [network]
-
-    def recorded(self, record: Record, network: Network) -> Record:
-        """What is asked for, and what the protocol needs besides."""
-        return record
-
-    def effort(self, network: Network) -> Effort:
-        return Effort(self.warmup + self.duration, self.duration)
-
-    def working_bytes(self, network: Network) -> float:
-        """The memory that it needs if it does not simulate."""
-        return 0.0
-
-    def predict(
-        self, network: Network, analysis: Analysis, measured: Mapping[str, Any] | None = None
-    ) -> dict[str, Any]:
-        """The theory of what it measures. Raises NoTheory."""
-        return require_prediction(network, self.window, analysis, measured)
-
-    def restore(self, network: Network, stored: Stored) -> Outcome | None:
-        """What `run` gave, to be analysed again, if a run folder holds enough.
-
-        The caller fills in the count of synapses and the last spike of the warm-up.
-        """
-        return None
-
-    @abstractmethod
-    def run(self, network: Network, record: Record, session: Session) -> Outcome:
-        """Build the network and carry out the protocol. All ranks call this."""
+def require_spikes(network: Network) -> None:
+    if not network.records("spikes"):
+        problem = f"needs all spikes, which {network.cell_names} cells do not keep"
+        raise SettingError("protocol.kind", problem)

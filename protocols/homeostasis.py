@@ -1,32 +1,32 @@
 """Homeostasis: a network without and with the scaling of its inhibitory weights."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import ClassVar, Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import model_validator
 
-from eilab.analysis.settings import Analysis
-from eilab.analysis.trials import homeostasis
+from eilab.models.core.arrays import FloatArray
 from eilab.models.core.settings import Factor, PositiveTime, SettingError
+from eilab.models.results.designs import HomeostasisDesign, Scaled
+from eilab.models.results.trials import Trial
+from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
-from eilab.protocols.base import Columns, Conclusion, Effort, Figures
+from eilab.protocols.base import Effort, Protocol, featuring
 from eilab.protocols.session.launches import end_of_drive
-from eilab.protocols.session.series import Series, SeriesProtocol
+from eilab.protocols.session.session import Session
 
 REGIMES = {"potentiation": (0.1, 0.01), "depression": (0.01, 0.1)}
 """The steps up and down of Pretel et al. (2024, Eq. 3 and Fig. 5), by the one that dominates."""
 _CHECKPOINTS = 60
 
 
-class Homeostasis(SeriesProtocol):
+class Homeostasis(Protocol):
     """Two simulations from the same start, each measured for `duration`: one with fixed weights
     after `warmup`, and one whose weights scale throughout, after `period`."""
 
     described_as = "the homeostasis protocol"
-    headlines: ClassVar[Columns] = homeostasis.HEADLINES
     analysis_keys = ("min_spikes",)
 
     regime: Literal["potentiation", "depression"] = "potentiation"
@@ -43,6 +43,40 @@ class Homeostasis(SeriesProtocol):
         self.steps(self.period, "period")
         return self
 
+    def run(self, session: Session) -> None:
+        design = session.results.design
+        sim = session.start()
+        sim.run(self.warmup)
+        self._measure(session, "before")
+
+        session.start()
+        for cells in _inhibitory(session):
+            cells.set(potentiation=design.potentiation, depression=design.depression)
+        assert session.built.binary is not None
+        for step in np.unique(np.geomspace(1, self.steps(self.period), _CHECKPOINTS).round()):
+            sim.run_until(step * self.timestep)
+            activity = float(session.built.binary.states().mean())
+            design.course.append(Scaled(session.time, activity, _couplings(session)))
+        self._measure(session, "after")
+
+    def _measure(self, session: Session, stage: str) -> None:
+        session.record(self.duration, stage=stage)
+        is_silent = session.last_spike_step < session.sim.step - 1
+        died = is_silent and end_of_drive(session.network) is not None
+        session.results.design.ends.append((_couplings(session), died))
+
+    def design(self, network: Network) -> HomeostasisDesign:
+        ids = np.arange(network.size)
+        inhibitory = np.concatenate([ids[p.ids] for p in network.populations if not p.excitatory])
+        notes: list[str] = [featuring("the scaled network")]
+        return HomeostasisDesign(*self._changes, inhibitory, notes=notes)
+
+    def recalled(self, network: Network, earlier: Mapping[str, Any]) -> None:
+        return None
+
+    def featured(self, trials: list[Trial]) -> int:
+        return max(len(trials) - 1, 0)
+
     @property
     def _changes(self) -> tuple[float, float]:
         up, down = REGIMES[self.regime]
@@ -51,11 +85,11 @@ class Homeostasis(SeriesProtocol):
             down if self.depression is None else self.depression,
         )
 
-    def check(self, network: Network, record: Record, analysis: Analysis) -> None:
-        if not network.neuron.cell.synchronous:
+    def check(self, network: Network, record: Record, bin: float) -> None:
+        if not network.records(TALLY):
             raise SettingError(
                 "protocol.kind",
-                f"asks for the scaling of inhibitory weights, which {network.neuron.kind} cells "
+                f"asks for the scaling of inhibitory weights, which {network.cell_names} cells "
                 "lack. StochasticBinary cells have it",
             )
         if all(pathway.source.excitatory for pathway in network.pathways):
@@ -72,40 +106,12 @@ class Homeostasis(SeriesProtocol):
     def effort(self, network: Network) -> Effort:
         return Effort(self.warmup + self.period + 2 * self.duration, 2 * self.duration, 2)
 
-    def conduct(self, network: Network, series: Series) -> Callable[[Analysis], Conclusion]:
-        ids = np.arange(network.size)
-        inhibitory = np.concatenate([ids[p.ids] for p in network.populations if not p.excitatory])
 
-        def measure(name: str, start: float) -> homeostasis.Stage:
-            series.open_trial(self.steps(start), self.steps(self.duration), {"stage": name})
-            recording, simulation = series.close_trial(), series.simulation
-            assert recording is not None
-            series.feature_latest_trial()
-            died = end_of_drive(network) is not None and simulation.last_stamp < simulation.step - 1
-            return homeostasis.Stage(recording, simulation.binary.couplings()[inhibitory], died)
+def _inhibitory(session: Session) -> list[Any]:
+    names = [each.name for each in session.network.populations if not each.excitatory]
+    return [session.populations[name] for name in names]
 
-        series.start(network)
-        before = measure("before", self.warmup)
-        series.start(network)
-        binary, course = series.simulation.binary, []
-        binary.set_scaling(*self._changes)
-        for step in np.unique(np.geomspace(1, self.steps(self.period), _CHECKPOINTS).round()):
-            series.simulation.advance(int(step))
-            weights = binary.couplings()[inhibitory]
-            course.append(homeostasis.moment(series.time_of(int(step)), binary.states(), weights))
-        stages = {"before": before, "after": measure("after", self.period)}
-        return partial(self._conclude, partial(homeostasis.Scaling, stages, inhibitory, course))
 
-    def _conclude(
-        self, found: Callable[[Analysis], homeostasis.Scaling], analysis: Analysis
-    ) -> Conclusion:
-        from eilab.analysis.plots import homeostasis as homeostasis_figures
-
-        scaling, (up, down) = found(analysis), self._changes
-        notes = ["The general statistics and figures are of the scaled network.", *scaling.notes()]
-        figures: Figures = {
-            "Before and after scaling": partial(homeostasis_figures.draw_stages, scaling),
-            "During scaling": partial(homeostasis_figures.draw_course, scaling),
-        }
-        summary = {"potentiation": up, "depression": down, **scaling.summary()}
-        return Conclusion(summary, notes, scaling.tables(), figures)
+def _couplings(session: Session) -> FloatArray:
+    """The present factor on each inhibitory neuron's outgoing weights."""
+    return np.concatenate([np.full(c.size, c.get("coupling")) for c in _inhibitory(session)])

@@ -1,34 +1,31 @@
 """Rewiring: take one network through a series of wirings, and measure each."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import partial
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from eilab.analysis.settings import Analysis
-from eilab.analysis.trials import rewiring_steps
 from eilab.models.core.errors import suggest
+from eilab.models.core.notes import Note
 from eilab.models.core.settings import OneOrMore, PositiveCount, PositiveTime, SettingError
+from eilab.models.results.designs import RewiringDesign
+from eilab.models.results.trials import Labels, Trial
 from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
 from eilab.models.wirings.rewiring import RULES
-from eilab.protocols.base import Conclusion, Effort, Figures, Outcome, Stored
+from eilab.protocols.base import Effort, Protocol
 from eilab.protocols.session.launches import ENDLESS_DRIVE_NOTE, end_of_drive, fires_until
-from eilab.protocols.session.series import Series, SeriesProtocol
+from eilab.protocols.session.session import Session
 
 _MOST_STEPS = 1000
 
 
-class Rewiring(SeriesProtocol):
+class Rewiring(Protocol):
     """Each step is launched `launches` times; the first launch is recorded."""
 
     described_as = "the rewiring protocol"
-    listings: ClassVar = {"steps": ("Steps of rewiring", rewiring_steps.COLUMNS)}
-    listing_keys = ("value",)
 
     rule: str = "modules"
     """`modules`, `random`, `relocation` or `degree-correlation`."""
@@ -37,7 +34,7 @@ class Rewiring(SeriesProtocol):
     modules: PositiveCount | None = None
     """The count of modules to form, for a wiring that has none."""
     launches: PositiveCount = 3
-    """Starts at each step, for the share that is sustained."""
+    """How often each step is launched, to find the share of launches that is sustained."""
     sustain: PositiveTime = 1000.0
     """How long activity must outlive the drive to count as sustained."""
 
@@ -60,18 +57,47 @@ class Rewiring(SeriesProtocol):
         self.steps(self.sustain, "sustain")
         return self
 
-    def _at(self, network: Network, value: float) -> Network:
-        if (own := network.wiring_settings).weight_keys:
-            raise SettingError(
-                "protocol.kind",
-                f"cannot rewire {own.described_as}, which draws its weights with its links. Save "
-                "it with `eilab save-wiring`, and rewire that file",
-            )
-        try:
-            wiring = RULES[self.rule].apply(network.wiring_settings, value, self.modules)
-        except SettingError as error:
-            raise error.within("protocol") from None
-        return network.with_wiring(wiring)
+    def run(self, session: Session) -> None:
+        original = session.network
+        if not RULES[self.rule].always_reached:  # a value that is out of reach should fail at once
+            self._at(original, self.values[-1]).wiring.reached()
+        for value in self.values:
+            sim = session.start(network=self._at(original, value))
+            sim.run(self.warmup)
+            session.record(self.duration, value=value)
+            session.results.design.sustained.append(self._share_sustained(session))
+
+    def _share_sustained(self, session: Session) -> float | None:
+        """Go on with the recorded launch, then start the others, and count those that last."""
+        if (end := end_of_drive(session.network)) is None:
+            return None
+        count = 0
+        for launch in range(self.launches):
+            if launch:
+                session.start(launch, monitored=False)
+            count += fires_until(session, end, end + self.sustain)
+        return count / self.launches
+
+    def design(self, network: Network) -> RewiringDesign:
+        notes: list[str] = [
+            Note("settings.no-effect", f"{text}.") for text in self.shadowed(network).values()
+        ]
+        if end_of_drive(network) is None:
+            notes.append(ENDLESS_DRIVE_NOTE)
+        return RewiringDesign(self.rule, self.launches, self.duration, notes=notes)
+
+    def recalled(self, network: Network, earlier: Mapping[str, Any]) -> RewiringDesign:
+        design = self.design(network)
+        design.sustained = [step["sustained"] for step in earlier.get("steps", ())]
+        design.earlier_states = [step["state"] for step in earlier.get("steps", ())]
+        return design
+
+    def featured(self, trials: list[Trial]) -> int:
+        whole = sum(trial.lasts(self.duration) for trial in trials)
+        return max(whole or len(trials), 1) - 1
+
+    def network_of(self, network: Network, labels: Labels) -> Network:
+        return self._at(network, float(labels["value"] or 0))
 
     def networks(self, network: Network) -> list[Network]:
         return [self._at(network, value) for value in self.values]
@@ -88,104 +114,29 @@ class Rewiring(SeriesProtocol):
             if any(getattr(end, key) != value for end in ends) and np.any(value)
         }
 
-    def predict(
-        self, network: Network, analysis: Analysis, measured: Mapping[str, Any] | None = None
-    ) -> dict[str, Any]:
-        last = super().predict(self._at(network, self.values[-1]), analysis, measured)
-        return last | {"notes": [f"This is of the last step, {self.values[-1]:g}.", *last["notes"]]}
-
     def recorded(self, record: Record, network: Network) -> Record:
-        return record.model_copy(
-            update={"mean_voltage": network.neuron.cell.has_voltage, "inputs": True}
-        )
+        return record.model_copy(update={"mean_voltage": network.records("v"), "inputs": True})
 
     def effort(self, network: Network) -> Effort:
-        end, count, first = end_of_drive(network), len(self.values), self.window[1]
+        end, count, first = end_of_drive(network), len(self.values), self.warmup + self.duration
         if end is None:
             return Effort(count * first, count * self.duration, count)
         each = max(first, end + self.sustain) + (self.launches - 1) * (end + self.sustain)
         return Effort(count * each, count * self.duration, count * self.launches)
 
-    def check(self, network: Network, record: Record, analysis: Analysis) -> None:
+    def check(self, network: Network, record: Record, bin: float) -> None:
         self.require_multiples(("warmup", "duration"), record.interval, "record.interval")
         self.networks(network)
 
-    def conduct(self, network: Network, series: Series) -> Callable[[Analysis], Conclusion]:
-        if not RULES[self.rule].always_reached:  # found out now, it costs none of the steps
-            self._at(network, self.values[-1]).wiring.reached()
-        steps = []
-        for value in self.values:
-            rewired = self._at(network, value)
-            series.start(rewired)
-            series.open_trial(self.steps(self.warmup), self.steps(self.duration), {"value": value})
-            recording = series.close_trial()
-            series.feature_latest_trial()
-            step = None
-            if recording is not None:
-                with series.session.timed("analyse"):
-                    last_warmup_spike = series.simulation.recorder.spikes.last_warmup_spike
-                    step = rewiring_steps.Step.of(value, rewired, recording, last_warmup_spike)
-            sustained = self._share_sustained(rewired, series)
-            steps += [replace(step, sustained=sustained)] if step else []
-        return partial(self._conclude, network, steps)
-
-    def _share_sustained(self, network: Network, series: Series) -> float | None:
-        """The first launch is under way."""
-        if (end := end_of_drive(network)) is None:
-            return None
-        launch_end, count = self.steps(end), 0
-        for launch in range(self.launches):
-            if launch:
-                series.start(network, launch, spikes_only=True)
-            horizon = launch_end + self.steps(self.sustain)
-            count += fires_until(series.simulation, launch_end, horizon)
-        return count / self.launches
-
-    def restore(self, network: Network, stored: Stored) -> Outcome | None:
-        if not stored.trials:
-            return None
-        whole, steps = stored.whole_trials(self.duration), []
-        for number, (value, trial) in enumerate(zip(self.values, whole, strict=False)):
-            step = rewiring_steps.Step.of(value, self._at(network, value), trial.recording, None)
-            if stored.results:  # the launches are not stored
-                row = stored.results["steps"][number]
-                step = replace(step, state=row["state"], sustained=row["sustained"])
-            steps.append(step)
-        last = len(whole or stored.trials) - 1
-        done = self.model_copy(update={"values": self.values[: last + 1]})
-        conclude = partial(done._conclude, network, steps) if steps else None
-        recording, rewired = stored.trials[last].recording, self._at(network, self.values[last])
-        return Outcome(recording, 0, None, None, [], network=rewired, conclude=conclude)
-
-    def _conclude(
-        self, network: Network, steps: list[rewiring_steps.Step], analysis: Analysis
-    ) -> Conclusion:
-        import pandas as pd
-
-        from eilab.analysis.plots import rewiring as rewiring_figures
-
-        rows, label = rewiring_steps.measure_steps(steps, network, analysis), RULES[self.rule].label
-        notes = [f"The general statistics and figures are of the last step, {self.values[-1]:g}."]
-        notes += [f"{message}." for message in self.shadowed(network).values()]
-        if len(rows) == 1 and rows[0]["wiring_cost"]:
-            notes.append("Costs are relative to the first step, so they need two or more values.")
-        if not network.neuron.cell.has_voltage:
-            notes.append(
-                "The costs of firing and transmission count activations, so a binary neuron that "
-                "stays active costs nothing. The share that is active is the mean activity."
+    def _at(self, network: Network, value: float) -> Network:
+        if (own := network.wiring_settings).weight_keys:
+            raise SettingError(
+                "protocol.kind",
+                f"cannot rewire {own.described_as}, which draws its weights with its links. Save "
+                "it with `eilab save-wiring`, and rewire that file",
             )
-        if end_of_drive(network) is None:
-            notes.append(ENDLESS_DRIVE_NOTE)
-        if frozen := [f"{row['value']:g}" for row in rows if row["state"] == "frozen"]:
-            notes.append(f"The recorded launch froze at {', '.join(frozen)}, with neurons active.")
-        if dead := [f"{row['value']:g}" for row in rows if row["state"].endswith("silent")]:
-            notes.append(
-                f"The recorded launch was or fell silent at {', '.join(dead)}. Its measures "
-                "include the silence."
-            )
-        figures: Figures = {
-            "Along the rewiring": partial(rewiring_figures.draw_steps, rows, label),
-            "Spikes at each step": partial(rewiring_figures.draw_rasters, steps, label),
-        }
-        summary = {"rule": self.rule, "launches": self.launches, "steps": rows}
-        return Conclusion(summary, notes, {"steps": pd.DataFrame(rows)}, figures)
+        try:
+            wiring = RULES[self.rule].apply(network.wiring_settings, value, self.modules)
+        except SettingError as error:
+            raise error.within("protocol") from None
+        return network.with_wiring(wiring)

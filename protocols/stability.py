@@ -2,52 +2,54 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from eilab.analysis.network import solving
-from eilab.analysis.network.radius import radius_from_growth, radius_from_moduli
-from eilab.analysis.network.rest import rests_at_zero, time_constants
-from eilab.analysis.network.spectrum import HEADLINES, Spectrum
-from eilab.analysis.settings import Analysis
-from eilab.analysis.theory.spectrum import predict_spectrum
 from eilab.models.core.errors import RunError
+from eilab.models.core.notes import Note
 from eilab.models.core.seeds import derive_generator
 from eilab.models.core.settings import PositiveCount, SettingError
+from eilab.models.results.designs import SpectrumDesign
 from eilab.models.results.recording import Recording
+from eilab.models.results.results import Results, Simulation
+from eilab.models.results.timeline import Window
+from eilab.models.results.trials import Trial
 from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
 from eilab.models.spec.weight_matrix import SparseMatrix, matrix_bytes, weight_matrix
-from eilab.protocols.base import Conclusion, Effort, Figures, Observer, Outcome, Protocol, Session
+from eilab.models.spectra import solving
+from eilab.models.spectra.radius import radius_from_growth, radius_from_moduli
+from eilab.models.spectra.rest import rests_at_zero, time_constants
+from eilab.protocols.base import Effort, Protocol
+from eilab.protocols.session.resources import Observer, Resources
+from eilab.protocols.session.session import Session
 
 _MOST_FULL_BY_DEFAULT = 6000
-"""Neurons: about two minutes of one core, and the time grows with their cube."""
+"""The most neurons whose full spectrum is found unasked. It takes about two minutes of one core."""
 _MOST_FULL = 46_000
-"""Beyond it, LAPACK's 32-bit indices overflow."""
+"""With more neurons than this, LAPACK's 32-bit indices overflow."""
 
 Solver = Callable[[SparseMatrix], solving.Eigenvalues]
 
 
 class Stability(Protocol):
-    """`eigenvalues` and `iterations` are those of each of the two searches for leading ones."""
+    """Finds all eigenvalues, or searches for the leading ones by modulus and by real part."""
 
     described_as = "the stability protocol"
     simulates = False
-    summary_key = "spectrum"
-    headlines: ClassVar = HEADLINES
+    has_trials = False
 
     method: Literal["auto", "full", "leading"] = "auto"
     """All eigenvalues or the leading ones; `auto` takes all up to 6,000 neurons."""
     eigenvalues: Annotated[PositiveCount, Field(ge=2, le=500)] = 6
-    """So many leading ones by modulus, and so many by real part."""
+    """The count of leading eigenvalues that each of the two searches looks for."""
     iterations: PositiveCount = 4000
     """The products with the matrix after which each of those searches ends."""
 
-    def check(self, network: Network, record: Record, analysis: Analysis) -> None:
+    def check(self, network: Network, record: Record, bin: float) -> None:
         if self.method == "full" and network.size > _MOST_FULL:
             raise SettingError(
                 "protocol.method",
@@ -68,40 +70,34 @@ class Stability(Protocol):
             return matrix_bytes(network) + solving.dense_bytes(network.size)
         return matrix_bytes(network) + solving.iteration_bytes(network.size, self.eigenvalues)
 
-    def predict(
-        self, network: Network, analysis: Analysis, measured: Mapping[str, Any] | None = None
-    ) -> dict[str, Any]:
-        return predict_spectrum(network)
+    def recalled(self, network: Network, earlier: Mapping[str, Any]) -> None:
+        return None
 
-    def run(self, network: Network, record: Record, session: Session) -> Outcome:
-        outcome = Outcome(None, 0, None, None, [])
-        with session.ranks.together():
-            if session.ranks.is_root:
-                outcome = self._run_alone(network, session)
-        return outcome
+    def run(self, session: Session) -> None:
+        with session.resources.ranks.together():
+            if session.resources.ranks.is_root:
+                self._run_alone(session.network, session.resources, session.results)
 
-    def _run_alone(self, network: Network, session: Session) -> Outcome:
-        observer, notes = session.observer, []
-        full = self.method == "full"
+    def _run_alone(self, network: Network, resources: Resources, results: Results) -> None:
+        observer, full = resources.observer, self.method == "full"
         if self._prefers_full(network):
-            full = solving.dense_bytes(network.size) < session.spare_bytes
-            notes += [] if full else ["The full spectrum does not fit in the free memory."]
+            full = solving.dense_bytes(network.size) < resources.spare_bytes
+            text = "The full spectrum does not fit in the free memory."
+            results.notes += [] if full else [Note("spectrum.too-large", text)]
         observer.begin("Wiring", sum(pathway.expected_count for pathway in network.pathways))
-        with session.timed("wire"):
+        with resources.timed("wire"):
             matrix, synapses = weight_matrix(network, partial(_reach, observer))
             nothing = np.empty(0, np.int64)
             empty = Recording.from_stamps(network.populations, 1.0, 0, 0, nothing, nothing)
-            recording = replace(empty, annotations=network.wiring.annotations())
-        with session.timed("analyse"), _at_most(session.threads):
-            spectrum = self._solve(network, matrix, full, observer)
+            results.trials.append(Trial(empty.with_more(network.wiring.annotations()), {}))
+            results.simulations.append(Simulation(network, [Window(0, 0, 0)], synapses))
+        with resources.timed("analyse"), _at_most(resources.threads):
+            results.design = self._solve(network, matrix, full, observer)
         _reach(observer, 0)
-        return Outcome(
-            recording, synapses, None, None, notes, conclude=partial(_conclude, spectrum)
-        )
 
     def _solve(
         self, network: Network, matrix: SparseMatrix, full: bool, observer: Observer
-    ) -> Spectrum:
+    ) -> SpectrumDesign:
         generator = derive_generator(network.seed, "sampling", "eigenvalues")
 
         def solve(matrix: SparseMatrix) -> solving.Eigenvalues:
@@ -124,7 +120,7 @@ class Stability(Protocol):
             modules = network.wiring.annotations().get("module")
             radius = radius_from_growth(matrix, network.populations, modules, generator)
         margin = _margin(network, matrix, found, solve) if rests_at_zero(network) else None
-        return Spectrum(network, found, radius, margin)
+        return SpectrumDesign(found, radius, margin)
 
 
 def _margin(
@@ -146,7 +142,7 @@ def _reach(observer: Observer, done: float) -> None:
 
 @contextmanager
 def _at_most(threads: int) -> Iterator[None]:
-    """Never more than the library has already: a sweep's workers have one."""
+    """Limit the threads of linear algebra, without raising a sweep worker's limit of one."""
     import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be loaded by now)
     from threadpoolctl import ThreadpoolController
 
@@ -155,13 +151,3 @@ def _at_most(threads: int) -> Iterator[None]:
         limits=min([threads, *(each["num_threads"] for each in libraries.info())])
     ):
         yield
-
-
-def _conclude(spectrum: Spectrum, analysis: Analysis) -> Conclusion:
-    from eilab.analysis.network import spectrum_figures as drawing
-
-    figures: Figures = {
-        "Eigenvalues": partial(drawing.draw_spectrum, spectrum),
-        "Radial density": partial(drawing.draw_radial_density, spectrum),
-    }
-    return Conclusion(spectrum.summary(), spectrum.notes(), spectrum.tables(), figures)

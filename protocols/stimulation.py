@@ -1,37 +1,25 @@
-"""Stimulation: perturb some neurons over trials and strengths, and measure the response."""
+"""Stimulation: perturb some neurons over trials and strengths."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from eilab.analysis.settings import Analysis
-from eilab.analysis.trials import response_curves, steady_responses
 from eilab.backends.base import Backend
 from eilab.models.core.arrays import BoolArray
-from eilab.models.core.errors import InputError
-from eilab.models.core.settings import (
-    SettingError,
-    check_population_names,
-)
-from eilab.models.results.recording import Recording
+from eilab.models.core.notes import Note
+from eilab.models.core.settings import SettingError, check_population_names
+from eilab.models.results.designs import Design, SteadyDesign, StimulationDesign, Strength
+from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
-from eilab.protocols.base import Columns, Conclusion, Effort, Figures, Outcome, Stored
-from eilab.protocols.monitors.voltages import voltage_groups
+from eilab.models.spec.weights import check_unit
+from eilab.protocols import stimuli
+from eilab.protocols.base import Effort, featuring
 from eilab.protocols.session.launches import changing_drive_notes
-from eilab.protocols.session.series import Series
-from eilab.protocols.steady_drive import conclude_steady, measure_steady
+from eilab.protocols.session.session import Session
 from eilab.protocols.stimulation_keys import StimulationKeys
-from eilab.protocols.stimuli import Stimulus, StimulusTrials, Timing, require_voltage
-
-_STRENGTH_LABELS = {
-    "share": "Share stimulated",
-    "voltage": "Voltage of the kick (mV)",
-    "current": "Current (nA)",
-    "rate": "Rate of the drive (Hz)",
-}
+from eilab.protocols.stimuli import Stimulus, Timing
 
 
 class Stimulation(StimulationKeys):
@@ -39,55 +27,91 @@ class Stimulation(StimulationKeys):
     list of strengths. A "steady" stimulus instead lasts through `warmup` and `duration`."""
 
     described_as = "the stimulation protocol"
-    headlines: ClassVar[Columns] = response_curves.HEADLINES | steady_responses.HEADLINES
-    listings: ClassVar = {
-        "responses": ("Responses", response_curves.COLUMNS | steady_responses.COLUMNS)
-    }
-    listing_keys = ("strength", "sham")
     analysis_keys = ("bin",)
+
+    def run(self, session: Session) -> None:
+        if self._steady:
+            return self._run_steady(session)
+        network = session.network
+        timing = Timing(self.warmup, self.baseline, self.duration, self.rest)
+        deaths = stimuli.run_trials(session, network, self._stimuli(network), self.trials, timing)
+        if deaths:
+            text = f"Activity died out between trials {deaths:,} times, and was launched again."
+            session.results.notes.append(Note("stimulation.relaunched", text))
+
+    def _run_steady(self, session: Session) -> None:
+        """Each trial of each drive is a simulation of its own. The first sham alone is stored."""
+        sim, design = session.sim, session.results.design
+        for trial, number in np.ndindex(self.trials, len(design.drives)):
+            is_stored = trial == number == 0
+            session.start(*(() if is_stored else ("steady", trial, number)), monitored=is_stored)
+            for cells in session.populations.values() if number else ():
+                cells.set(bias=cells.get("bias") + design.drives[number])
+            sim.run(self.warmup)
+            with session.trial(strength=0.0, sham=True) if is_stored else session.watch() as seen:
+                sim.run(self.duration)
+            assert seen.recording is not None
+            design.activities.append(float(seen.recording.network_activity().mean()))
+
+    def design(self, network: Network) -> Design:
+        notes: list[str] = [featuring("the first sham trial")]
+        if self._steady:
+            return SteadyDesign(np.array([0, *self._strengths]), notes=notes)
+        notes += changing_drive_notes(network, self.warmup) if self.rest else []
+        if self.stimulus == "kick":
+            notes += stimuli.lowering_kick_notes(network, self._amplitudes(network))
+        strengths = [
+            Strength(
+                float(each.labels["strength"] or 0),
+                each.count,
+                each.count / len(each.pool) if self._varied == "share" else each.amplitude,
+            )
+            for each in self._stimuli(network)
+        ]
+        times = self.baseline, self.duration, self._response_window
+        return StimulationDesign(
+            self._varied, strengths, *times, self._region(network), notes=notes
+        )
+
+    def recalled(self, network: Network, earlier: Mapping[str, Any]) -> Design | None:
+        return None if self._steady else self.design(network)
 
     @property
     def window(self) -> tuple[float, float]:
         return self.warmup, self.warmup + (0 if self._steady else self.baseline) + self.duration
 
     def recorded(self, record: Record, network: Network) -> Record:
-        return record.model_copy(update={"mean_voltage": network.neuron.cell.has_voltage})
+        return record.model_copy(update={"mean_voltage": network.records("v")})
 
     def effort(self, network: Network) -> Effort:
         if self._steady:
-            return Effort(self._trial_count * self.window[1], self.duration)
+            return Effort(self._trial_count * (self.warmup + self.duration), self.duration)
         builds = 1 if self.rest else self._trial_count
         recorded = self._trial_count * (self.baseline + self.duration)
         rests = (self._trial_count - builds) * (self.rest or 0)
         return Effort(builds * self.warmup + recorded + rests, recorded, builds)
 
-    def check(self, network: Network, record: Record, analysis: Analysis) -> None:
-        if self._steady != network.neuron.cell.synchronous:
+    def check(self, network: Network, record: Record, bin: float) -> None:
+        if self._steady != network.records(TALLY):
             raise SettingError(
                 "protocol.stimulus",
-                f'cannot be "{self.stimulus}" for {network.neuron.kind} cells: "steady" is the one '
+                f'cannot be "{self.stimulus}" for {network.cell_names} cells: "steady" is the one '
                 "stimulus of StochasticBinary cells, and theirs alone",
             )
         if self._steady:
             return
-        require_voltage(network, "protocol.kind")
+        stimuli.require_voltage(network, "protocol.kind")
         spans = ("baseline", "duration", "response_window")
         self.require_multiples(("warmup", "rest", *spans), record.interval, "record.interval")
-        self.require_multiples(spans, analysis.bin, "analysis.bin")
-        inputs = [key for key in ("inputs", "input_traces") if getattr(record, key)]
-        if self.stimulus == "drive" and inputs and not network.neuron.cell.conductance_based:
-            raise SettingError(
-                f"record.{inputs[0]}",
-                "cannot go with a drive stimulus: NEST and Brian2 would leave out its spikes",
-            )
+        self.require_multiples(spans, bin, "analysis.bin")
         self._stimuli(network)
 
-    def check_backend(self, backend: Backend) -> None:
-        if not self._steady and self.stimulus not in backend.stimuli:
-            raise InputError(
-                f"the {backend.name} backend cannot give a {self.stimulus} stimulus; nest, brian2 "
-                "and native can."
-            )
+    def check_backend(self, backend: Backend, network: Network) -> None:
+        if not self._steady:
+            stimuli.require_stimulus(backend, network, self.stimulus)
+
+    def _amplitudes(self, network: Network) -> list[float]:
+        return self._given_amplitudes or [stimuli.default_kick(network)]
 
     def _region(self, network: Network) -> BoolArray:
         """The neurons whose response is measured."""
@@ -104,96 +128,28 @@ class Stimulation(StimulationKeys):
         return np.isin(levels[0], self.modules)
 
     def _stimuli(self, network: Network) -> list[Stimulus]:
-        """The sham, then one for each strength."""
+        """The sham, then one stimulus for each strength."""
         names = [population.name for population in network.populations]
         check_population_names("protocol.populations", dict.fromkeys(self.populations or ()), names)
         chosen = [name in (self.populations or names) for name in names]
         sizes = [population.size for population in network.populations]
         pool = np.flatnonzero(self._region(network) & np.repeat(chosen, sizes))
-        if self.stimulus == "drive" and self.weight is None:
-            raise SettingError("protocol.weight", 'is missing: stimulus = "drive" needs it')
-        stimuli = [Stimulus(self.stimulus, pool, 0, 0.0, {"strength": 0.0})]
+        if self.stimulus == "drive":
+            if self.weight is None:
+                raise SettingError("protocol.weight", 'is missing: stimulus = "drive" needs it')
+            cells = {name: network.neuron.cell_of(name) for name in self.populations or names}
+            check_unit("protocol.weight", self.weight, cells)
+        found = [Stimulus(self.stimulus, pool, 0, 0.0, {"strength": 0.0})]
         for strength in self._strengths:
-            share, amplitude = strength, self._amplitudes[0]
+            share, amplitude = strength, self._amplitudes(network)[0]
             if self._varied != "share":
                 share, amplitude = self.share[0], strength
             if (count := round(share * len(pool))) == 0:
                 raise SettingError(
                     "protocol.share", f"of {share:g} is none of the {len(pool):,} chosen neurons"
                 )
-            pulse = (self._length, self.weight or 0.0)
-            stimuli.append(
+            pulse = (self._length, float(self.weight or 0.0))
+            found.append(
                 Stimulus(self.stimulus, pool, count, amplitude, {"strength": strength}, *pulse)
             )
-        return stimuli
-
-    def conduct(self, network: Network, series: Series) -> Callable[[Analysis], Conclusion]:
-        if self._steady:
-            times = self.steps(self.warmup), self.steps(self.duration)
-            curve = measure_steady(network, series, self._strengths, self.trials, *times)
-            return partial(conclude_steady, curve)
-        spans = map(self.steps, (self.warmup, self.baseline, self.duration))
-        warmup, baseline, response = spans
-        timing = Timing(warmup, baseline, response, self.steps(self.rest) if self.rest else None)
-        trials, stimuli = StimulusTrials(series, network, timing), self._stimuli(network)
-        recordings = trials.run(stimuli, self.trials, feature_first=True)
-        return partial(self._conclude, network, stimuli, recordings, trials.restarts)
-
-    def restore(self, network: Network, stored: Stored) -> Outcome | None:
-        if self._steady or not stored.trials:
-            return None
-        stimuli, whole = self._stimuli(network), stored.whole_trials(self.baseline + self.duration)
-        blocks, conclude = len(whole) // len(stimuli), None
-        if blocks:
-            by_label: dict[object, list[Recording]] = {}
-            for trial in whole[: blocks * len(stimuli)]:
-                label = None if trial.labels["sham"] else trial.labels["strength"]
-                by_label.setdefault(label, []).append(trial.recording)
-            recordings = [by_label[label] for label in (None, *self._strengths)]
-            done = self.model_copy(update={"trials": blocks})
-            conclude = partial(done._conclude, network, stimuli, recordings, 0)
-        return Outcome(stored.trials[0].recording, 0, None, None, [], conclude=conclude)
-
-    def _conclude(
-        self,
-        network: Network,
-        stimuli: list[Stimulus],
-        recordings: list[list[Recording]],
-        restarts: int,
-        analysis: Analysis,
-    ) -> Conclusion:
-        from eilab.analysis.plots import responses as response_figures
-
-        by_share = self._varied == "share"
-        conditions = [
-            response_curves.Condition(
-                float(each.labels["strength"] or 0),
-                each.count,
-                each.count / len(each.pool) if by_share else each.amplitude,
-                trials,
-            )
-            for each, trials in zip(stimuli, recordings, strict=True)
-        ]
-        curve = response_curves.ResponseCurve(
-            conditions,
-            self.baseline,
-            self._response_window,
-            self._region(network),
-            voltage_groups(network)[0],
-            analysis.bin,
-            has_ratios=self._varied != "voltage",
-        )
-        notes = ["The general statistics and figures are of the first sham trial.", *curve.notes()]
-        notes += changing_drive_notes(network, self.warmup) if self.rest else []
-        if restarts:
-            notes.append(
-                f"Activity died out between trials {restarts:,} times, and was launched again."
-            )
-        label = _STRENGTH_LABELS[self._varied]
-        figures: Figures = {
-            "Trial-averaged response": partial(response_figures.draw_courses, curve, label),
-            "Response curve": partial(response_figures.draw_curve, curve, label),
-            "Spikes round the stimulus": partial(response_figures.draw_psth, curve),
-        }
-        summary = {"varied": self._varied, "trials": self.trials, **curve.summary()}
-        return Conclusion(summary, notes, curve.tables(), figures)
+        return found

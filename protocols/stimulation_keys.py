@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from eilab.models.core.settings import (
@@ -13,10 +14,10 @@ from eilab.models.core.settings import (
     SettingError,
     Unit,
 )
-from eilab.protocols.session.series import SeriesProtocol
-from eilab.protocols.steady_drive import DRIVES
+from eilab.protocols.base import Protocol
 
-KICK_MV = -40.0
+_DRIVES = [float(f"{drive:.3g}") for drive in np.geomspace(0.001, 100, 31)]
+"""The default steady drives. A neuron with k inputs is saturated by a drive of about k."""
 _PULSE_MS = 10.0
 _RESPONSE_WINDOW_MS = 250.0
 _MOST_TRIALS = 100_000
@@ -27,20 +28,21 @@ _OWN_KEYS = {
     "drive": ("rate", "weight", "length"),
     "steady": ("activity",),
 }
-"""The first of each is the amplitude."""
-_STEADY_DEFAULTS = {"activity": DRIVES, "share": 1.0, "trials": 3}
+"""The keys of each kind of stimulus, with its amplitude first."""
+_STEADY_DEFAULTS = {"activity": _DRIVES, "share": 1.0, "trials": 3}
 _BASELINE_MS = 100.0
 
 
-class StimulationKeys(SeriesProtocol):
+class StimulationKeys(Protocol):
     duration: PositiveTime = _RESPONSE_WINDOW_MS
-    """Recorded after each stimulus."""
+    """The time that is recorded after each stimulus."""
     stimulus: Literal["kick", "current", "drive", "steady"] = "kick"
     """Set the voltage, give a pulse of current or of spikes, or drive binary neurons."""
     share: OneOrMore[Annotated[float, Field(gt=0, le=1)]] = Field(default_factory=lambda: [0.01])
     """The share of the eligible neurons that is stimulated. A list gives the strengths."""
     voltage: OneOrMore[Annotated[float, Unit("mV")]] | None = None
-    """The voltage that a kick sets. Default: -40 mV."""
+    """The voltage that a kick sets. It is -40 mV by default, or 10 mV above the highest
+    threshold if that is -40 mV or more."""
     current: OneOrMore[Annotated[float, Unit("nA")]] | None = None
     """The amplitude of a `current` stimulus."""
     rate: OneOrMore[Annotated[float, Unit("Hz", above=0)]] | None = None
@@ -56,11 +58,11 @@ class StimulationKeys(SeriesProtocol):
     modules: OneOrMore[Count] | None = None
     """The modules whose neurons are eligible, and are measured. Default: all."""
     trials: PositiveCount = 10
-    """Trials of each strength, and as many shams; 3 by default for `steady`."""
+    """The count of trials of each strength, and of shams; 3 by default for `steady`."""
     baseline: PositiveTime = _BASELINE_MS
-    """Recorded before each stimulus."""
+    """The time that is recorded before each stimulus."""
     response_window: PositiveTime | None = None
-    """In which the response's size is taken. Default: 250 ms, or a shorter `duration`."""
+    """The time over which the response is summed. Default: 250 ms, or a shorter `duration`."""
     rest: PositiveTime | None = None
     """The time between trials in one simulation. Without it, each is a simulation."""
 
@@ -84,7 +86,7 @@ class StimulationKeys(SeriesProtocol):
                 )
         if self.stimulus != "kick" and getattr(self, own[0]) is None:
             raise SettingError(own[0], f'is missing: stimulus = "{self.stimulus}" needs it')
-        if len(self.share) > 1 and len(self._amplitudes) > 1:
+        if len(self.share) > 1 and len(self._given_amplitudes) > 1:
             raise SettingError(own[0], "and share cannot both be lists. Sweep one of them")
         if len(set(self._strengths)) < len(self._strengths):
             raise SettingError(self._varied, "has a value twice")
@@ -105,12 +107,12 @@ class StimulationKeys(SeriesProtocol):
         return self.stimulus == "steady"
 
     @property
-    def _amplitudes(self) -> list[float]:
-        return getattr(self, _OWN_KEYS[self.stimulus][0]) or [KICK_MV]
+    def _given_amplitudes(self) -> list[float]:
+        return getattr(self, _OWN_KEYS[self.stimulus][0]) or []
 
     @property
     def _varied(self) -> str:
-        by_amplitude = self._steady or len(self._amplitudes) > 1
+        by_amplitude = self._steady or len(self._given_amplitudes) > 1
         return _OWN_KEYS[self.stimulus][0] if by_amplitude else "share"
 
     @property

@@ -1,31 +1,30 @@
-"""Stimuli, and trials of them in random order, with shams."""
+"""Stimuli, and trials of them in random order. `stimulation` and `hierarchy` share these."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from eilab.backends.base import Backend
 from eilab.models.core.arrays import IntArray
+from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.core.seeds import derive_generator
 from eilab.models.core.settings import SettingError
-from eilab.models.results.recording import Recording
 from eilab.models.results.trials import STIMULATED, STIMULUS, Labels
+from eilab.models.spec.inputs import Current, Input, Poisson
 from eilab.models.spec.network import Network
 from eilab.protocols.session.launches import end_of_drive
-from eilab.protocols.session.series import Series
-from eilab.protocols.session.simulation import Simulation
+from eilab.protocols.session.session import Session
 
-
-def require_voltage(network: Network, key: str) -> None:
-    if not network.neuron.cell.has_voltage:
-        raise SettingError(
-            key, f"asks for a stimulus, but {network.neuron.kind} cells have no voltage to move"
-        )
+KICK_MV = -40.0
+_OVER_THRESHOLD_MV = 10.0
 
 
 @dataclass(frozen=True)
 class Stimulus:
-    """Given to `count` neurons of the `pool`, drawn anew for each trial. A sham has none."""
+    """A stimulus for `count` neurons of the `pool`, drawn anew in each trial. A sham has none."""
 
     kind: str
     pool: IntArray
@@ -36,90 +35,111 @@ class Stimulus:
     length: float = 0.0
     weight: float = 0.0
 
-    def apply(self, simulation: Simulation, neurons: IntArray) -> None:
-        backend = simulation.session.backend
-        for population in simulation.network.populations:
-            inside = (neurons >= population.ids.start) & (neurons < population.ids.stop)
-            cells = simulation.built.cells[population.name]
-            indices = neurons[inside] - population.first_id
-            if not len(indices):
-                continue
-            if self.kind == "kick":
-                backend.set_voltages(cells, indices, self.amplitude)
-            elif self.kind == "current":
-                backend.inject_current(cells, indices, self.amplitude, self.length)
-            else:
-                backend.add_poisson_burst(cells, indices, self.amplitude, self.weight, self.length)
+    def give(self, sim: Any, cells: Any) -> None:
+        """Stimulate these PyNN cells, from now on."""
+        now = sim.get_current_time()
+        if self.kind == "kick":
+            cells.initialize(v=self.amplitude)
+        elif self.kind == "current":
+            cells.inject(sim.DCSource(amplitude=self.amplitude, start=now, stop=now + self.length))
+        else:
+            start = now + sim.get_time_step()  # the spikes take one step to arrive
+            cells.inject(
+                sim.PoissonInput(
+                    rate=self.amplitude, weight=self.weight, start=start, stop=start + self.length
+                )
+            )
 
 
 @dataclass(frozen=True)
 class Timing:
-    """In steps. Without a `rest` between trials, each is a simulation of its own."""
+    """The parts of a trial, in ms. Without a `rest`, each trial is a simulation of its own."""
 
-    warmup: int
-    baseline: int
-    response: int
-    rest: int | None
+    warmup: float
+    baseline: float
+    response: float
+    rest: float | None
 
 
-class StimulusTrials:
-    """Blocks in which each stimulus comes once, in random order but for the very first."""
-
-    def __init__(self, series: Series, network: Network, timing: Timing) -> None:
-        self._series, self._network, self._timing = series, network, timing
-        self._driven = end_of_drive(network) is None
-        self._can_go_on = False
-        self._starts = 0
-        self.restarts = 0
-        """The times that activity died out between trials, and was launched again."""
-
-    def run(
-        self, stimuli: Sequence[Stimulus], blocks: int, feature_first: bool = False
-    ) -> list[list[Recording]]:
-        """The trials of each stimulus, on the root rank."""
-        network = self._network
-        recordings: list[list[Recording]] = [[] for _ in stimuli]
-        for block in range(blocks):
-            generator = derive_generator(network.seed, "stimulus", network.trial, block)
-            order = generator.permutation(len(stimuli))
-            if block == 0:
-                order = np.array([0, *order[order > 0]])
-            for place, number in enumerate(order):
-                stimulus = stimuli[number]
-                neurons = np.sort(generator.choice(stimulus.pool, stimulus.count, replace=False))
-                if (recording := self._one_trial(stimulus, neurons)) is not None:
-                    recordings[number].append(recording)
-                if feature_first and block == place == 0:
-                    self._series.feature_latest_trial()
-        return recordings
-
-    def _one_trial(self, stimulus: Stimulus, neurons: IntArray) -> Recording | None:
-        series, timing = self._series, self._timing
-        if self._can_go_on:
-            assert timing.rest is not None
-            if not self._baseline(series.simulation.step + timing.rest, stimulus, neurons):
-                series.give_up_trial()
-                self._can_go_on = False
-                self.restarts += 1
-        if not self._can_go_on:
-            series.start(self._network, *(("stimulus", self._starts) if self._starts else ()))
-            self._starts += 1
-            # A silent network is started anew too, since a stimulus may leave it active.
-            alive = self._baseline(timing.warmup, stimulus, neurons)
-            self._can_go_on = alive and timing.rest is not None
-        with series.session.timed("simulate"):
-            stimulus.apply(series.simulation, neurons)
-        return series.close_trial()
-
-    def _baseline(self, start: int, stimulus: Stimulus, neurons: IntArray) -> bool:
-        """Open a trial, simulate up to its stimulus, and say whether the network is alive."""
-        series, timing = self._series, self._timing
-        onset = series.time_of(timing.warmup + timing.baseline)
+def run_trials(
+    session: Session, network: Network, stimuli: Sequence[Stimulus], blocks: int, timing: Timing
+) -> int:
+    """Give each stimulus once in every block. Returns how often activity died between trials."""
+    sim, is_driven = session.sim, end_of_drive(network) is None
+    starts, deaths, goes_on = 0, 0, False
+    for stimulus, neurons in _in_random_order(network, stimuli, blocks):
+        aimed_at = {STIMULATED: np.isin(np.arange(network.size), neurons)}
+        onset = round(timing.warmup + timing.baseline, 7)
         labels = {**stimulus.labels, "sham": stimulus.count == 0, STIMULUS: onset}
-        aimed_at = np.zeros(self._network.size, bool)
-        aimed_at[neurons] = True
-        series.open_trial(
-            start, timing.baseline + timing.response, labels, **{STIMULATED: aimed_at}
-        )
-        series.simulation.advance(start + timing.baseline)
-        return self._driven or series.simulation.last_stamp >= start
+        while True:
+            if goes_on:
+                sim.run(timing.rest)
+            else:
+                session.start(*(("stimulus", starts) if starts else ()), network=network)
+                starts += 1
+                sim.run(timing.warmup)
+            with session.trial(aimed_at, **labels) as trial:
+                first_step = sim.step
+                sim.run(timing.baseline)
+                is_alive = is_driven or session.last_spike_step >= first_step
+                if goes_on and not is_alive:
+                    trial.discard()
+                    deaths += 1
+                else:
+                    stimulus.give(sim, session.neurons[neurons])
+                    sim.run(timing.response)
+            # A silent network is started anew too, since the stimulus may have left it active.
+            goes_on = is_alive and timing.rest is not None
+            if not trial.discarded:
+                break
+    return deaths
+
+
+def _in_random_order(
+    network: Network, stimuli: Sequence[Stimulus], blocks: int
+) -> Iterator[tuple[Stimulus, IntArray]]:
+    """Each trial's stimulus and neurons. The very first trial has the first stimulus, a sham."""
+    for block in range(blocks):
+        generator = derive_generator(network.seed, "stimulus", network.trial, block)
+        order = generator.permutation(len(stimuli))
+        if block == 0:
+            order = np.array([0, *order[order > 0]])
+        for stimulus in (stimuli[number] for number in order):
+            yield stimulus, np.sort(generator.choice(stimulus.pool, stimulus.count, replace=False))
+
+
+def default_kick(network: Network) -> float:
+    """-40 mV if that fires every neuron, or else a voltage 10 mV above the highest threshold."""
+    highest = max(np.max(network.cell_parameters(each)["v_thresh"]) for each in network.populations)
+    return KICK_MV if highest < KICK_MV else float(highest + _OVER_THRESHOLD_MV)
+
+
+def lowering_kick_notes(network: Network, voltages: Sequence[float]) -> list[str]:
+    """A note where every kick lies under the neurons' resting and reset voltages."""
+    parameters = [network.cell_parameters(each) for each in network.populations]
+    lowest = min(np.min(cells[key]) for cells in parameters for key in ("v_rest", "v_reset"))
+    if max(voltages) >= lowest:
+        return []
+    text = f"protocol.voltage lies under the resting voltage ({lowest:g} mV), so the kick inhibits."
+    return [Note("stimulus.lowers-voltage", text)]
+
+
+def require_voltage(network: Network, key: str) -> None:
+    if not network.records("v"):
+        problem = f"asks for a stimulus, but {network.cell_names} cells have no voltage to move"
+        raise SettingError(key, problem)
+
+
+def require_stimulus(backend: Backend, network: Network, kind: str) -> None:
+    """Raise InputError unless the backend can give this kind of stimulus in mid-run."""
+    try:
+        if kind != "kick":
+            source = Current(1.0) if kind == "current" else Poisson(1.0, 1.0)
+            backend.check_input(Input(network.populations[0].name, source, 2, 3, np.arange(1)))
+        elif not backend.sets_state:
+            raise InputError("it cannot set voltages.")
+    except InputError:
+        raise InputError(
+            f"the {backend.name} backend cannot give a {kind} stimulus; nest, brian2 and native "
+            "can."
+        ) from None

@@ -14,7 +14,7 @@ import eilab
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
 from eilab.models.core.notes import id_of, stored_notes
-from eilab.protocols.base import Observer, Session
+from eilab.protocols.session.resources import Observer, Resources
 
 # Tests run side by side, and OpenMP threads that spin while they wait would starve each other.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
@@ -60,15 +60,14 @@ def command(tmp_path):
 
 @pytest.fixture(scope="session")
 def simulate():
-    """Runs an experiment's protocol alone, and gives its Outcome."""
+    """Runs an experiment's protocol alone, and gives its Results."""
 
     def run(source, overrides=None, backend="nest", spare_bytes=1e9, observer=None):
         experiment = read_draft(source).check(overrides)
-        session = Session(load_backend(backend), 1, spare_bytes, observer=observer or Observer())
-        record = experiment.protocol.recorded(experiment.record, experiment.model)
-        outcome = experiment.protocol.run(experiment.model, record, session)
-        session.backend.close()
-        return outcome
+        resources = Resources(
+            load_backend(backend), 1, spare_bytes, observer=observer or Observer()
+        )
+        return experiment.protocol.carry_out(experiment.model, experiment.record, resources)
 
     return run
 

@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.analysis.network.radius import FEWEST_EIGENVALUES
-from eilab.analysis.network.rest import rests_at_zero, why_no_rest
-from eilab.analysis.network.solving import Eigenvalues
+from eilab.analysis.measure import Finding, Findings, drawn_later, under
 from eilab.analysis.theory.spectrum import QUARTERS, ExpectedSpectrum
+from eilab.analysis.trials.measure import ProtocolMeasure
 from eilab.models.core.arrays import FloatArray
+from eilab.models.core.notes import Note
+from eilab.models.results.designs import SpectrumDesign
 from eilab.models.spec.network import Network
 from eilab.models.spec.weight_matrix import describe_entries
+from eilab.models.spectra.radius import FEWEST_EIGENVALUES
+from eilab.models.spectra.rest import rests_at_zero, why_no_rest
+from eilab.models.spectra.solving import Eigenvalues
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -134,37 +138,82 @@ class Spectrum:
         return rings
 
     def notes(self) -> list[str]:
-        found, notes = self.found, []
+        found = self.found
+        notes: list[str] = []
         unit, meaning = describe_entries(self.network)
-        notes.append(f"The matrix holds {meaning}{f', in {unit}' if unit else ''}.")
+        notes.append(
+            Note("spectrum.entries", f"The matrix holds {meaning}{f', in {unit}' if unit else ''}.")
+        )
         if not found.converged:
             notes.append(
-                f"The iteration did not converge: it verified only {len(found.values)} "
-                "eigenvalues, and what needs the others is undefined. Raise protocol.iterations."
+                Note(
+                    "spectrum.not-converged",
+                    f"The iteration did not converge: it verified only {len(found.values)} "
+                    "eigenvalues, and what needs the others is undefined. Raise "
+                    "protocol.iterations.",
+                )
             )
         if not found.full:
             lacking = ", nor a count of local outliers" if self.local_outliers is None else ""
             notes.append(
-                f"Only leading eigenvalues are known, so there is no radial density{lacking}."
+                Note(
+                    "spectrum.leading-only",
+                    f"Only leading eigenvalues are known, so there is no radial density{lacking}.",
+                )
             )
         if self.radius is None:
             few = f"it takes {FEWEST_EIGENVALUES} eigenvalues other than 0"
             other = 'the bulk is not a disc of random links; try protocol.method = "full"'
-            notes.append(f"The radius is undefined: {few if found.full else other}.")
+            notes.append(
+                Note(
+                    "spectrum.radius-undefined",
+                    f"The radius is undefined: {few if found.full else other}.",
+                )
+            )
         elif abs(self.radius - self.expected.radius) > _OFF_THEORY * self.expected.radius:
             notes.append(
-                f"The bulk's radius of {self.radius:.3g} is not the {self.expected.radius:.3g} of "
-                "independent links. Local outliers are counted beyond the latter."
+                Note(
+                    "spectrum.radius-off-theory",
+                    f"The bulk's radius of {self.radius:.3g} is not the "
+                    f"{self.expected.radius:.3g} of independent links. Local outliers are counted "
+                    "beyond the latter.",
+                )
             )
         if self.radius and found.full and len(found.values) < _ROUGH_UNDER:
             notes.append(
-                "With so few eigenvalues the radius is rough. It comes out too small where a few "
-                "dozen neurons carry most of the variance."
+                Note(
+                    "spectrum.radius-rough",
+                    "With so few eigenvalues the radius is rough. It comes out too small where a "
+                    "few dozen neurons carry most of the variance.",
+                )
             )
         if not self.expected.outliers:
-            notes.append("There is no outlier: the mean weights put none beyond the disc.")
+            notes.append(
+                Note(
+                    "spectrum.no-outlier",
+                    "There is no outlier: the mean weights put none beyond the disc.",
+                )
+            )
         elif self.outlier is None and found.converged:
-            notes.append("No eigenvalue was found where the mean weights would put an outlier.")
+            notes.append(
+                Note(
+                    "spectrum.outlier-not-found",
+                    "No eigenvalue was found where the mean weights would put an outlier.",
+                )
+            )
         if reason := why_no_rest(self.network):
-            notes.append(f"No margin of stability is given: {reason}.")
+            notes.append(Note("spectrum.no-margin", f"No margin of stability is given: {reason}."))
         return notes
+
+
+class SpectrumMeasure(ProtocolMeasure):
+    name, keys, section = "spectrum", ("spectrum",), "Spectrum"
+    designs, over_trials = (SpectrumDesign,), False
+    labels = under(name, HEADLINES)
+
+    def conclude(self, design: SpectrumDesign, findings: Findings) -> Finding:
+        assert findings.network is not None
+        spectrum = Spectrum(findings.network, design.eigenvalues, design.radius, design.margin)
+        figures = {"Eigenvalues": "draw_spectrum", "Radial density": "draw_radial_density"}
+        drawn = drawn_later("network.spectrum_figures", figures, spectrum)
+        return Finding(spectrum.summary(), spectrum.notes(), spectrum.tables(), drawn)

@@ -15,8 +15,9 @@ from eilab.analysis.plots.style import (
     say_instead,
 )
 from eilab.analysis.spikes.groups import group_counts
-from eilab.analysis.trials.levels import OWN, Levels
+from eilab.analysis.trials.levels import Levels
 from eilab.analysis.trials.spread import LEVEL
+from eilab.models.results.designs import OWN
 
 _STYLES = {
     OWN: (SERIES_COLOURS[0], "o"),

@@ -12,6 +12,7 @@ from eilab.analysis.measure import Finding, Findings, Measure, under
 from eilab.analysis.spikes.statistics import bin_indices, count_bins, count_moments
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.results.recording import INPUT_KEYS, Recording, Traces
+from eilab.models.results.reductions import pauses
 
 MODULE_DYNAMICS = {
     "current_ratio": ("Current ratio", ""),
@@ -79,31 +80,10 @@ def correlation_by_distance(
     ]
 
 
-def _pauses(recording: Recording, groups: IntArray) -> tuple[IntArray, FloatArray, FloatArray]:
-    """The group, start and length of every pause in the groups' merged trains, in order."""
-    count = int(groups.max()) + 1
-    owners = np.concatenate([groups[recording.spike_neurons], np.tile(np.arange(count), 2)])
-    edges = np.repeat([recording.t_start, recording.t_stop], count)
-    times = np.concatenate([recording.spike_times, edges])
-    order = np.lexsort((times, owners))
-    owners, times = owners[order], times[order]
-    within = owners[1:] == owners[:-1]
-    return owners[1:][within], times[:-1][within], np.round(np.diff(times)[within], 7)
-
-
 def longest_silences(recording: Recording, groups: IntArray) -> FloatArray:
     """Each group's longest time without a spike, in ms, the recording's ends included."""
-    owners, _, lengths = _pauses(recording, groups)
+    owners, _, lengths = pauses(recording, groups)
     return np.maximum.reduceat(lengths, np.flatnonzero(np.diff(owners, prepend=-1)))
-
-
-def lifetimes(recording: Recording, groups: IntArray, silence: float) -> FloatArray:
-    """The time from the start until each group first pauses for `silence`; infinite if never."""
-    owners, starts, lengths = _pauses(recording, groups)
-    first = np.full(int(groups.max()) + 1, np.inf)
-    long = lengths >= silence
-    np.minimum.at(first, owners[long], starts[long] - recording.t_start)
-    return first
 
 
 def autocorrelation(counts: FloatArray) -> FloatArray:

@@ -5,8 +5,10 @@ from typing import Any
 
 from eilab.analysis.measure import Finding, Findings, Measure
 from eilab.analysis.measure.rows import Rows, Summary, format_value
+from eilab.analysis.trials.measure import ProtocolMeasure
 from eilab.models.core.notes import Note
 from eilab.models.core.settings import SettingError, Settings
+from eilab.models.results.designs import CustomDesign
 from eilab.models.user_code.calling import CodeError, keywords, load, running
 from eilab.models.user_code.exchange import as_numbers, spikes_of
 from eilab.models.user_code.naming import Codes
@@ -49,6 +51,17 @@ def _rows(table: Summary, prefix: str = "") -> Iterator[tuple[str, str]]:
             yield from _rows(value, f"{prefix}{key}.")
         else:
             yield prefix + key, format_value(value)
+
+
+class CustomResults(UsersNumbers, ProtocolMeasure):
+    """Hands on the numbers that a user's protocol returned."""
+
+    name = "custom"
+    keys = tabulated = (name,)
+    designs = (CustomDesign,)
+
+    def conclude(self, design: CustomDesign, findings: Findings) -> Finding:
+        return Finding(design.reported)
 
 
 class OwnMeasures(UsersNumbers):

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from eilab.analysis.network.rest import rests_at_zero, time_constants
 from eilab.analysis.theory.disc import Disc, critical_time_constant, sparse_moments
 from eilab.analysis.theory.inputs import weight_moments
 from eilab.models.core.distributions import Distribution
 from eilab.models.spec.network import Network
 from eilab.models.spec.pathways import Pathway
 from eilab.models.spec.weight_matrix import describe_entries, gains
+from eilab.models.spectra.rest import rests_at_zero, time_constants
 from eilab.models.wirings.dale import Dale
 
 QUARTERS = {"quarter": 0.25, "half": 0.5, "three_quarters": 0.75, "whole": 1.0}

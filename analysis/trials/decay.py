@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from eilab.models.core.arrays import FloatArray
+from eilab.models.results.reductions import BINS_PER_DECADE, LogBins
 
 POWER_LAW, EXPONENTIAL, STEADY, UNDECIDED = (
     "power law",
@@ -22,7 +23,6 @@ POWER_LAW, EXPONENTIAL, STEADY, UNDECIDED = (
     "does not decay",
     "undecided",
 )
-BINS_PER_DECADE = 10
 FEWEST_MEMBERS = 5
 
 _GREATEST_RELATIVE_ERROR = 1 / 3
@@ -48,29 +48,6 @@ class Interval(NamedTuple):
     @property
     def high(self) -> float:
         return self.value + self.half_width
-
-
-@dataclass(frozen=True)
-class LogBins:
-    """Bins of equal ratio, back from the end of a trace to its first interval."""
-
-    edges: FloatArray
-
-    @classmethod
-    def between(cls, interval: float, end: float) -> "LogBins":
-        count = max(1, math.floor(BINS_PER_DECADE * math.log10(end / interval) + 1e-9))
-        return cls(end * 10 ** (np.arange(-count, 1) / BINS_PER_DECADE))
-
-    @property
-    def times(self) -> FloatArray:
-        return np.sqrt(self.edges[1:] * self.edges[:-1])
-
-    def average(self, trace: FloatArray, start: float, interval: float) -> FloatArray:
-        """Each value of the trace holds for `interval`, the first from `start`; then 0 does."""
-        steps = start + interval * np.arange(len(trace) + 1)
-        # Summed from the end, so that rounding neither swamps a faint tail nor makes one up.
-        remaining = np.append(np.cumsum(trace[::-1])[::-1], 0) * interval
-        return -np.diff(np.interp(self.edges, steps, remaining)) / np.diff(self.edges) + 0.0
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eilab.analysis.settings import Analysis
+from eilab.analysis.measure import Finding, Findings, drawn_later, under
 from eilab.analysis.spikes.statistics import isi_cvs
-from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.analysis.trials.measure import ProtocolMeasure
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.notes import Note
+from eilab.models.results.designs import HomeostasisDesign
 from eilab.models.results.recording import ACTIVITY, STATE_INPUT_KEYS, Recording
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from eilab.analysis.settings import Analysis
 
 HEADLINES = {
     f"{stage}.{key}": (f"{label}, {stage} scaling", "")
@@ -38,11 +43,6 @@ class Stage:
     died: bool
 
 
-def moment(time: float, states: BoolArray, weights: FloatArray) -> dict[str, float]:
-    """A row of the course of scaling."""
-    return {"time_ms": time, "activity": float(states.mean()), **_weight_summary(weights)}
-
-
 def _weight_summary(weights: FloatArray) -> dict[str, float]:
     return {
         "weight_mean": float(weights.mean()),
@@ -56,7 +56,7 @@ class Scaling:
     stages: Mapping[str, Stage]
     inhibitory: IntArray
     course: Sequence[Mapping[str, float]]
-    settings: Analysis
+    settings: "Analysis"
 
     @cached_property
     def neurons(self) -> "pd.DataFrame":
@@ -98,8 +98,11 @@ class Scaling:
     def notes(self) -> list[str]:
         weights = {"before": "fixed", "after": "scaling"}
         return [
-            f"Activity died out with {weights[name]} weights, so the inputs {name} scaling are "
-            "undefined. drive.activity would keep it going."
+            Note(
+                "homeostasis.died",
+                f"Activity died out with {weights[name]} weights, so the inputs {name} scaling are "
+                "undefined. drive.activity would keep it going.",
+            )
             for name, stage in self.stages.items()
             if stage.died
         ]
@@ -108,3 +111,26 @@ class Scaling:
         import pandas as pd
 
         return {"neurons": self.neurons, "course": pd.DataFrame(self.course)}
+
+
+class HomeostasisMeasure(ProtocolMeasure):
+    name, keys, section = "homeostasis", ("homeostasis",), "Homeostasis"
+    designs = (HomeostasisDesign,)
+    labels = under(name, HEADLINES)
+
+    def conclude(self, design: HomeostasisDesign, findings: Findings) -> Finding | None:
+        if len(design.ends) < 2:
+            return None
+        stages = {
+            str(trial.labels["stage"]): Stage(trial.recording, *end)
+            for trial, end in zip(findings.results.trials, design.ends, strict=True)
+        }
+        course = [
+            {"time_ms": time, "activity": activity, **_weight_summary(weights)}
+            for time, activity, weights in design.course
+        ]
+        scaling = Scaling(stages, design.inhibitory, course, findings.settings)
+        figures = {"Before and after scaling": "draw_stages", "During scaling": "draw_course"}
+        steps = {"potentiation": design.potentiation, "depression": design.depression}
+        drawn = drawn_later("plots.homeostasis", figures, scaling)
+        return Finding(steps | scaling.summary(), scaling.notes(), scaling.tables(), drawn)

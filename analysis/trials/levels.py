@@ -7,24 +7,27 @@ the first at which they share a group.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from eilab.analysis.settings import Analysis
+from eilab.analysis.measure import Finding, Findings, Listing, drawn_later, under
 from eilab.analysis.spikes import groups
-from eilab.analysis.spikes.state import falls_silent, fired_before
-from eilab.analysis.trials.spread import Spread, measure_spread
+from eilab.analysis.spikes.state import activity_state, falls_silent, fired_before
+from eilab.analysis.trials.measure import ProtocolMeasure
+from eilab.analysis.trials.spread import Spread, can_detect, measure_spread
 from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.notes import Note
 from eilab.models.core.seeds import derive_generator
+from eilab.models.results.designs import OWN, HierarchyDesign
 from eilab.models.results.recording import Recording
+from eilab.models.results.results import Results
 from eilab.models.spec.network import Network
 
 if TYPE_CHECKING:
     import pandas as pd
 
-OWN = "own"
-"""The name of the experiment's network, beside those of its controls."""
+    from eilab.analysis.settings import Analysis
 
 HEADLINES = {
     f"{name}.{key}": (f"{label}, {name} network", unit)
@@ -62,16 +65,16 @@ _FIT_KEYS = ("count", "verdict", "size_exponent", "duration_exponent", "msd")
 
 @dataclass(frozen=True)
 class Observed:
-    """Of one network."""
+    """What was recorded from one network."""
 
     spontaneous: Recording
     state: str
     shams: Sequence[Recording]
     kicked: Sequence[Recording]
     lifetimes: Sequence[Sequence[FloatArray]]
-    """By launch, level and group."""
+    """The lifetimes by launch, level and group."""
     earlier_rows: Sequence[Mapping[str, Any]] = ()
-    """By level, from an earlier analysis whose lifetimes stand in for launches that are gone."""
+    """An earlier analysis's row for each level, whose lifetimes stand in for the launches."""
 
 
 @dataclass(frozen=True)
@@ -81,11 +84,11 @@ class Levels:
     observed: Mapping[str, Observed]
     levels: Sequence[IntArray]
     module: int
-    """The stimulated one."""
+    """The module that was kicked."""
     baseline: float
     sustain: float
     network: Network
-    settings: Analysis
+    settings: "Analysis"
 
     @cached_property
     def level_rows(self) -> list[dict[str, Any]]:
@@ -115,7 +118,7 @@ class Levels:
         }
 
     def _avalanches(self, recording: Recording, members: IntArray) -> dict[str, Any]:
-        """Of spikes within the groups, and of the groups' voltages between them."""
+        """The avalanches of spikes within the groups, and those of voltage between them."""
         from eilab.analysis import avalanches
 
         settings, seed = self.settings, self.network.seed
@@ -143,13 +146,13 @@ class Levels:
 
     @cached_property
     def _distances(self) -> IntArray:
-        """Each neuron's, from the stimulated module."""
+        """Each neuron's distance from the stimulated module."""
         one = int(np.argmax(self.levels[0] == self.module))
         return np.sum([members != members[one] for members in self.levels], axis=0)
 
     @cached_property
     def spreads(self) -> dict[str, Spread]:
-        """Of the rate in Hz at each distance, by network."""
+        """For each network, how the kick changes the rate in Hz at each distance."""
         width, sizes = self.settings.bin, np.bincount(self._distances)
 
         def rates(trials: Sequence[Recording]) -> FloatArray:
@@ -217,9 +220,12 @@ class Levels:
         trials = [*observed.shams, *observed.kicked]
         if silent := sum(not fired_before(trial, self.baseline) for trial in trials):
             yield (
-                f"No neuron of the {name} network fired before the stimulus in "
-                f"{silent:,} of {len(trials):,} trials. They count in its spread, so a "
-                "kick that ignites a silent network is averaged with those to an active one."
+                Note(
+                    "trials.silent-before",
+                    f"No neuron of the {name} network fired before the stimulus in "
+                    f"{silent:,} of {len(trials):,} trials. They count in its spread, so a "
+                    "kick that ignites a silent network is averaged with those to an active one.",
+                )
             )
         kicked, shams = (
             sum(falls_silent(trial, self.baseline) for trial in group)
@@ -227,14 +233,20 @@ class Levels:
         )
         if kicked or shams:
             yield (
-                f"In the {name} network, {kicked:,} of {len(observed.kicked):,} kicks and "
-                f"{shams:,} shams end in a long silence, which counts as response."
+                Note(
+                    "trials.end-in-silence",
+                    f"In the {name} network, {kicked:,} of {len(observed.kicked):,} kicks and "
+                    f"{shams:,} shams end in a long silence, which counts as response.",
+                )
             )
 
     def notes(self) -> list[str]:
-        notes = [
-            f"The {name} network {'is' if each.state == 'silent' else 'fell'} silent. Its measures "
-            "include the silence."
+        notes: list[str] = [
+            Note(
+                "hierarchy.silent",
+                f"The {name} network {'is' if each.state == 'silent' else 'fell'} silent. Its "
+                "measures include the silence.",
+            )
             for name, each in self.observed.items()
             if each.state != "active"
         ]
@@ -242,8 +254,11 @@ class Levels:
             notes += self._notes_on_trials(name, each)
         if any(row["surviving"] for row in self.level_rows):
             notes.append(
-                f"Groups that survive count with a lifetime of {self.sustain:g} ms "
-                "(protocol.sustain), so their mean is a lower bound."
+                Note(
+                    "hierarchy.lifetime-bound",
+                    f"Groups that survive count with a lifetime of {self.sustain:g} ms "
+                    "(protocol.sustain), so their mean is a lower bound.",
+                )
             )
         return notes
 
@@ -263,3 +278,54 @@ class Levels:
         ]
         rows = {"levels": self.level_rows, "distances": self.distance_rows, "spread": courses}
         return {name: pd.DataFrame(each) for name, each in rows.items() if each}
+
+
+def _observed(design: HierarchyDesign, results: Results) -> dict[str, Observed]:
+    """What there is of each network whose spontaneous recording is whole."""
+    observed, windows = {}, results.windows()
+    for name in dict.fromkeys(str(trial.labels["network"]) for trial in results.trials):
+        first, *others = (n for n, t in enumerate(results.trials) if t.labels["network"] == name)
+        if not results.trials[first].lasts(design.duration):
+            break
+        trials = [results.trials[number] for number in others]
+        trials = [each for each in trials if each.lasts(design.baseline + design.response_window)]
+        blocks = len(trials) // 2
+        trials = trials[: 2 * blocks] if blocks and can_detect(blocks) else []
+        spontaneous = results.trials[first].recording
+        state = activity_state(spontaneous, windows[first][1].last_spike_before)
+        observed[name] = Observed(
+            spontaneous,
+            design.earlier[name]["state"] if design.earlier else state,
+            [each.recording for each in trials if each.labels["sham"]],
+            [each.recording for each in trials if not each.labels["sham"]],
+            design.lifetimes.get(name, []),
+            [row for row in design.earlier.get("levels", ()) if row["network"] == name],
+        )
+    return observed
+
+
+class HierarchyMeasure(ProtocolMeasure):
+    name, keys, section = "hierarchy", ("hierarchy",), "Hierarchy"
+    designs = (HierarchyDesign,)
+    labels = under(name, HEADLINES)
+    listings: ClassVar = {
+        "hierarchy.levels": Listing("Levels", LEVEL_COLUMNS, ("network", "level")),
+        "hierarchy.distances": Listing(
+            "Distances in the hierarchy", DISTANCE_COLUMNS, ("network", "distance")
+        ),
+    }
+
+    def conclude(self, design: HierarchyDesign, findings: Findings) -> Finding | None:
+        if not (observed := _observed(design, findings.results)):
+            return None
+        assert findings.network is not None
+        setup = design.levels, design.module, design.baseline, design.sustain
+        found = Levels(observed, *setup, findings.network, findings.settings)
+        figures = {
+            "At each level": "draw_levels",
+            "Against distance": "draw_distances",
+            "Spread of the stimulus": "draw_spread",
+            "Activity of the modules": "draw_modules",
+        }
+        drawn = drawn_later("plots.levels", figures, found)
+        return Finding(found.summary(), found.notes(), found.tables(), drawn)

@@ -7,8 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eilab.analysis.trials.decay import POWER_LAW, UNDECIDED, Decay, LogBins, judge_decay
+from eilab.analysis.measure import Finding, Findings, drawn_later, under
+from eilab.analysis.trials.decay import POWER_LAW, UNDECIDED, Decay, judge_decay
+from eilab.analysis.trials.measure import ProtocolMeasure
 from eilab.models.core.arrays import FloatArray
+from eilab.models.core.notes import Note
+from eilab.models.results.designs import RelaxationDesign
+from eilab.models.results.reductions import LogBins
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,11 +37,11 @@ class Ensemble:
 
     bins: LogBins
     seeds: Sequence[int]
-    """Of the networks."""
+    """The seed of each network."""
     courses: FloatArray
     """A row for each run, and a column for each bin."""
     lifetimes: FloatArray | None
-    """Infinite for a run that is alive at the end. None if the drive never stops."""
+    """Each run's lifetime, infinite if it is alive at the end. None if drive never stops."""
     signal: str
     """The courses' name: "activity" or "rate_hz"."""
 
@@ -73,22 +78,44 @@ class Ensemble:
         return {"runs": len(self.courses), **self.decay.summary(), **lives}
 
     def notes(self) -> list[str]:
-        notes = []
+        notes: list[str] = []
         if self.decay.verdict == UNDECIDED:
-            notes.append(f"The form of the decay is undecided: {self.decay.reason}.")
+            notes.append(
+                Note(
+                    "relaxation.undecided",
+                    f"The form of the decay is undecided: {self.decay.reason}.",
+                )
+            )
         if len(self.courses) > 1 and np.all(self.courses == self.courses[0]):
             notes.append(
-                "All runs are the same, so they tell no more than one, and intervals mean nothing. "
-                "Runs differ only by noise, a random initial state or a random wiring."
+                Note(
+                    "relaxation.identical-runs",
+                    "All runs are the same, so they tell no more than one, and intervals mean "
+                    "nothing. Runs differ only by noise, a random initial state or a random "
+                    "wiring.",
+                )
             )
         if self.lifetimes is None:
-            notes.append("The drive never stops, so there are no lifetimes and no survival.")
+            notes.append(
+                Note(
+                    "drive.endless",
+                    "The drive never stops, so there are no lifetimes and no survival.",
+                )
+            )
         elif np.isinf(self.lifetimes).mean() >= 0.5:
-            notes.append("Half of the runs or more outlast the duration: the median is unknown.")
+            notes.append(
+                Note(
+                    "relaxation.median-unknown",
+                    "Half of the runs or more outlast the duration: the median is unknown.",
+                )
+            )
         elif self.decay.verdict == POWER_LAW and np.isfinite(last := self.lifetimes.max()):
             notes.append(
-                f"All runs had died by {last:,.10g} ms, so the power law may be the approach to an "
-                "exponential cut-off. More runs would reach further."
+                Note(
+                    "relaxation.all-died",
+                    f"All runs had died by {last:,.10g} ms, so the power law may be the approach "
+                    "to an exponential cut-off. More runs would reach further.",
+                )
             )
         return notes
 
@@ -108,3 +135,26 @@ class Ensemble:
         }
         runs = runs.rename_axis("run").reset_index()
         return {"decay": self.curve, "runs": runs, "courses": pd.DataFrame(courses)}
+
+
+class RelaxationMeasure(ProtocolMeasure):
+    name, keys, section = "relaxation", ("relaxation",), "Relaxation"
+    designs = (RelaxationDesign,)
+    labels = under(name, HEADLINES)
+
+    def conclude(self, design: RelaxationDesign, findings: Findings) -> Finding | None:
+        # Each network counts alike, so one that lacks some launches is left out, if not alone.
+        runs = design.runs[: len(design.runs) // design.launches * design.launches] or design.runs
+        if not runs:
+            return None
+        ensemble = Ensemble(
+            design.bins,
+            [run.seed for run in runs[:: design.launches]],
+            np.array([run.course for run in runs]),
+            np.array([run.lifetime for run in runs]) if design.drive_ends else None,
+            design.signal,
+        )
+        figures = drawn_later(
+            "plots.relaxation", {"Decay and survival": "draw_relaxation"}, ensemble
+        )
+        return Finding(ensemble.summary(), ensemble.notes(), ensemble.tables(), figures)

@@ -11,13 +11,14 @@ import numpy as np
 from eilab.analysis.spikes.state import falls_silent, fired_before
 from eilab.analysis.trials.responses import Course, Response, average_response, dynamic_range
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.core.notes import Note
 from eilab.models.results.recording import Recording
 
 if TYPE_CHECKING:
     import pandas as pd
 
 UNITS = {"voltage": "mV ms", "rate": "Hz ms"}
-"""Of the size of a response, by its signal."""
+"""The unit of a response's size in each signal."""
 HEADLINES = {
     "baseline.rate_hz": ("Rate before the stimulus", "Hz"),
     "baseline.voltage_mv": ("Voltage before the stimulus", "mV"),
@@ -49,7 +50,7 @@ _STILL_RISING = 0.25
 @dataclass(frozen=True)
 class Condition:
     strength: float
-    """As asked for."""
+    """The strength that was asked for."""
     neurons: int
     reached: float
     """The strength as it was given, since a share is rounded to whole neurons."""
@@ -76,7 +77,7 @@ class ResponseCurve:
 
     @cached_property
     def courses(self) -> dict[str, list[Course]]:
-        """By the signals that were recorded."""
+        """Each condition's mean course, for every signal that was recorded."""
         found = {signal: [getattr(each, signal) for each in self.responses] for signal in UNITS}
         return {signal: courses for signal, courses in found.items() if courses[0]}
 
@@ -89,7 +90,7 @@ class ResponseCurve:
 
     @cached_property
     def strongest(self) -> int:
-        """The place of that condition. Of voltages, it is the farthest from the baseline's."""
+        """The place of the strongest condition. Among kicks, it is the farthest from baseline."""
         if self.has_ratios:
             return len(self.conditions) - 1
         resting = np.mean([course.baseline for course in self.courses["voltage"]])
@@ -97,12 +98,12 @@ class ResponseCurve:
 
     @property
     def _weakest(self) -> int:
-        """A current of 0 is one more sham."""
+        """The place of the weakest condition. A current of 0 counts as one more sham."""
         return 1 if self.conditions[1].reached else 2
 
     @cached_property
     def _strengths(self) -> FloatArray:
-        """Of the stimuli, without the sign that they share; none if they have no ratios."""
+        """The magnitudes of the stimuli, or none if their ratios mean nothing."""
         values = np.array([each.reached for each in self.conditions[self._weakest :]])
         alike = self.has_ratios and ((values > 0).all() or (values < 0).all())
         return np.abs(values) if alike else np.empty(0)
@@ -155,24 +156,38 @@ class ResponseCurve:
         }
 
     def notes(self) -> list[str]:
-        notes = []
+        notes: list[str] = []
         trials = [trial for each in self.conditions for trial in each.trials]
         if silent := sum(not fired_before(trial, self.baseline) for trial in trials):
             notes.append(
-                f"No neuron fired before the stimulus in {silent} of {len(trials)} trials."
+                Note(
+                    "trials.silent-before",
+                    f"No neuron fired before the stimulus in {silent} of {len(trials)} trials.",
+                )
             )
         if ended := [f"{row['strength']:g}" for row in self.rows if row["fell_silent"]]:
             notes.append(
-                f"Some trials of strength {', '.join(ended)} end in a long silence, which counts "
-                "as response."
+                Note(
+                    "trials.end-in-silence",
+                    f"Some trials of strength {', '.join(ended)} end in a long silence, which "
+                    "counts as response.",
+                )
             )
         if unclear := [signal for signal in self.sizes if not self._responds(signal)]:
             notes.append(
-                f"No response in {' or '.join(unclear)} is over twice the noise floor. More trials "
-                "lower the floor."
+                Note(
+                    "stimulation.under-noise",
+                    f"No response in {' or '.join(unclear)} is over twice the noise floor. More "
+                    "trials lower the floor.",
+                )
             )
         if len(self._strengths) >= 3 and (ends := self._open_ends()):
-            notes.append(f"The dynamic range is that of the strengths tried: {' and '.join(ends)}.")
+            notes.append(
+                Note(
+                    "stimulation.open-range",
+                    f"The dynamic range is that of the strengths tried: {' and '.join(ends)}.",
+                )
+            )
         return notes
 
     def _open_ends(self) -> list[str]:

@@ -23,7 +23,7 @@ class Course:
 
     @property
     def times(self) -> FloatArray:
-        """From the stimulus."""
+        """The time of each value, in ms from the stimulus."""
         return np.round((np.arange(len(self.values)) - self.before) * self.interval, 7)
 
     @property
@@ -35,7 +35,7 @@ class Course:
         return float(np.abs(self._deviations(window)).sum() * self.interval)
 
     def net_area(self, window: float) -> float:
-        """As `size`, but what lies under the baseline counts against it."""
+        """The signed area between the signal and its baseline."""
         return float(self._deviations(window).sum() * self.interval)
 
     def _deviations(self, window: float) -> FloatArray:
@@ -59,7 +59,10 @@ def average_response(
     voltage_groups: IntArray,
     width: float,
 ) -> Response:
-    """`baseline` is the time before the stimulus. The region is made of whole voltage groups."""
+    """The mean response of a region, which must be made of whole voltage groups.
+
+    `baseline` is the time before the stimulus, and `width` that of the bins, in ms.
+    """
     populations = trials[0].populations
     kinds = np.repeat(np.arange(len(populations)), [each.size for each in populations])
     counts = np.mean([group_counts(each, kinds, width, region * 1.0) for each in trials], axis=0)

@@ -1,21 +1,27 @@
 """Structure and dynamics at each step of a rewiring (Liang, Wang and Zhou 2021, Figs. 2 and 4)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from eilab.analysis.settings import Analysis
+from eilab.analysis.measure import Finding, Findings, Listing, drawn_later
+from eilab.analysis.network.structure import Structure, measure_structure
 from eilab.analysis.spikes import groups
 from eilab.analysis.spikes.state import active_neurons, activity_state
 from eilab.analysis.spikes.statistics import firing_rates, isi_cvs
+from eilab.analysis.trials.measure import ProtocolMeasure
 from eilab.models.core.arrays import IntArray
+from eilab.models.core.notes import Note
+from eilab.models.results.designs import RewiringDesign
 from eilab.models.results.recording import ACTIVITY, Recording
+from eilab.models.results.results import Results
 from eilab.models.spec.network import Network
+from eilab.models.wirings.rewiring import RULES
 
 if TYPE_CHECKING:
-    from eilab.analysis.network.structure import Structure
+    from eilab.analysis.settings import Analysis
 
 COLUMNS = {
     "value": ("Value", ""),
@@ -40,30 +46,20 @@ COLUMNS = {
 
 @dataclass(frozen=True)
 class Step:
-    """What is kept of a step. Its wiring is not, since that may hold all links."""
+    """One step of a rewiring, without its wiring, which may hold all links."""
 
     value: float
     recording: Recording
     state: str
     modules: IntArray
-    """One for the whole network if the wiring has none."""
-    structure: "Structure"
+    """Each neuron's module. A wiring without modules counts as one."""
+    structure: Structure
     reached: dict[str, float | None]
     sustained: float | None = None
 
-    @classmethod
-    def of(
-        cls, value: float, network: Network, recording: Recording, last_warmup_spike: float | None
-    ) -> "Step":
-        from eilab.analysis.network.structure import measure_structure
-
-        state = activity_state(recording, last_warmup_spike)
-        structure, reached = measure_structure(network), network.wiring.reached()
-        return cls(value, recording, state, groups.modules_of(recording), structure, reached)
-
 
 def measure_steps(
-    steps: Sequence[Step], network: Network, settings: Analysis
+    steps: Sequence[Step], network: Network, settings: "Analysis"
 ) -> list[dict[str, Any]]:
     """A row for each step. The costs of wiring and transmission are relative to the first."""
     from eilab.analysis.avalanches import fit_avalanches, recording_avalanches
@@ -105,7 +101,7 @@ def measure_steps(
     return rows
 
 
-def _dynamics(recording: Recording, settings: Analysis) -> dict[str, float | None]:
+def _dynamics(recording: Recording, settings: "Analysis") -> dict[str, float | None]:
     found: dict[str, float | None] = {}
     if ACTIVITY in recording.signals:
         cvs = isi_cvs(recording, settings.min_spikes)[1]
@@ -119,3 +115,66 @@ def _dynamics(recording: Recording, settings: Analysis) -> dict[str, float | Non
 
 def _ratio(value: float | None, reference: float | None) -> float | None:
     return value / reference if value is not None and reference else None
+
+
+def _whole_steps(design: RewiringDesign, results: Results) -> Iterator[Step]:
+    for number, (simulation, window) in results.windows().items():
+        trial, network = results.trials[number], simulation.network
+        if trial.lasts(design.duration):
+            recording = trial.recording
+            state = activity_state(recording, window.last_spike_before)
+            yield Step(
+                float(trial.labels["value"] or 0),
+                recording,
+                design.earlier_states[number] if design.earlier_states else state,
+                groups.modules_of(recording),
+                measure_structure(network),
+                network.wiring.reached(),
+                design.sustained[number] if number < len(design.sustained) else None,
+            )
+        if number != results.featured:
+            network.release_wiring()
+
+
+def _notes(rows: list[dict[str, Any]], network: Network) -> Iterator[Note]:
+    last = f"The general statistics and figures are of the last step, {rows[-1]['value']:g}."
+    yield Note("trials.featured", last)
+    if len(rows) == 1 and rows[0]["wiring_cost"]:
+        text = "Costs are relative to the first step, so they need two or more values."
+        yield Note("rewiring.one-step", text)
+    if not network.records("v"):
+        yield Note(
+            "rewiring.costs-count-activations",
+            "The costs of firing and transmission count activations, so a binary neuron that "
+            "stays active costs nothing. The share that is active is the mean activity.",
+        )
+    if frozen := [f"{row['value']:g}" for row in rows if row["state"] == "frozen"]:
+        text = f"The recorded launch froze at {', '.join(frozen)}, with neurons active."
+        yield Note("rewiring.frozen", text)
+    if dead := [f"{row['value']:g}" for row in rows if row["state"].endswith("silent")]:
+        yield Note(
+            "rewiring.silent",
+            f"The recorded launch was or fell silent at {', '.join(dead)}. Its measures include "
+            "the silence.",
+        )
+
+
+class RewiringMeasure(ProtocolMeasure):
+    name, keys, section = "rewiring", ("rewiring",), "Rewiring"
+    designs = (RewiringDesign,)
+    listings: ClassVar = {"rewiring.steps": Listing("Steps of rewiring", COLUMNS, ("value",))}
+
+    def conclude(self, design: RewiringDesign, findings: Findings) -> Finding | None:
+        import pandas as pd
+
+        if not (steps := list(_whole_steps(design, findings.results))):
+            return None
+        network, label = findings.network, RULES[design.rule].label
+        assert network is not None
+        rows = measure_steps(steps, network, findings.settings)
+        figures = {
+            **drawn_later("plots.rewiring", {"Along the rewiring": "draw_steps"}, rows, label),
+            **drawn_later("plots.rewiring", {"Spikes at each step": "draw_rasters"}, steps, label),
+        }
+        values = {"rule": design.rule, "launches": design.launches, "steps": rows}
+        return Finding(values, list(_notes(rows, network)), {"steps": pd.DataFrame(rows)}, figures)

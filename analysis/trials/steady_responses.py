@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eilab.models.core.arrays import FloatArray
+from eilab.models.core.notes import Note
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +28,7 @@ _SATURATED = 1 - 1e-9
 @dataclass(frozen=True)
 class SteadyCurve:
     drives: FloatArray
-    """Ascending, from the sham's 0."""
+    """The drives in ascending order, from the sham's 0."""
     activities: FloatArray
     """A row for each trial, and a column for each drive."""
 
@@ -88,17 +89,28 @@ class SteadyCurve:
 
     def notes(self) -> list[str]:
         if self.means[0] > _SATURATED:
-            return ["All neurons are active without the stimulus, so there is no dynamic range."]
-        notes = [
-            f"There is no dynamic range: protocol.activity needs values on both sides of the drive "
-            f"that gives an activity of {self.level(share):.3g}."
+            return [
+                Note(
+                    "stimulation.saturated",
+                    "All neurons are active without the stimulus, so there is no dynamic range.",
+                )
+            ]
+        notes: list[str] = [
+            Note(
+                "stimulation.open-range",
+                "There is no dynamic range: protocol.activity needs values on both sides of the "
+                f"drive that gives an activity of {self.level(share):.3g}.",
+            )
             for share in SHARES
             if self.reaching(share) is None
         ]
         if self.margins is not None and self.means[0] + self.margins[0] > self.level(SHARES[0]):
             notes.append(
-                "The shams differ by more than a tenth of the response, so the dynamic range is "
-                "unreliable. More trials or a longer duration narrow them."
+                Note(
+                    "stimulation.noisy-shams",
+                    "The shams differ by more than a tenth of the response, so the dynamic range "
+                    "is unreliable. More trials or a longer duration narrow them.",
+                )
             )
         return notes
 

@@ -139,6 +139,8 @@ def _checked(tables: dict[str, Any]) -> Experiment:
     if "" in cells:
         tables = _with_defaults_of(cells[""], tables)
     experiment = Experiment.model_validate(tables, context=context)
+    protocol = experiment.protocol.completed(experiment.model)
+    experiment = experiment.model_copy(update={"protocol": protocol})
     _check_across_tables(experiment)
     return experiment
 
@@ -167,8 +169,7 @@ def _with_defaults_of(cell: CellKind, tables: dict[str, Any]) -> dict[str, Any]:
 
 def _check_across_tables(experiment: Experiment) -> None:
     protocol, network = experiment.protocol, experiment.model
-    cell = experiment.neuron.cell
-    if cell.has_rates and protocol.simulates and not isinstance(protocol, Spontaneous):
+    if network.records("x") and protocol.simulates and not isinstance(protocol, Spontaneous):
         raise SettingError(
             "protocol.kind",
             f"cannot be {protocol.kind!r}: it measures spikes, and rate units have none. Use "
@@ -176,15 +177,10 @@ def _check_across_tables(experiment: Experiment) -> None:
         )
     record = protocol.recorded(experiment.record, network)
     record.check_cells(network)
-    if record.input_traces and network.external:
-        raise SettingError(
-            "record.input_traces", "would leave out the model's spike sources and timed currents"
-        )
-    traced = record.voltages or record.mean_voltage or record.input_traces
-    if traced or not cell.has_voltage:
+    if record.voltages or record.mean_voltage or record.input_traces or not network.records("v"):
         protocol.steps(record.interval, "record.interval")
-    protocol.check(network, record, experiment.analysis)
-    if experiment.analysis.measures and (cell.delay_free or not protocol.simulates):
+    protocol.check(network, record, experiment.analysis.bin)
+    if experiment.analysis.measures and not (network.records("spikes") and protocol.simulates):
         raise SettingError("analysis.measures", "are of all spikes, which this run does not keep")
     check_measures(experiment.analysis)
     for key in ("bin", "count_window", "correlation_bin"):

@@ -17,9 +17,14 @@ Increase it with any change that an earlier release would misread, and migrate i
 TRIALS_FORMAT = 2
 """The version of a data.nwb or a journal with trials, which format 1 would read as one trial."""
 
+JOURNAL_FORMAT = 3
+"""The format of a journal with trials, whose ends are not known when they start."""
+
 EXPERIMENT = "experiment.toml"
 PROVENANCE = "provenance.json"
 DATA = "data.nwb"
+TIMELINE = "timeline.json"
+TIMELINE_ARRAYS = "timeline.npz"
 REPORT = "report.html"
 SUMMARY = "summary.json"
 JOURNAL = "spikes.journal"

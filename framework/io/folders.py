@@ -91,7 +91,7 @@ class ResultFolder:
     def complete(self, outdated: Iterable[str] = ()) -> Path:
         """Remove INCOMPLETE.txt, and return the folder that now holds the results.
 
-        `outdated` names sub-folders of the earlier results to delete even if nothing replaces them.
+        `outdated` names files and folders of the earlier results that go even if not replaced.
         """
         with self._claim, naming_write_errors(self.destination):
             if self.path != self.destination:
@@ -100,7 +100,9 @@ class ResultFolder:
                 if TABLES not in {entry.name for entry in entries}:
                     remove_tables(self.destination / TABLES)
                 for name in set(outdated) - {entry.name for entry in entries}:
-                    shutil.rmtree(self.destination / name, ignore_errors=True)
+                    if (earlier := self.destination / name).is_file():
+                        earlier.unlink()
+                    shutil.rmtree(earlier, ignore_errors=True)
                 self.path.rmdir()
                 self.path = self.destination
             (self.path / JOURNAL).unlink(missing_ok=True)

@@ -2,7 +2,7 @@
 
 A line of JSON, then for each piece of the run, little-endian: the step reached and the count of
 spikes (int64), the neurons (int32), and their stamps (int64). A piece that has -1 for its step
-opens a trial instead, and holds that many bytes of JSON.
+opens a trial instead, and holds that many bytes of JSON. An empty one with -2 discards that trial.
 """
 
 import json
@@ -15,7 +15,7 @@ import numpy as np
 
 from eilab.io.files import (
     FORMAT,
-    TRIALS_FORMAT,
+    JOURNAL_FORMAT,
     check_format,
     naming_write_errors,
     write_whole,
@@ -28,7 +28,7 @@ from eilab.models.results.trials import Slot, Trial, TrialWindow, join_trials, s
 
 _PIECE_HEAD = struct.Struct("<qq")
 _NEURON, _STAMP = np.dtype("<i4"), np.dtype("<i8")
-_OPENS_TRIAL = -1
+_OPENS_TRIAL, _DISCARDS_TRIAL = -1, -2
 
 _Piece = tuple[IntArray, IntArray, int]
 
@@ -36,9 +36,9 @@ _Piece = tuple[IntArray, IntArray, int]
 def start_journal(
     path: Path, populations: tuple[Population, ...], timestep: float, warmup_steps: int | None
 ) -> None:
-    """A run with trials has no one warm-up."""
+    """Write the journal's first line. `warmup_steps` is None for a run with trials."""
     head = {
-        "format": TRIALS_FORMAT if warmup_steps is None else FORMAT,
+        "format": JOURNAL_FORMAT if warmup_steps is None else FORMAT,
         "populations": [asdict(population) for population in populations],
         "timestep": timestep,
         "warmup_steps": warmup_steps,
@@ -59,13 +59,21 @@ def append_window(path: Path, window: TrialWindow) -> None:
         file.write(_PIECE_HEAD.pack(_OPENS_TRIAL, len(text)) + text)
 
 
-def _entries(body: bytes) -> Iterator[_Piece | TrialWindow]:
-    """Up to the first that was cut short or damaged."""
+def append_discard(path: Path) -> None:
+    with naming_write_errors(path), path.open("ab") as file:
+        file.write(_PIECE_HEAD.pack(_DISCARDS_TRIAL, 0))
+
+
+def _entries(body: bytes) -> Iterator[_Piece | TrialWindow | None]:
+    """The entries before the first that is cut short or damaged. None discards a trial."""
     place, reached = 0, 0
     while place + _PIECE_HEAD.size <= len(body):
         step, count = _PIECE_HEAD.unpack_from(body, place)
         start = place + _PIECE_HEAD.size
         place = start + count * (1 if step == _OPENS_TRIAL else _NEURON.itemsize + _STAMP.itemsize)
+        if (step, count) == (_DISCARDS_TRIAL, 0):
+            yield None
+            continue
         if place > len(body) or count < 0 or _OPENS_TRIAL != step <= reached:
             return
         if step == _OPENS_TRIAL:
@@ -88,7 +96,7 @@ def read_journal(path: Path) -> tuple[Recording, list[Slot]]:
         head = json.loads(line)
     except ValueError:
         raise InputError(f"{path} is damaged.") from None
-    check_format(head, path, TRIALS_FORMAT)
+    check_format(head, path, JOURNAL_FORMAT)
     populations = tuple(Population(**entry) for entry in head["populations"])
 
     def recording_of(pieces: list[_Piece], start: int, stop: int | None = None) -> Recording:
@@ -101,7 +109,9 @@ def read_journal(path: Path) -> tuple[Recording, list[Slot]]:
     untitled: list[_Piece] = []
     windows: list[tuple[TrialWindow, list[_Piece]]] = []
     for entry in _entries(body):
-        if isinstance(entry, TrialWindow):
+        if entry is None:
+            del windows[-1:]
+        elif isinstance(entry, TrialWindow):
             windows.append((entry, []))
         else:
             (windows[-1][1] if windows else untitled).append(entry)
@@ -114,7 +124,8 @@ def read_journal(path: Path) -> tuple[Recording, list[Slot]]:
             window.labels,
         )
         for number, (window, pieces) in enumerate(windows, 1)
-        # One that ends early, and is not the last, was given up and made again.
-        if pieces and pieces[-1][2] > (window.start if number == len(windows) else window.stop - 1)
+        if pieces and pieces[-1][2] > window.start
+        # In format 2, a trial that ends early and is not the last was given up and made again.
+        if number == len(windows) or pieces[-1][2] >= (window.stop or 0)
     ]
     return join_trials(trials) if trials else (recording_of(windows[0][1], 0), [])

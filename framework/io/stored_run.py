@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 from eilab.io import files
 from eilab.io.csv_files import read_tables
 from eilab.io.journal import read_journal
+from eilab.io.timelines import read_timelines, timeline_table
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.results.recording import Recording
+from eilab.models.results.timeline import Timeline
 from eilab.models.results.trials import Slot, trial_of
 
 if TYPE_CHECKING:
@@ -24,13 +26,17 @@ if TYPE_CHECKING:
 
 
 class Run:
-    """A run folder. Get one from `eilab.run` or `eilab.load`."""
+    """The results of a run. Get one from `eilab.run`, `eilab.load` or `eilab.simulate`."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
 
     def __repr__(self) -> str:
         return f"eilab.load({str(self.path)!r})"
+
+    @property
+    def name(self) -> str:
+        return self.path.name
 
     @property
     def complete(self) -> bool:
@@ -44,6 +50,12 @@ class Run:
             raise InputError(f"{self.path} is incomplete, so it has no summary.")
         return files.read_json(self.path / files.SUMMARY)
 
+    def measure(self, key: str) -> Any:
+        """One entry of the summary, such as "rate_hz". A run in memory computes that alone."""
+        if key not in self.summary:
+            raise InputError(f"this run has no measure {key!r}. {suggest(key, self.summary)}")
+        return self.summary[key]
+
     @cached_property
     def provenance(self) -> dict[str, Any]:
         """Versions, seeds, threads and ranks."""
@@ -51,10 +63,11 @@ class Run:
 
     @property
     def report(self) -> Path:
-        return self.path / files.REPORT
+        return folder_of(self) / files.REPORT
 
     @cached_property
-    def _stored(self) -> tuple[Recording, list[Slot]]:
+    def stored(self) -> tuple[Recording, list[Slot]]:
+        """All that was recorded as flat arrays, and where any trials lie in it."""
         if (self.path / files.DATA).exists():
             from eilab.io.nwb_reading import read_nwb_with_slots
 
@@ -63,15 +76,24 @@ class Run:
             return read_journal(self.path / files.JOURNAL)
         raise InputError(f"{self.path} holds no spikes: it has no {files.DATA}.")
 
+    def timelines(self) -> tuple[list[Timeline], float] | None:
+        """Each simulation's timeline and the time step, if the run has them."""
+        return read_timelines(self.path)
+
     @property
-    def stored(self) -> tuple[Recording, list[Slot]]:
-        """All that was recorded as flat arrays, and where any trials lie in it."""
-        return self._stored
+    def timeline(self) -> "pd.DataFrame":
+        """Every input, change and recording of the run, with a row for each. Times are in ms."""
+        if (found := self.timelines()) is None:
+            raise InputError(
+                f"{self.path} has no timeline: it is of spikes from a file, was killed, or was "
+                "written by eilab 0.2.0 or earlier."
+            )
+        return timeline_table(*found)
 
     @property
     def trials(self) -> list[dict[str, Any]]:
         """Each trial's number and labels; none for the spontaneous protocol."""
-        return [{"trial": number, **slot.labels} for number, slot in enumerate(self._stored[1])]
+        return [{"trial": number, **slot.labels} for number, slot in enumerate(self.stored[1])]
 
     @property
     def tables(self) -> dict[str, "pd.DataFrame"]:
@@ -83,7 +105,7 @@ class Run:
 
         One `trial` comes on its own clock. Without it, trials lie end to end as in data.nwb.
         """
-        recording, slots = self._stored
+        recording, slots = self.stored
         if not (kept := recording.kept).all():
             warnings.warn(
                 f"this run kept the spikes of only {kept.sum():,} of its {len(kept):,} neurons; "
@@ -106,7 +128,7 @@ class Run:
     ) -> "neo.Block":
         """A Block with a SpikeTrain for each neuron, silent ones too, and the recorded voltages.
 
-        Of stochastic binary neurons only a sample has trains, and rate units have none.
+        Only a sample of stochastic binary neurons has trains, and rate units have none.
         `population` selects by name, and `neurons` by id through the whole network; with both,
         every neuron must be in the population. Trains come in the order of `neurons`. There is a
         Segment for each trial, or for each of `trials`, or one if the run has no trials.
@@ -115,13 +137,13 @@ class Run:
 
         known = {key: self.provenance[key] for key in ("backend", "seed", "threads", "ranks")}
         known = {key: value for key, value in known.items() if value is not None}
-        recording, slots = self._stored
+        recording, slots = self.stored
         chosen = _select(recording, population, neurons)
         numbers = range(len(slots)) if trials is None else _select_trials(slots, trials)
         segments = [trial_segment(trial_of(recording, slots, n), n, chosen) for n in numbers]
         if not slots:
-            segments = [to_segment(recording, chosen, self.path.name)]
-        return to_block(segments, self.path.name, complete=self.complete, **known)
+            segments = [to_segment(recording, chosen, self.name)]
+        return to_block(segments, self.name, complete=self.complete, **known)
 
 
 def _select_trials(slots: list[Slot], trials: ArrayLike) -> list[int]:
@@ -156,9 +178,15 @@ def _select(
     return ids
 
 
+def folder_of(run: Run) -> Path:
+    if run.path is None:
+        raise InputError("this run is in memory and has no folder yet. Call its save() first.")
+    return run.path
+
+
 def load(run: str | os.PathLike[str] | Run, *, incomplete: bool = False) -> Run:
     """Open a run folder. One that was cut off opens only with `incomplete=True`."""
-    path = run.path if isinstance(run, Run) else Path(run).expanduser()
+    path = folder_of(run) if isinstance(run, Run) else Path(run).expanduser()
     if not (path / files.PROVENANCE).is_file():
         raise InputError(f"{path} is not a run folder: it has no {files.PROVENANCE}.")
     opened = Run(path)

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from eilab.io.journal import append_piece, append_window
+from eilab.io.journal import append_discard, append_piece, append_window
 from eilab.io.progress import ProgressDisplay
 from eilab.models.core.arrays import IntArray
 from eilab.models.results.trials import TrialWindow
-from eilab.protocols.base import Observer
+from eilab.protocols.session.resources import Observer
 
 _REASONS = {signal.SIGINT: "interrupted by Ctrl-C", signal.SIGTERM: "ended by SIGTERM"}
 
@@ -33,6 +33,10 @@ class Watcher(Observer):
     def open_trial(self, window: TrialWindow) -> None:
         if self._journal:
             append_window(self._journal, window)
+
+    def discard_trial(self) -> None:
+        if self._journal:
+            append_discard(self._journal)
 
     def stop_request(self) -> str | None:
         return self._reason

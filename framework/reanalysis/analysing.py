@@ -30,16 +30,17 @@ from eilab.io.readers.request import (
     read_time_unit,
     read_timestep,
 )
-from eilab.io.stored_run import Run, load
+from eilab.io.stored_run import Run, folder_of, load
 from eilab.models.core.errors import EilabError, InputError, RunError
 from eilab.models.core.notes import Note, note_entries
 from eilab.models.files.columns import Options
 from eilab.reanalysis.repeating import Repeat
-from eilab.reanalysis.results import Results
+from eilab.reanalysis.results import Analysed
 from eilab.reanalysis.settings import analysis_changes, check_alone, check_bin_counts
 from eilab.reports.run_report import render_run_report
 from eilab.runs.provenance import CORE_PACKAGES
 from eilab.runs.summary import add_notes, summarise, timings
+from eilab.runs.writing import OPTIONAL_FILES
 
 Place = str | os.PathLike[str]
 
@@ -98,7 +99,7 @@ def analyse(
 
 def _paths(source: Place | Run | Iterable[Place]) -> list[Path]:
     if isinstance(source, Run):
-        return [source.path]
+        return [folder_of(source)]
     given = [source] if isinstance(source, str | os.PathLike) else list(source)
     paths = [Path(each).expanduser() for each in given]
     if not paths:
@@ -150,7 +151,7 @@ def _analyse_files(
         page, failures = render_run_report(_printable(name), findings, summary, text, provenance)
         add_notes(summary, failures)
         spent = {"analyse": seconds, "write": perf_counter() - began - seconds}
-        return _finish(folder, text, provenance, Results(summary, page), spent)
+        return _finish(folder, text, provenance, Analysed(summary, page), spent)
 
 
 def _analyse_run(
@@ -169,7 +170,8 @@ def _analyse_run(
         if not data.exists():
             description = f"INCOMPLETE: the spikes that {name} had saved"
             write_nwb(folder.path / files.DATA, repeat.recording, description, now, repeat.slots)
-        for path in [data] * data.exists() + repeat.named_files:
+        kept = (run.path / name for name in (files.DATA, *OPTIONAL_FILES))
+        for path in [*filter(Path.exists, kept), *repeat.named_files]:
             with files.naming_write_errors(folder.path / path.name):
                 shutil.copyfile(path, folder.path / path.name)
         return _finish(folder, repeat.settings_text, provenance, results, spent)
@@ -207,7 +209,7 @@ def _finish(
     folder: ResultFolder,
     settings: str,
     provenance: Mapping[str, Any],
-    results: Results,
+    results: Analysed,
     seconds: Mapping[str, float],
 ) -> Run:
     """Write the folder's remaining files. The summary comes last, since it marks them complete."""
@@ -219,4 +221,4 @@ def _finish(
     summary = results.summary | note_entries(results.summary["notes"])
     summary["timing_s"] = timings(seconds)
     files.write_whole(path / files.SUMMARY, files.to_json(summary))
-    return Run(folder.complete())
+    return Run(folder.complete(OPTIONAL_FILES))

@@ -26,14 +26,15 @@ from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note, note_entries, stored_notes
 from eilab.models.core.units import to_unit
 from eilab.models.results.recording import Recording
+from eilab.models.results.results import Results
+from eilab.models.results.timeline import Timeline, Window
 from eilab.models.results.trials import Trial, trial_of
 from eilab.protocols import PROTOCOLS
-from eilab.protocols.base import Outcome, Stored
-from eilab.reanalysis.results import Results
+from eilab.protocols.base import featuring
+from eilab.reanalysis.results import Analysed
 from eilab.reanalysis.settings import check_alone, check_bin_counts, names_code
 from eilab.reports.pages import Picture
 from eilab.reports.run_report import render_run_report
-from eilab.runs.running import conclude
 from eilab.runs.summary import add_notes, summarise
 
 _OF_THE_RUN = ("backend", "synapses", "wiring", "drive_indegree_correlation")
@@ -46,7 +47,7 @@ _PICTURE = re.compile(
 
 @dataclass
 class Repeat:
-    """`changes` are to the [analysis] table."""
+    """A stored run, and the `changes` to its [analysis] table with which to analyse it again."""
 
     run: Run
     changes: Table
@@ -76,14 +77,15 @@ class Repeat:
         if "network" not in self._tables:  # spikes from a file
             return None, []
         if names_code(self._tables) or "extends" in self._tables:
-            return None, [
-                "The experiment names another file, which is not run: its network is unknown."
-            ]
+            text = "The experiment names another file, which is not run: its network is unknown."
+            return None, [Note("reanalysis.no-network", text)]
         draft = read_draft(self.run.path)
         try:
             draft.check()
         except InputError as error:
-            return None, [f"The network cannot be made again: {error}"]
+            return None, [
+                Note("reanalysis.no-network", f"The network cannot be made again: {error}")
+            ]
         return draft.check({"analysis": self.changes}), []
 
     @property
@@ -112,7 +114,7 @@ class Repeat:
 
     @property
     def named_files(self) -> list[Path]:
-        """Those in the folder that the experiment needs, such as a wiring or a script."""
+        """The files in the folder that the experiment needs, such as a wiring or a script."""
         text = self.settings_text
         return [
             path
@@ -120,38 +122,18 @@ class Repeat:
             if path.is_file() and re.search(rf'"(\./)?{re.escape(path.name)}[":]', text)
         ]
 
-    def results(self, name: str, provenance: Mapping[str, Any]) -> Results:
-        """Adds to `own_notes`, which tell of this analysis alone and are not handed on."""
+    def results(self, name: str, provenance: Mapping[str, Any]) -> Analysed:
+        """Analyse the run. This adds to `own_notes`, which a later analysis does not repeat."""
         changed = ", ".join(f"analysis.{key}" for key in self._changed)
         how = f"with a new {changed}" if changed else "with the same settings"
-        self.own_notes.insert(0, f"{self.run.path.name} was analysed again, {how}.")
-        outcome = self._restored(self._experiment) if self._experiment else None
-        if outcome and self._experiment:
-            return self._with_network(name, self._experiment, outcome, provenance)
-        return self._without_network(name, provenance)
-
-    def _restored(self, experiment: Experiment) -> Outcome | None:
-        stored = Stored(self.recording, self._trials, self._earlier.get(self._kind))
-        outcome = experiment.protocol.restore(experiment.model, stored)
-        if outcome is None or outcome.recording is None:
-            return None
-        if not (self.run.path / files.DATA).exists():  # a journal has spikes alone
-            if experiment.neuron.cell.has_states:
-                return None
-            annotations = (outcome.network or experiment.model).wiring.annotations()
-            outcome = replace(
-                outcome, recording=replace(outcome.recording, annotations=annotations)
-            )
-        return replace(
-            outcome, last_warmup_spike=self._earlier.get("last_spike_ms"), trials=self._trials
-        )
-
-    def _with_network(
-        self, name: str, experiment: Experiment, outcome: Outcome, provenance: Mapping[str, Any]
-    ) -> Results:
-        notes = experiment.model.notes
-        findings, conclusion, summary = conclude(experiment, outcome, self._settings, None, notes)
-        summary = self._completed(summary)
+        again = f"{self.run.path.name} was analysed again, {how}."
+        self.own_notes.insert(0, Note("reanalysis.repeated", again))
+        recalled = self._recalled(self._experiment) if self._experiment else None
+        if recalled is None or self._experiment is None:
+            return self._without_network(name, provenance)
+        experiment = self._experiment
+        findings = Findings(recalled, self._settings, experiment.seed)
+        summary = self._completed(summarise(findings, None, experiment.model.notes))
         page, failures = render_run_report(
             name,
             findings,
@@ -159,12 +141,44 @@ class Repeat:
             experiment.to_toml(),
             provenance,
             description=experiment.description,
-            protocol_figures=conclusion.figures,
         )
         add_notes(summary, failures)
-        return Results(summary, page, conclusion.tables | findings.all().frames())
+        return Analysed(summary, page, findings.all().frames())
 
-    def _without_network(self, name: str, provenance: Mapping[str, Any]) -> Results:
+    def _recalled(self, experiment: Experiment) -> Results | None:
+        """The run's results as they were after the simulation, if its folder holds enough."""
+        protocol, network = experiment.protocol, experiment.model
+        design = protocol.recalled(network, self._earlier.get(self._kind, {}))
+        trials = self._trials if protocol.has_trials else [Trial(self.recording, {})]
+        is_journal = not (self.run.path / files.DATA).exists()
+        if design is None or not trials or (is_journal and network.records("active")):
+            return None
+        stored = None if is_journal else self.run.timelines()
+        timelines = stored[0] if stored else self._planned_timelines(experiment, trials)
+        simulations = protocol.simulations(network, trials, ((each, None) for each in timelines))
+        results = Results(
+            trials, simulations, protocol.has_trials, protocol.featured(trials), design
+        )
+        if is_journal:  # it has spikes alone, which is too little for the protocol's own results
+            annotations = results.windows()[results.featured][0].network.wiring.annotations()
+            featured = trials[results.featured]
+            trials[results.featured] = replace(
+                featured, recording=featured.recording.with_more(annotations)
+            )
+            results.design = None
+        return results
+
+    def _planned_timelines(self, experiment: Experiment, trials: list[Trial]) -> list[Timeline]:
+        """For a folder without a timeline: each trial gets the inputs that the tables describe."""
+        protocol, timelines = experiment.protocol, list[Timeline]()
+        for number, trial in enumerate(trials):
+            span = trial.recording.t_start, trial.recording.t_stop
+            start, stop = (round(time / protocol.timestep) for time in span)
+            window = Window(start, stop, number, self._earlier.get("last_spike_ms"))
+            timelines.append([*protocol.network_of(experiment.model, trial.labels).inputs, window])
+        return timelines
+
+    def _without_network(self, name: str, provenance: Mapping[str, Any]) -> Analysed:
         findings = None
         summary: Table = {"notes": []}
         if "state" in self._earlier or not self._earlier:  # some protocols record no activity
@@ -188,7 +202,7 @@ class Repeat:
         )
         add_notes(summary, failures)
         tables = self.run.tables if own else {}
-        return Results(summary, page, {k: v for k, v in tables.items() if same or k != "neurons"})
+        return Analysed(summary, page, {k: v for k, v in tables.items() if same or k != "neurons"})
 
     def _featured(self) -> Recording:
         """The recording that the earlier statistics were of."""
@@ -203,11 +217,11 @@ class Repeat:
                 return each
         if not self._trials:
             return self.recording
-        self.own_notes.append("The general statistics and figures are of the first trial.")
+        self.own_notes.append(featuring("the first trial"))
         return self._trials[0].recording
 
     def _completed(self, summary: Table, same: bool = False) -> Table:
-        """With the earlier results that could not be worked out again, where they still hold."""
+        """The summary, with the earlier results that still hold and cannot be worked out again."""
         earlier, same = self._earlier, same or not self._changed
         protocol = PROTOCOLS.get(self._kind)
         keys = protocol.analysis_keys if protocol else None
@@ -220,11 +234,17 @@ class Repeat:
         summary |= {key: earlier[key] for key in (*_OF_THE_RUN, *carried) if key in earlier}
         if carried and "state" in summary:
             self.own_notes.append(
-                f"Carried over, as no changed setting bears on them: {', '.join(carried)}."
+                Note(
+                    "reanalysis.carried-over",
+                    f"Carried over, as no changed setting bears on them: {', '.join(carried)}.",
+                )
             )
         if lost := [key for key in lacking if key not in carried]:
             self.own_notes.append(
-                f"Left out, as they cannot be had with the new settings: {', '.join(lost)}."
+                Note(
+                    "reanalysis.left-out",
+                    f"Left out, as they cannot be had with the new settings: {', '.join(lost)}.",
+                )
             )
         fresh = stored_notes(summary)
         stale = [*fresh, *self.run.provenance.get("analysis", {}).get("notes", ())]
@@ -245,4 +265,5 @@ class Repeat:
             extent = f"{len(self.slots):,} trials, of which the last may be cut short"
         elif recording.t_stop <= warmup:
             extent += ", all within the warm-up"
-        return [f"The run is INCOMPLETE: {reason} This is what it recorded: {extent}."]
+        text = f"The run is INCOMPLETE: {reason} This is what it recorded: {extent}."
+        return [Note("reanalysis.incomplete", text)]

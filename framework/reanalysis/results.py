@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Results:
+class Analysed:
     summary: dict[str, Any]
     page: str
     tables: dict[str, "pd.DataFrame"] = field(default_factory=dict)

@@ -1,6 +1,6 @@
 """The report of one run, or of spikes that were analysed without a run."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from eilab.analysis.measure import Findings
@@ -17,18 +17,14 @@ def render_run_report(
     provenance: Mapping[str, Any],
     *,
     description: str = "",
-    protocol_figures: Mapping[str, Callable[[], Any]] | None = None,
     earlier_pictures: Sequence[Picture] = (),
 ) -> tuple[str, list[Note]]:
     """The HTML page, and a note for each figure that failed.
 
-    The protocol's figures come before the general ones, which are drawn only if there are
-    `findings`. An earlier picture is shown unless a figure with its title is drawn now.
+    Figures are drawn only if there are `findings`. An earlier picture is shown unless a figure
+    with its title is drawn now.
     """
-    drawers = dict(protocol_figures or {})
-    if findings:
-        drawers |= findings.all().figures
-    pictures, failures = draw_pictures(drawers)
+    pictures, failures = draw_pictures(findings.all().figures if findings else {})
     drawn = {picture.title for picture in pictures}
     page = render(
         "run.html",

@@ -22,7 +22,7 @@ from eilab.analysis.plots.sweeps import (
 from eilab.analysis.trials.ensembles import COUNT, HALF_WIDTH, average
 from eilab.io.csv_files import NOTE_SEPARATOR
 from eilab.reports.pages import draw_pictures, render
-from eilab.reports.tables import format_estimate, shown_measures
+from eilab.reports.tables import format_estimate
 
 _MOST_ROWS = 200
 _MOST_NOTES = 5
@@ -65,7 +65,7 @@ def render_sweep_report(
 def _measure_labels(table: pd.DataFrame) -> dict[str, str]:
     numbers = list(table.select_dtypes("number"))
     labels: dict[str, str] = {}
-    for measure in sorted(shown_measures(), key=lambda each: each.section != ACTIVITY_SECTION):
+    for measure in sorted(MEASURES.values(), key=lambda each: each.section != ACTIVITY_SECTION):
         labels |= measure.sweep_labels(numbers)
     return labels
 
@@ -150,7 +150,7 @@ def _tabulate(
 ) -> tuple[list[str], list[list[str]]]:
     columns = {axis.label: means[axis.key].head(_MOST_ROWS).map(value_text) for axis in axes}
     head = means.head(_MOST_ROWS)
-    tabulated = {key for measure in shown_measures() for key in measure.tabulated}
+    tabulated = {key for measure in MEASURES.values() for key in measure.tabulated}
     for key, label in labels.items():
         if key.partition(".")[0] in tabulated or len(means) == 1 or THEORY + key in means:
             columns[label] = head[key].combine(head[key + HALF_WIDTH], format_estimate)

@@ -4,30 +4,10 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from eilab.analysis.measure import Finding, Listing, Measure, TextTable, under
+from eilab.analysis.measure import Measure, TextTable
 from eilab.analysis.measure.base import ACTIVITY_SECTION
 from eilab.analysis.measure.registry import MEASURES
 from eilab.analysis.measure.rows import Summary, format_number
-from eilab.analysis.spikes.own_measures import UsersNumbers
-from eilab.protocols import PROTOCOLS
-
-
-# INTERIM begin
-def shown_measures() -> list[Measure]:
-    """The registered measures, after stand-ins for the protocols' own results."""
-    stand_ins = []
-    for kind, protocol in PROTOCOLS.items():
-        key = protocol.summary_key or kind
-        listings = {f"{key}.{name}": Listing(*each) for name, each in protocol.listings.items()}
-        declared = {"keys": (key,), "leads": True, "over_trials": protocol.has_trials}
-        declared |= {"labels": under(key, protocol.headlines), "listings": listings}
-        declared |= {"tabulated": (key,)} if kind == "custom" else {"section": key.capitalize()}
-        base = UsersNumbers if kind == "custom" else Measure
-        stand_ins.append(type(kind, (base,), declared | {"compute": lambda *_: Finding()})())
-    return [*stand_ins, *MEASURES.values()]
-
-
-# INTERIM end
 
 
 def format_estimate(mean: float | None, half_width: float | None = None) -> str:
@@ -40,7 +20,7 @@ def format_estimate(mean: float | None, half_width: float | None = None) -> str:
 
 def summary_tables(summary: Summary) -> list[TextTable]:
     """The tables that a run prints, with its protocol's results first."""
-    measures = shown_measures()
+    measures = list(MEASURES.values())
     sizes = {"Neurons": summary["neurons"], "Synapses": summary["synapses"]}
     known: list[tuple[str, ...]] = [(name, f"{n:,}") for name, n in sizes.items() if n is not None]
     of_trial = any(each.over_trials and summary.keys() & each.keys for each in measures)

@@ -24,7 +24,8 @@ from eilab.models.core.notes import Note, note_entries
 from eilab.reports.pages import draw_pictures, render
 from eilab.reports.tables import COMPARISON_HEADINGS, comparison_rows
 from eilab.runs.planning import Plan, check_count, make_plan
-from eilab.runs.running import carry_out, open_session
+from eilab.runs.running import carry_out
+from eilab.runs.simulating import gather_resources
 
 _RESULT = "comparison.json"
 _MOST_TRIALS = 100
@@ -71,7 +72,7 @@ def compare(
     draft, ranks = read_draft(experiment), Ranks()
     overrides = attach(overrides, Path())
     common = draft.check(overrides, seed)
-    if common.neuron.cell.has_rates and common.protocol.simulates:
+    if common.model.records("x") and common.protocol.simulates:
         raise InputError(
             "compare judges the statistics of spikes, and rate units have none. Run the experiment "
             "with each --backend: the same seed gives the same wiring and initial state."
@@ -86,7 +87,7 @@ def compare(
         numbers = range(common.trial, common.trial + trials)
         experiments = [draft.check(changes | {"trial": number}, seed) for number in numbers]
         plans[name] = [make_plan(draft, each, name, threads, ranks) for each in experiments]
-        open_session(plans[name][0], ranks)
+        gather_resources(plans[name][0], ranks)
 
     destination = None if out is None else Path(out).expanduser()
     folder = ResultFolder(destination, f"{draft.name}-compare", overwrite, sign=_RESULT)

@@ -11,14 +11,16 @@ from eilab.backends.base import Backend
 from eilab.backends.mpi import Ranks
 from eilab.experiments.experiment import Experiment
 from eilab.models.core.errors import InputError
+from eilab.models.spec.cell_kinds import TALLY
+from eilab.models.spec.inputs import SharedSpikes
 
 _ARRAY_BYTES_PER_SYNAPSE = {False: 12, True: 48}
-"""Of the one pathway that is on its way to the simulator, by whether its synapses vary."""
+"""The arrays of the pathway that is being connected, by whether its synapses vary."""
 _MATRIX_BYTES_PER_SYNAPSE = 60
-"""For stochastic binary neurons and rate units, whose synapses are also sorted into matrices."""
+"""Stochastic binary neurons and rate units also keep their synapses in matrices."""
 _BYTES_PER_SAMPLE = 32
 _SMALL_MODULE = 100
-"""Neurons for each mean voltage, since the wiring is not drawn for an estimate."""
+"""The size assumed for a module, since an estimate does not draw the wiring."""
 _LEAST_SPARE_BYTES = 5e7
 
 
@@ -29,11 +31,14 @@ def estimate_bytes(experiment: Experiment, backend: Backend, ranks: int = 1) -> 
         return use.fixed + protocol.working_bytes(network)
     record = protocol.recorded(experiment.record, network)
     synapses = sum(
-        pathway.expected_count * (use.per_varied_synapse if pathway.varied else use.per_synapse)
+        pathway.expected_count
+        * (use.per_varied_synapse if pathway.varied else use.per_synapse)
+        * backend.synapses_per_link(network.cell(pathway.target).name)
         for pathway in network.pathways
     )
-    synapses *= backend.synapses_per_link(network.neuron.kind)
-    if network.neuron.cell.delay_free:
+    shared = (each.source for each in network.inputs if isinstance(each.source, SharedSpikes))
+    synapses += use.per_varied_synapse * sum(len(source.links) for source in shared)
+    if not network.records("spikes"):
         synapses += _MATRIX_BYTES_PER_SYNAPSE * sum(p.expected_count for p in network.pathways)
     arrays = max(
         (p.expected_count * _ARRAY_BYTES_PER_SYNAPSE[p.varied] for p in network.pathways), default=0
@@ -42,9 +47,9 @@ def estimate_bytes(experiment: Experiment, backend: Backend, ranks: int = 1) -> 
     neurons = network.size * (use.per_local_neuron + delay_steps * use.per_neuron_and_delay_step)
     traces: float = sum(min(record.voltages, population.size) for population in network.populations)
     traces += 2 * sum(min(record.input_traces or 0, each.size) for each in network.populations)
-    if network.neuron.cell.synchronous:  # the activity of every step
+    if network.records(TALLY):  # the activity of every step
         traces += len(network.populations) * record.interval / network.timestep
-    if network.neuron.cell.has_rates:
+    if network.records("x"):
         traces += sum(min(record.sample, each.size) + 3 for each in network.populations)
     if record.mean_voltage:
         traces += network.size / _SMALL_MODULE

@@ -12,6 +12,7 @@ from eilab.experiments.experiment import Experiment
 from eilab.experiments.sources import Draft
 from eilab.io.files import PROVENANCE, SWEEP, read_json
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.runs.provenance import package_versions
 
 DEFAULT_BACKEND = "nest"
@@ -30,14 +31,14 @@ class Plan:
 
     @property
     def warnings(self) -> list[str]:
-        """What theory can tell beforehand of a run that may not be the one wanted."""
+        """The theory's warnings, before the run, that it may not do what the user wants."""
         if not self.experiment.protocol.simulates:
             return []
         return theory.warnings(self.experiment.model, self.experiment.protocol.window)
 
 
 def check_count(value: object, name: str, most: int) -> int:
-    """For arguments that count something. Gives Python's integer for NumPy's, which JSON lacks."""
+    """Check an argument that counts something, and give it as a plain integer for JSON."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
         raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}.")
     return int(value)
@@ -48,11 +49,11 @@ def check_support(backend: Backend, experiment: Experiment) -> None:
     if not experiment.protocol.simulates:
         return
     backend.check(experiment.model)
-    experiment.protocol.check_backend(backend)
+    experiment.protocol.check_backend(backend, experiment.model)
 
 
 def default_backend(draft: Draft) -> str:
-    """That of the sweep or run whose folder is repeated, or else the first with the cells."""
+    """The backend of the sweep or run that is repeated, or else the first that has the cells."""
     folder = draft.run_folder
     if folder and (folder / SWEEP).exists():
         return read_json(folder / SWEEP)["conditions"]["backend"]
@@ -79,7 +80,7 @@ def make_plan(
     simulates = experiment.protocol.simulates
     default = default_backend(draft) if simulates or earlier else _ALWAYS_INSTALLED
     backend = load_backend(backend_name or default)
-    if simulates and ranks.size > 1 and experiment.neuron.cell.has_rates:
+    if simulates and ranks.size > 1 and experiment.model.records("x"):
         raise InputError(
             "rate units run in one process, since their Lyapunov exponent needs all the weights "
             "there. Start the run without mpirun or srun."
@@ -88,10 +89,11 @@ def make_plan(
         backend.require_ranks(ranks.size)
     check_support(backend, experiment)
 
-    notes = [*draft.notes, *experiment.model.notes]
+    notes: list[str] = [*draft.notes, *experiment.model.notes]
     if not backend.threaded:
         if threads not in (None, 1):
-            notes.append(f"The {backend.name} backend runs on one thread, not {threads}.")
+            text = f"The {backend.name} backend runs on one thread, not {threads}."
+            notes.append(Note("run.one-thread", text))
         threads = 1
     repeating = earlier.get("backend") == backend.name
     streams = earlier["threads"] * earlier["ranks"] if repeating else 0
@@ -100,10 +102,11 @@ def make_plan(
         if repeating and backend.threads_change_spikes:
             threads = max(1, streams // ranks.size)
     if repeating and backend.threads_change_spikes and threads * ranks.size != streams:
-        notes.append(
+        text = (
             f"The first run had {streams} threads over all ranks and this one has "
             f"{threads * ranks.size}, so the spikes will differ; the statistics should not."
         )
+        notes.append(Note("repeat.other-threads", text))
     if repeating:
         notes += _version_notes(earlier.get("versions", {}), package_versions(backend))
     return Plan(draft.name, experiment, backend, threads, notes)
@@ -117,4 +120,5 @@ def _version_notes(earlier: Mapping[str, str], now: Mapping[str, str]) -> list[s
     ]
     if not changed:
         return []
-    return [f"The first run had {', '.join(changed)}; with other versions the spikes may differ."]
+    text = f"The first run had {', '.join(changed)}; with other versions the spikes may differ."
+    return [Note("repeat.other-versions", text)]

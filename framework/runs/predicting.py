@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from eilab.analysis.theory import NoTheory
+from eilab.analysis.theory import NoTheory, require_prediction
+from eilab.analysis.theory.spectrum import predict_spectrum
 from eilab.experiments.sources import Source, read_draft
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 
 
 def predict(
@@ -14,8 +16,18 @@ def predict(
     """What a run's summary would hold under "theory". Raises InputError if no theory applies."""
     draft = read_draft(experiment)
     checked = draft.check(overrides, seed)
+    protocol = checked.protocol
+    network = protocol.networks(checked.model)[-1]
     try:
-        prediction = checked.protocol.predict(checked.model, checked.analysis)
+        if protocol.simulates:
+            prediction = require_prediction(network, protocol.window, checked.analysis)
+        else:
+            prediction = predict_spectrum(network)
     except NoTheory as reason:
         raise InputError(f"{draft.origin}: no theory applies: {reason}.") from None
-    return prediction | {"notes": [*draft.notes, *checked.model.notes, *prediction["notes"]]}
+    notes = [*draft.notes, *checked.model.notes]
+    if network is not checked.model:
+        notes.append(
+            Note("theory.last-step", "This is the prediction for the protocol's last step.")
+        )
+    return prediction | {"notes": [*notes, *prediction["notes"]]}

@@ -4,12 +4,14 @@ import platform
 from datetime import datetime
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from eilab.backends.base import Backend
-from eilab.experiments.experiment import Experiment
 from eilab.io.files import FORMAT
 from eilab.models.core.seeds import simulator_seed
+
+if TYPE_CHECKING:
+    from eilab.runs.planning import Plan
 
 CORE_PACKAGES = ("eilab", "PyNN", "numpy", "scipy", "numba", "neo", "elephant", "pynwb")
 
@@ -20,14 +22,13 @@ def package_versions(backend: Backend) -> dict[str, str]:
     return {name: _installed_version(name) for name in (*CORE_PACKAGES, *backend.packages)}
 
 
-def describe_run(
-    experiment: Experiment, backend: Backend, threads: int, ranks: int, started: datetime
-) -> dict[str, Any]:
+def describe_run(plan: "Plan", ranks: int, started: datetime) -> dict[str, Any]:
     """The contents of provenance.json."""
+    experiment, backend = plan.experiment, plan.backend
     return {
         "format": FORMAT,
         "backend": backend.name,
-        "threads": threads,
+        "threads": plan.threads,
         "ranks": ranks,
         "seed": experiment.seed,
         "trial": experiment.trial,

@@ -12,7 +12,7 @@ import numpy as np
 from eilab.experiments.sources import Source, read_draft
 from eilab.io.csv_files import inert
 from eilab.io.files import write_whole
-from eilab.io.stored_run import Run
+from eilab.io.stored_run import Run, folder_of
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
 from eilab.models.files import graphml, matrices
@@ -63,7 +63,7 @@ def save_wiring(
         raise InputError(f"there is no folder {path.parent}.")
     if not overwrite and (taken := [each for each in paths.values() if each.exists()]):
         raise InputError(f"{taken[0]} exists. Give another name, or --overwrite.")
-    source = experiment.path if isinstance(experiment, Run) else experiment
+    source = folder_of(experiment) if isinstance(experiment, Run) else experiment
     checked = read_draft(source).check(overrides, seed)
     network = checked.model
     _check_size(network, ending)
@@ -81,7 +81,8 @@ def save_wiring(
         write_whole(path, _matrix_file(links, network.size, ending, notes))
         table["orientation"] = "source-target"
     else:
-        write_whole(path, _list_file(links, neurons, network.neuron.cell.weight_unit, ending))
+        unit, *others = {network.cell(each).weight_unit for each in network.populations}
+        write_whole(path, _list_file(links, neurons, "" if others else unit, ending))
     if "nodes" in paths:
         write_whole(paths["nodes"], _text(neurons, ","))
     return SavedWiring(table | {"weights": "absolute"}, notes)
@@ -123,7 +124,7 @@ def _links(network: Network) -> "pd.DataFrame":
     parts = [pd.DataFrame({"source": [0], "target": [0], "weight": 0.0, "delay": 0.0})[:0]]
     for pathway in network.pathways:
         links = network.connections(pathway, np.arange(pathway.target.size))
-        flipped = network.neuron.cell.conductance_based and not links.excitatory
+        flipped = network.cell(pathway.target).conductance_based and not links.excitatory
         columns = {
             "source": links.sources + pathway.source.first_id,
             "target": links.targets + pathway.target.first_id,
@@ -152,6 +153,9 @@ def _caveats(network: Network) -> list[Note]:
                 "saved-wiring.levels-lost", "The modules are saved, and not the levels above them."
             )
         )
+    if len({network.cell(each).weight_unit for each in network.populations}) > 1:
+        text = "The cell types differ, so each weight is in PyNN's unit for its target."
+        notes.append(Note("saved-wiring.mixed-units", text))
     if wiring.period() is not None:
         notes.append(
             Note(

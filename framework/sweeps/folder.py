@@ -13,7 +13,7 @@ from eilab.io import files
 from eilab.io.locking import locked
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import note_entries
-from eilab.protocols import PROTOCOLS
+from eilab.sweeps.listings import listing_name, listings
 from eilab.sweeps.planning import Point, SweepPlan, deciding_settings, digest
 from eilab.sweeps.records import read_records
 
@@ -103,9 +103,9 @@ def describe_sweep(folder: Path, plan: SweepPlan) -> None:
     files.write_whole(folder / files.SWEEP, files.to_json(description))
     store_attachments([plan.draft.tables, plan.table.to_table()], folder)
     files.write_whole(folder / files.EXPERIMENT, experiment_text(plan))
-    listings = (name for protocol in PROTOCOLS.values() for name in protocol.listings)
+    names = map(listing_name, listings())
     remove_files(
-        folder, files.RESULTS, files.MEANS, files.REPORT, *map(files.LISTING_MEANS.format, listings)
+        folder, files.RESULTS, files.MEANS, files.REPORT, *map(files.LISTING_MEANS.format, names)
     )
 
 

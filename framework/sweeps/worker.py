@@ -16,14 +16,12 @@ import sys
 import threading
 import traceback
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from eilab.backends.mpi import Ranks
-    from eilab.protocols.base import Outcome, Session
-    from eilab.runs.planning import Plan
+    from eilab.runs.simulating import SimulatedRun
 
 MARK = "eilab-worker: "
 """Starts each answer, since a launcher or a library may print too."""
@@ -122,71 +120,54 @@ class _Runner:
         """The point's record, without its name."""
         from eilab.experiments.attached import reattach
         from eilab.models.core.errors import EilabError, RunError
-        from eilab.protocols.base import Observer
         from eilab.runs.planning import Plan
-        from eilab.runs.running import open_session, simulate
+        from eilab.runs.simulating import SimulatedRun, gather_resources
 
-        orders, started, outcome = self._orders, datetime.now().astimezone(), None
+        orders, run = self._orders, None
         try:
             experiment = self._draft.check(reattach(overrides, Path(orders.folder), orders.origins))
             backend = self._backend_type()
             plan = Plan(orders.name, experiment, backend, orders.threads, experiment.model.notes)
-            session = open_session(plan, self._ranks)
-            session.spare_bytes /= orders.sharers
-            outcome = simulate(plan, session, Observer())
-            if outcome.stopped:
-                raise RunError(outcome.stopped)
-            return self._finish(name, plan, session, outcome, started) if outcome.recording else {}
+            resources = gather_resources(plan, self._ranks)
+            resources.spare_bytes /= orders.sharers
+            run = SimulatedRun.of(plan, resources)
+            if run.results.stopped:
+                raise RunError(run.results.stopped)
+            return self._finish(name, run) if self._ranks.is_root else {}
         except EilabError as error:
             return {"error": str(error)}
         except Exception as error:
             print(f"Point {name} failed:", file=sys.stderr)
             traceback.print_exc()
-            if self._ranks.size > 1 and outcome is None:
+            if self._ranks.size > 1 and run is None:
                 raise  # the other ranks are still simulating
             # The simulator may be left in any state, so no further point runs on it.
             return {"error": f"{type(error).__name__}: {error}", "spent": True}
 
-    def _finish(
-        self, name: str, plan: "Plan", session: "Session", outcome: "Outcome", started: datetime
-    ) -> dict[str, Any]:
-        from eilab.experiments.attached import store_attachments
+    def _finish(self, name: str, run: "SimulatedRun") -> dict[str, Any]:
         from eilab.io import files
         from eilab.io.csv_files import write_tables
-        from eilab.runs.provenance import describe_run
-        from eilab.runs.running import analyse
+        from eilab.runs import writing
         from eilab.runs.summary import timings
 
-        _, conclusion, summary = analyse(plan, session, outcome)
-        run = None
-        if self._orders.spikes_folder:
-            from eilab.io.nwb import write_nwb
-
-            run = Path(self._orders.spikes_folder, name)
-            origin = describe_run(
-                plan.experiment, plan.backend, plan.threads, self._ranks.size, started
-            )
-            with session.timed("write"), files.naming_write_errors(run):
-                shutil.rmtree(run, ignore_errors=True)
-                run.mkdir(parents=True)
-                store_attachments(plan.experiment.to_tables(), run, Path(self._orders.folder))
-                files.write_whole(run / files.EXPERIMENT, plan.experiment.to_toml())
-                files.write_whole(run / files.PROVENANCE, files.to_json(origin))
-                description = plan.experiment.description or f"eilab sweep of {plan.name}"
-                recording, slots = outcome.stored()
-                write_nwb(run / files.DATA, recording, description, started, slots)
-                write_tables(run / files.TABLES, conclusion.tables)
-        elif conclusion.tables and self._orders.tables_folder:
-            kept = Path(self._orders.tables_folder, name)
-            with session.timed("write"), files.naming_write_errors(kept):
+        orders, summary = self._orders, run.summary
+        files.to_json(summary)  # refuses a NaN
+        if orders.spikes_folder:
+            folder = Path(orders.spikes_folder, name)
+            with files.naming_write_errors(folder):
+                shutil.rmtree(folder, ignore_errors=True)
+                folder.mkdir(parents=True)
+                writing.write_settings(run.plan, run.provenance, folder, Path(orders.folder))
+                writing.write_recording(run, folder)
+                writing.write_findings(run, folder, report=False)
+        elif orders.tables_folder and (tables := writing.protocol_tables(run)):
+            kept = Path(orders.tables_folder, name)
+            with run.resources.timed("write"), files.naming_write_errors(kept):
                 kept.parent.mkdir(exist_ok=True)
-                write_tables(kept, conclusion.tables)
-        summary["timing_s"] = timings(session.seconds)
-        text = files.to_json(summary)  # refuses a NaN
-        if run:
-            files.write_whole(run / files.SUMMARY, text)
-        used = {"threads": plan.threads, "ranks": self._ranks.size, "software": self._software}
-        return {"summary": summary, "spikes": run is not None} | used
+                write_tables(kept, tables)
+            summary["timing_s"] = timings(run.resources.seconds)
+        used = {"threads": run.plan.threads, "ranks": self._ranks.size, "software": self._software}
+        return {"summary": summary, "spikes": bool(orders.spikes_folder)} | used
 
 
 if __name__ == "__main__":

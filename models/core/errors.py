@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class EilabError(Exception):
@@ -18,6 +19,9 @@ class InputError(EilabError, ValueError):
 
 class RunError(EilabError, RuntimeError):
     """A run started and did not finish."""
+
+    run: Any = None
+    """What `eilab.simulate` had recorded by then, as a Run."""
 
 
 def suggest(name: str, choices: Iterable[str], prefix: str = "") -> str:

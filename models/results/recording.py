@@ -1,6 +1,7 @@
 """What was recorded, as flat arrays."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -122,6 +123,18 @@ class Recording:
         """The neurons that have all their spikes here, in every trial."""
         marks = self.annotations.get(KEPT, np.ones(self.size, bool))
         return np.asarray(marks.reshape(self.size, -1).all(axis=1))
+
+    def with_more(
+        self,
+        annotations: Mapping[str, NDArray[Any]] | None = None,
+        signals: Mapping[str, Traces] | None = None,
+    ) -> "Recording":
+        """This recording with further annotations and signals."""
+        return replace(
+            self,
+            annotations={**self.annotations, **(annotations or {})},
+            signals={**self.signals, **(signals or {})},
+        )
 
     def network_activity(self) -> FloatArray:
         """The share of all binary neurons that is active, at the times of that signal."""

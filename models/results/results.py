@@ -1,6 +1,5 @@
 """The one record of what a run did and what it recorded. Measures and theory read this alone."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -108,8 +107,6 @@ class Results:
     """The number of the trial that the general statistics describe."""
     design: Any = None
     """What the protocol set out to do, and what it noted besides its trials. See `designs`."""
-    reported: Mapping[str, Any] = field(default_factory=dict)
-    """The numbers that a user's protocol returned."""
     notes: list[str] = field(default_factory=list)
     stopped: str | None = None
     """Why the run ended early, if it did."""

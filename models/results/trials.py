@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eilab.models.core.arrays import FloatArray
+from eilab.models.core.errors import InputError
 from eilab.models.results.recording import Recording, Traces
 
 STIMULUS = "stimulus_ms"
@@ -15,24 +16,32 @@ STIMULUS = "stimulus_ms"
 STIMULATED = "stimulated"
 """The annotation that marks the neurons which a trial's stimulus was aimed at."""
 
+_RESERVED_LABELS = ("trial", "id", "start_time", "stop_time", "stimulus_time", "tags", "timeseries")
+
 Labels = Mapping[str, str | float | int | bool | None]
 
 
 @dataclass(frozen=True)
 class Trial:
-    """All trials of a run have the same labels and record the same things."""
+    """One recording of a run. All its trials have the same labels and record the same things."""
 
     recording: Recording
     labels: Labels
 
+    def lasts(self, duration: float) -> bool:
+        """Whether it is at least so many ms long, and so was not cut short."""
+        return self.recording.duration > duration - 1e-6
+
 
 @dataclass(frozen=True)
 class TrialWindow:
-    """A trial that is about to be simulated: its span in steps, and its own clock's start in ms."""
+    """A trial that is about to be simulated."""
 
     start: int
-    stop: int
+    stop: int | None
+    """In steps of the simulation. The stop is None while it is not known."""
     own_start: float
+    """The time in ms at which the trial's own clock starts."""
     labels: Labels
 
 
@@ -45,6 +54,24 @@ class Slot:
     own_start: float
     labels: Labels
     population_voltages: dict[str, float]
+
+
+def check_labels(labels: Labels, first: Labels | None) -> None:
+    """Refuse labels that could not stand in one table with those of the `first` trial."""
+    if first is not None and labels.keys() != first.keys():
+        names = ", ".join(first) or "none"
+        raise InputError(f"every trial needs the same labels as the first, which has {names}")
+    for key, value in labels.items():
+        if key in _RESERVED_LABELS or not key.isidentifier():
+            raise InputError(f"a trial's label cannot be called {key!r}")
+        if (
+            not isinstance(value, str | int | float | None)
+            or value in (np.inf, -np.inf)
+            or value != value
+        ):
+            raise InputError(f"the label {key} must be text, a finite number or None")
+        if first is not None and isinstance(value, str) != isinstance(first[key], str):
+            raise InputError(f"the label {key} must be text in all trials, or in none")
 
 
 def _exact(times: Any) -> Any:

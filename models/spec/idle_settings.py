@@ -1,13 +1,14 @@
 """Finds the settings that are accepted, yet have no effect on the network."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from eilab.models.spec.cell_kinds import CELL_KINDS
 from eilab.models.spec.drives import Drive
-from eilab.models.spec.inputs import Poisson, SharedSpikes, VoltageNoise
+from eilab.models.spec.inputs import VoltageNoise, is_poisson
 from eilab.models.spec.synapses import PathwaySynapses, Synapses
-from eilab.models.spec.trains import PoissonTrains
 
 if TYPE_CHECKING:
     from eilab.models.spec.network import Network
@@ -67,6 +68,19 @@ def idle_settings(network: "Network", synapses: Synapses, drive: Drive) -> dict[
     return {key: f"{key} has no effect: {reason}" for key, reason in reasons.items()}
 
 
+def late_settings(drive: Drive, inputs: Mapping[str, Any], end: float) -> Iterator[str]:
+    """A message for each key that gives a time beyond the end of the simulation, in ms."""
+    tables = {"drive": drive, **{f"drive.to.{name}": own for name, own in drive.to.items()}}
+    tables |= {f"inputs.{name}": table for name, table in inputs.items()}
+    for prefix, table in tables.items():
+        for key in ("poisson_stop", "noise_stop", "start", "stop", "times"):
+            given = getattr(table, key, None) or []
+            last = np.hstack([0, *given]).max() if isinstance(given, list) else given
+            if last > end + 1e-9 or (key == "start" and last > end - 1e-9):
+                whole = "has no effect" if key != "times" else "has times without effect"
+                yield f"{prefix}.{key} {whole}: the simulation ends at {end:.10g} ms"
+
+
 def _asks_for_something(table: Any, key: str) -> bool:
     return getattr(table, key, None) not in (None, _NEUTRAL.get(key))
 
@@ -75,7 +89,7 @@ def _idle_drive(network: "Network", drive: Drive) -> Iterator[tuple[str, str]]:
     named = {id(each) for inputs in network.named_inputs.values() for each in inputs}
     inputs = [each for each in network.inputs if id(each) not in named]
     noisy = {each.target for each in inputs if isinstance(each.source, VoltageNoise)}
-    driven = {each.target for each in inputs if _is_poisson(each.source)}
+    driven = {each.target for each in inputs if is_poisson(each.source)}
     everyone = {population.name for population in network.populations}
     for name in everyone:
         own = drive.for_population(name)
@@ -92,11 +106,6 @@ def _idle_drive(network: "Network", drive: Drive) -> Iterator[tuple[str, str]]:
                 yield f"{prefix}.{key}", f"{subject} no {what}"
         if table.noise_stop is not None and not reached & noisy:
             yield f"{prefix}.noise_stop", f"{subject} no drive.noise"
-
-
-def _is_poisson(source: Any) -> bool:
-    shared = isinstance(source, SharedSpikes) and isinstance(source.trains, PoissonTrains)
-    return shared or isinstance(source, Poisson)
 
 
 def _idle_synapses(network: "Network", synapses: Synapses) -> Iterator[tuple[str, str]]:

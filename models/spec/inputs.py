@@ -87,6 +87,12 @@ class SharedSpikes:
 Source = Poisson | Current | NoisyCurrent | VoltageNoise | SharedSpikes
 
 
+def is_poisson(source: Source) -> bool:
+    """Whether a source sends Poisson spikes, shared or not."""
+    shared = isinstance(source, SharedSpikes) and isinstance(source.trains, PoissonTrains)
+    return shared or isinstance(source, Poisson)
+
+
 @dataclass(frozen=True, eq=False)
 class Input:
     """A source that acts on neurons of one population, from step `start` up to step `stop`.

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.distributions import Varied, drawn, extremes
@@ -21,7 +22,7 @@ from eilab.models.spec.cells import Neuron
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.drives import Drive
 from eilab.models.spec.external_inputs import Interim
-from eilab.models.spec.idle_settings import idle_settings, shadowed_settings
+from eilab.models.spec.idle_settings import idle_settings, late_settings, shadowed_settings
 from eilab.models.spec.input_kinds import InputSettings
 from eilab.models.spec.inputs import Input, Poisson, SharedSpikes, VoltageNoise
 from eilab.models.spec.neuron_drive import NeuronDrive
@@ -132,6 +133,10 @@ class Network(Interim):
         other.wiring, other.inputs, other.trial = self.wiring, self.inputs, trial
         return other
 
+    def release_wiring(self) -> None:
+        """Free the memory that the wiring holds. It is made again when it is next needed."""
+        vars(self).pop("wiring", None)
+
     def as_simulated(
         self,
         inputs: Iterable[Input],
@@ -143,6 +148,15 @@ class Network(Interim):
         other.inputs, other._changed_parameters = tuple(inputs), parameters
         other.pathways = pathways
         return other
+
+    def voltage_groups(self) -> tuple[IntArray, NDArray[np.str_]]:
+        """Each neuron's group for mean voltages, and the groups' names: modules or populations."""
+        modules = self.wiring.annotations().get("module")
+        if modules is not None:
+            return modules, np.array([f"module {number}" for number in range(modules.max() + 1)])
+        sizes = [population.size for population in self.populations]
+        names = np.array([population.name for population in self.populations])
+        return np.repeat(np.arange(len(sizes)), sizes), names
 
     def fastest_rate(self, population: Population) -> Values:
         """The highest rate in Hz at which a neuron can fire."""
@@ -172,6 +186,11 @@ class Network(Interim):
         unused = [Note("settings.no-effect", f"{text}.") for text in idle.values()]
         of_wiring = [*tables.wiring.notes(), *factor_notes(self.pathways, tables.synapses)]
         return [*of_wiring, *self._grid.notes.values(), *unused, *misses]
+
+    def notes_on_times(self, steps: int) -> list[str]:
+        """Notes on the starts and stops that no simulation of so many steps comes to."""
+        late = late_settings(self._tables.drive, self._tables.inputs, steps * self.timestep)
+        return [Note("settings.no-effect", f"{text}.") for text in late]
 
     @cached_property
     def shadowed(self) -> dict[str, str]:

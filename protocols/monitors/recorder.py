@@ -1,103 +1,108 @@
-"""All that the [record] table asks for, put together into a recording."""
+"""The one recorder: it gathers the spikes and all that the monitors follow into recordings."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from eilab.models.core.arrays import IntArray
-from eilab.models.results.recording import Recording
-from eilab.models.spec.network import Network
-from eilab.models.spec.record import Record
-from eilab.protocols.base import Session
-from eilab.protocols.monitors.activity import ActivityLog
-from eilab.protocols.monitors.input_traces import InputTraceLog
-from eilab.protocols.monitors.mean_inputs import InputLog
+from eilab.models.core.errors import InputError
+from eilab.models.results.recording import Recording, step_times
+from eilab.models.spec.cell_kinds import TALLY
+from eilab.protocols.monitors.activity import ActivityMonitor
+from eilab.protocols.monitors.base import NEVER, Monitor, Piece, Rig
+from eilab.protocols.monitors.input_traces import InputTraceMonitor
+from eilab.protocols.monitors.mean_inputs import MeanInputMonitor
+from eilab.protocols.monitors.rates import RateMonitor
 from eilab.protocols.monitors.spikes import SpikeLog
-from eilab.protocols.monitors.voltages import MeanVoltageLog, VoltageLog
-from eilab.protocols.session.building import BuiltNetwork
+from eilab.protocols.monitors.tallies import TallyMonitor
+from eilab.protocols.monitors.voltages import MeanVoltageMonitor, VoltageMonitor
 
 _MOST_SAMPLES_PER_PIECE = 2e6
+_MOST_STEPS_PER_PIECE = 10**6
+_SNAPSHOTS = 48
+
+MONITORS: dict[Callable[[Rig], Monitor], Callable[[Rig], object]] = {
+    VoltageMonitor: lambda rig: rig.record.voltages,
+    MeanVoltageMonitor: lambda rig: rig.record.mean_voltage,
+    MeanInputMonitor: lambda rig: rig.record.inputs and rig.network.records("v"),
+    ActivityMonitor: lambda rig: rig.network.records("active") and rig.network.records("spikes"),
+    InputTraceMonitor: lambda rig: rig.record.input_traces,
+    TallyMonitor: lambda rig: rig.network.records(TALLY),
+    RateMonitor: lambda rig: rig.network.records("x"),
+}
+"""Each monitor, and whether a simulation needs it."""
 
 
 class Recorder:
-    """Empties the simulator's probes after every piece of a run, and cuts windows from what
-    they give, one after another. Times are in steps."""
+    """Empties the simulator's probes after every piece of a run, and records one window at a time.
 
-    def __init__(
-        self, network: Network, built: BuiltNetwork, session: Session, record: Record
-    ) -> None:
-        self._network, self._ranks, self._start = network, session.ranks, 0
-        setup = (network, built, session, record)
-        self.spikes = SpikeLog(network, built, session)
-        self._voltages = VoltageLog(*setup) if record.voltages else None
-        self._mean_voltages = MeanVoltageLog(*setup) if record.mean_voltage else None
-        has_states = network.neuron.cell.has_states
-        self._inputs = InputLog(*setup) if record.inputs and not has_states else None
-        self._activity = ActivityLog(*setup) if has_states else None
-        self._traces = InputTraceLog(*setup) if record.input_traces else None
+    Times are in steps. Under MPI, all ranks call each method.
+    """
 
-    @property
-    def longest_piece(self) -> int:
-        """The most steps whose samples the simulator should hold."""
-        logs = (self._voltages, self._mean_voltages, self._inputs, self._traces)
-        per_step = sum(log.values_per_step for log in logs if log)
-        return max(1, int(_MOST_SAMPLES_PER_PIECE / max(per_step, 1e-3)))
+    def __init__(self, rig: Rig, keeps_warmup: bool) -> None:
+        """With `keeps_warmup`, a run that stops before its window can still give its spikes."""
+        self._rig, self._keeps_warmup = rig, keeps_warmup
+        self.spikes = SpikeLog(rig, keeps_warmup)
+        self._monitors = [monitor(rig) for monitor, needed in MONITORS.items() if needed(rig)]
+        self._tally = next((m for m in self._monitors if isinstance(m, TallyMonitor)), None)
+        if self._tally:
+            self.spikes.probes = {0: self._tally.take_activations}
+        per_step = sum(monitor.values_per_step for monitor in self._monitors)
+        fitting = _MOST_SAMPLES_PER_PIECE / max(per_step, 1e-9)
+        self.longest_piece = int(max(1, min(fitting, _MOST_STEPS_PER_PIECE)))
+        self.open(NEVER)
 
     @property
     def notes(self) -> list[str]:
-        notes = []
-        if self._mean_voltages and self._mean_voltages.from_sample:
-            notes.append(
-                "Mean voltages are estimated from a sample (record.sample), whose noise adds to "
-                "their fluctuations."
+        return [note for monitor in self._monitors for note in monitor.notes]
+
+    @property
+    def last_spike_before(self) -> float | None:
+        """The time in ms of the last spike before the open window, if there was one."""
+        step = self._tally.last_active_before if self._tally else self.spikes.last_before
+        return float(step_times(step, self._rig.network.timestep)) if step >= 0 else None
+
+    def expect(self, steps: int) -> None:
+        """Be told how long the next window will be, so that snapshots can be spread over it."""
+        if self._tally and self._keeps_warmup:
+            self._tally.snapshot_every = -(-steps // _SNAPSHOTS)
+
+    def require_aligned(self, step: int) -> None:
+        """Refuse a trial whose samples would not line up with those of the others."""
+        record, network = self._rig.record, self._rig.network
+        sampled = record.voltages or record.mean_voltage or record.input_traces
+        if (sampled or network.records("active")) and step % self._rig.every and not self._tally:
+            raise InputError(
+                f"trials cannot start or end at {step * network.timestep:g} ms, which is no "
+                f"multiple of record.interval ({record.interval:g} ms)"
             )
-        if self._traces and self._traces.drive_is_expected:
-            notes.append(
-                "The traces of excitatory input hold only the expectation of the Poisson drive, "
-                "not its fluctuations. The native backend records those too."
-            )
-        return notes
+
+    def open(self, step: int) -> None:
+        self._start = step
+        self.spikes.open(step)
+        for monitor in self._monitors:
+            monitor.open(step)
 
     def next_halt(self, end: int) -> int:
-        """The step on the way to `end` at which the run must pause for `take`."""
-        return end
-
-    def start_at(self, step: int, snapshot_every: int | None = None) -> None:
-        """Open the next window, at a step that is not yet past. Spiking cells have no snapshots."""
-        self._start = step
-        of_input = (self._inputs, self._traces)
-        for log in (self.spikes, self._voltages, self._mean_voltages, self._activity, *of_input):
-            if log:
-                log.start_at(step)
+        return min((monitor.next_halt(end) for monitor in self._monitors), default=end)
 
     def take(self, reached: int) -> tuple[IntArray, IntArray]:
-        """The neurons and stamps of the latest piece's spikes, on the root rank."""
-        for log in (self._voltages, self._mean_voltages):
-            if log:
-                log.take()
-        for summed in (self._inputs, self._activity):
-            if summed:
-                summed.take(reached)
-        spikes = self.spikes.take(reached)
-        if self._traces:
-            self._traces.take(reached, *spikes)
-        return spikes
+        """The neurons and the stamps of the latest piece's spikes, on the root rank.
 
-    def cut(self, reached: int) -> Recording | None:
-        """The window up to now, on the root rank. All ranks must call this."""
-        recording = self.spikes.cut(reached) if self._ranks.is_root else None
-        voltages = self._voltages.traces() if self._voltages else None
-        means, by_population = self._mean_voltages.means() if self._mean_voltages else (None, {})
-        measured = reached > self._start
-        inputs = self._inputs.annotations(recording) if self._inputs and measured else {}
-        activity = self._activity.annotations() if self._activity and measured else {}
-        signals = self._activity.signals() if self._activity and measured else {}
-        signals |= self._traces.signals() if self._traces else {}
-        if recording is None:
-            return None
-        return replace(
-            recording,
-            annotations={**self._network.wiring.annotations(), **inputs, **activity},
-            signals=signals,
-            voltages=voltages,
-            mean_voltages=means,
-            population_voltages=by_population,
-        )
+        There are none where only a sample's are kept, since they would be taken for all.
+        """
+        neurons, stamps = self.spikes.take(reached)
+        for monitor in self._monitors:
+            monitor.take(Piece(reached, neurons, stamps))
+        return (neurons[:0], stamps[:0]) if self._tally else (neurons, stamps)
+
+    def close(self, reached: int) -> Recording | None:
+        """End the window, and give its recording on the root rank."""
+        recording: Recording | None = self.spikes.cut(reached)
+        if recording and self._rig.ranks.is_root:
+            recording = replace(recording, annotations=self._rig.network.wiring.annotations())
+        else:
+            recording = None
+        for monitor in self._monitors:
+            recording = monitor.add_to(recording, reached)
+        self.open(NEVER)
+        return recording

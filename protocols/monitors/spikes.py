@@ -4,76 +4,69 @@ import numpy as np
 
 from eilab.backends.base import SpikeProbe
 from eilab.models.core.arrays import IntArray
-from eilab.models.results.recording import Recording, step_times
-from eilab.models.spec.network import Network
-from eilab.protocols.base import Session
-from eilab.protocols.session.building import BuiltNetwork
+from eilab.models.results.recording import Recording
+from eilab.protocols.monitors.base import NEVER, Rig
+
+_NONE = np.empty(0, np.int32), np.empty(0, np.int64)
 
 
 class SpikeLog:
     """Times are in steps. Away from the root rank the log stays empty."""
 
-    def __init__(
-        self,
-        network: Network,
-        built: BuiltNetwork,
-        session: Session,
-        probes: dict[int, SpikeProbe] | None = None,
-    ) -> None:
-        """`probes`, by the id from which each counts, take the place of the backend's own."""
-        self._network, self._ranks, self._start = network, session.ranks, 0
-        self._probes = probes or {
-            population.first_id: session.backend.probe_spikes(built.cells[population.name])
-            for population in network.populations
+    def __init__(self, rig: Rig, keeps_warmup: bool) -> None:
+        self._rig, self._keeps_warmup, self._start = rig, keeps_warmup, NEVER
+        spiking = rig.network.populations if rig.network.records("spikes") else ()
+        self.probes: dict[int, SpikeProbe] = {
+            each.first_id: rig.backend.probe_spikes(rig.handle(each)) for each in spiking
         }
+        """Each probe, by the id from which its indices count."""
         self._pieces: list[tuple[IntArray, IntArray]] = []
-        self._waiting = False
         self.held = 0
-        self.last_warmup_spike: float | None = None
+        """The count of spikes in memory."""
+        self.last_before = -1
+        """The stamp of the last spike before the open window, or -1."""
 
-    def start_at(self, step: int) -> None:
-        """Earlier spikes are dropped once that step is passed: a run may be stopped before."""
-        self._start, self._waiting = step, True
+    def open(self, step: int) -> None:
+        self._start = step
+        if step != NEVER:
+            self._drop_before(step)
 
     def take(self, reached: int) -> tuple[IntArray, IntArray]:
-        """Fetch and keep the neurons and stamps of the latest piece."""
-        taken = [(first_id, *probe()) for first_id, probe in self._probes.items()]
-        neurons = self._on_root([indices + first_id for first_id, indices, _ in taken], np.int32)
-        stamps = self._on_root([stamps for _, _, stamps in taken], np.int64)
-        if self._waiting and reached > self._start:
-            self._drop_warmup()
+        """Fetch the neurons and the stamps of the latest piece."""
+        taken = [(first_id, *probe()) for first_id, probe in self.probes.items()]
+        neurons = self._on_root([indices + first_id for first_id, indices, _ in taken], _NONE[0])
+        stamps = self._on_root([stamps for _, _, stamps in taken], _NONE[1])
         self._pieces.append((neurons, stamps))
         self.held += len(stamps)
+        if self._start == NEVER and not self._keeps_warmup:
+            self._drop_before(reached)
         return neurons, stamps
 
+    def stamped(self, step: int) -> tuple[IntArray, IntArray]:
+        """The spikes in memory that have this stamp."""
+        neurons, stamps = self._joined()
+        return neurons[stamps == step], stamps[stamps == step]
+
     def cut(self, reached: int) -> Recording:
-        """Spikes stamped `reached` lie outside, and stay for a window that starts there."""
-        network, spikes = self._network, self._joined()
-        self._keep_from(reached, *spikes)
-        return Recording.from_stamps(
-            network.populations, network.timestep, self._start, reached, *spikes
-        )
+        """The window so far. Spikes stamped `reached` stay for a window that starts there."""
+        network, spikes = self._rig.network, self._joined()
+        start = 0 if self._start == NEVER else self._start
+        self._pieces = [spikes]
+        self._drop_before(reached)
+        return Recording.from_stamps(network.populations, network.timestep, start, reached, *spikes)
 
-    def forget(self, reached: int) -> None:
-        self._keep_from(reached, *self._joined())
-
-    def _on_root(self, parts: list[IntArray], dtype: type) -> IntArray:
-        gathered = self._ranks.gather(np.concatenate(parts).astype(dtype, copy=False))
-        return np.concatenate(gathered) if gathered else np.empty(0, dtype)
+    def _on_root(self, parts: list[IntArray], empty: IntArray) -> IntArray:
+        own = np.concatenate([empty, *parts], dtype=empty.dtype, casting="unsafe")
+        return np.concatenate([empty, *self._rig.ranks.gather(own)])
 
     def _joined(self) -> tuple[IntArray, IntArray]:
-        pieces = self._pieces or [(np.empty(0, np.int32), np.empty(0, np.int64))]
-        return np.concatenate([n for n, _ in pieces]), np.concatenate([s for _, s in pieces])
+        neurons, stamps = zip(*(self._pieces or [_NONE]), strict=True)
+        if len(neurons) == 1:
+            return neurons[0], stamps[0]
+        return np.concatenate(neurons), np.concatenate(stamps)
 
-    def _drop_warmup(self) -> None:
+    def _drop_before(self, step: int) -> None:
         neurons, stamps = self._joined()
-        early = stamps[stamps < self._start]
-        if len(early):
-            self.last_warmup_spike = float(step_times(early.max(), self._network.timestep))
-        self._keep_from(self._start, neurons, stamps)
-        self._waiting = False
-
-    def _keep_from(self, step: int, neurons: IntArray, stamps: IntArray) -> None:
         kept = stamps >= step
-        self._pieces = [(neurons[kept], stamps[kept])]
-        self.held = int(np.sum(kept))
+        self.last_before = int(stamps.max(initial=self.last_before, where=~kept))
+        self._pieces, self.held = [(neurons[kept], stamps[kept])], int(np.sum(kept))

@@ -1,12 +1,12 @@
-"""Recordings of stochastic binary neurons, from what the simulator has added up."""
+"""The statistics of stochastic binary neurons, from the sums that the simulator keeps."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from eilab.backends.binary_access import Tally
-from eilab.models.core.arrays import BoolArray, IntArray
+from eilab.models.core.arrays import BoolArray
+from eilab.models.core.notes import Note
 from eilab.models.core.seeds import draw_sample
 from eilab.models.results.recording import (
     ACTIVATIONS,
@@ -18,94 +18,74 @@ from eilab.models.results.recording import (
     STATES,
     Recording,
     Traces,
-    step_times,
 )
-from eilab.models.spec.network import Network
-from eilab.models.spec.record import Record
-from eilab.protocols.base import Session
-from eilab.protocols.monitors.spikes import SpikeLog
-from eilab.protocols.session.building import BuiltNetwork
+from eilab.protocols.monitors.base import NEVER, Monitor, Piece, Rig
 
 _MOST_ACTIVATIONS = 5e6
-"""Kept in a whole run, if the sampled neurons were to switch in every step."""
+"""The most activations that a run keeps, if its sampled neurons were to switch in every step."""
 
 
-class BinaryRecorder:
-    """As `Recorder`. The run must halt at each `next_halt`."""
+class TallyMonitor(Monitor):
+    """Keeps the sums over all neurons, the activations of a sample, and snapshots of the states."""
 
-    longest_piece = 10**6
+    snapshot_every: int | None = None
+    last_active_before = -1
+    """The last step before the window at which any neuron was active."""
 
-    def __init__(
-        self, network: Network, built: BuiltNetwork, session: Session, record: Record
-    ) -> None:
-        assert built.binary is not None
-        self._network, self._access, self._now = network, built.binary, 0
-        steps = max(session.recorded_ms / network.timestep, 1)
+    def __init__(self, rig: Rig) -> None:
+        assert rig.built.binary is not None
+        self._rig, self._access = rig, rig.built.binary
+        network, wanted = rig.network, rig.record.sample
+        steps = max(rig.recorded_ms / network.timestep, 1)
         fitting = int(2 * _MOST_ACTIVATIONS / steps / len(network.populations))
         self._kept = np.zeros(network.size, bool)
         for each in network.populations:
-            count = min(record.sample, fitting)
+            count = min(wanted, fitting)
             sample = draw_sample(each.size, count, network.seed, "activations", each.name)
             self._kept[each.first_id + sample] = True
         self._access.keep_activations(np.flatnonzero(self._kept))
-        self.spikes = SpikeLog(network, built, session, {0: self._access.take_activations})
-        self.notes: list[str] = []
-        if fitting < min(record.sample, max(each.size for each in network.populations)):
-            self.notes.append(
+        self.take_activations = self._access.take_activations
+        if fitting < min(wanted, max(each.size for each in network.populations)):
+            text = (
                 f"A run this long keeps the activations of {self._kept.sum():,} neurons, fewer "
                 "than record.sample asks for. The statistics are of all neurons."
             )
-        self.start_at(0)
+            self.notes = (Note("record.fewer-activations", text),)
 
-    def start_at(self, step: int, snapshot_every: int | None = None) -> None:
-        """Open the next window, at a step that is not yet past."""
-        self._start, self._every = step, snapshot_every
+    def open(self, step: int) -> None:
+        self._start = step
         self._snapshots: list[BoolArray] = []
         self._access.close_window()
-        self.spikes.forget(self._now)
-        self.spikes.start_at(step)
-        self._arrive()
+        if step != NEVER:
+            self.last_active_before = self._access.last_active
+            self._access.open_window()
+            self._snap_if_due(step)
 
     def next_halt(self, end: int) -> int:
-        if self._now < self._start:
-            return min(end, self._start)
-        return min(end, self._start + len(self._snapshots) * self._every) if self._every else end
+        if not self.snapshot_every:
+            return end
+        return min(end, self._start + len(self._snapshots) * self.snapshot_every)
 
-    def _arrive(self) -> None:
-        since_start = self._now - self._start
-        if since_start == 0:
-            self._last_active_before = self._access.last_active
-            self._access.open_window()
-        if self._every and since_start == len(self._snapshots) * self._every:
+    def take(self, piece: Piece) -> None:
+        self._snap_if_due(piece.reached)
+
+    def _snap_if_due(self, now: int) -> None:
+        if self.next_halt(NEVER) == now:
             self._snapshots.append(self._access.states())
 
-    def take(self, reached: int) -> tuple[IntArray, IntArray]:
-        """Gives no spikes: whoever watches them would take the sample for the whole."""
-        neurons, stamps = self.spikes.take(reached)
-        self._now = reached
-        self._arrive()
-        return neurons[:0], stamps[:0]
-
-    def cut(self, reached: int) -> Recording:
-        """The window up to now."""
-        network, recording = self._network, self.spikes.cut(reached)
-        annotations, steps = network.wiring.annotations(), reached - self._start
+    def add_to(self, recording: Recording | None, reached: int) -> Recording | None:
+        assert recording is not None
+        network, steps = self._rig.network, reached - self._start
         if steps <= 0:
-            return replace(recording, annotations=annotations | {KEPT: np.zeros_like(self._kept)})
-        before = self._last_active_before
-        self.spikes.last_warmup_spike = (
-            float(step_times(before, network.timestep)) if before >= 0 else None
-        )
+            return recording.with_more({KEPT: np.zeros_like(self._kept)})
         tally, start, timestep = self._access.tally(), recording.t_start, network.timestep
-        names = np.array([population.name for population in network.populations])
         shares = tally.actives / [population.size for population in network.populations]
-        signals = {ACTIVITY: Traces(names, start, timestep, shares, "dimensionless")}
-        if self._every:
-            frames: Any = np.array(self._snapshots[: -(-steps // self._every)], np.uint8)
-            ids, interval = np.arange(network.size), self._every * timestep
-            signals[STATES] = Traces(ids, start, interval, frames, "dimensionless")
-        annotations = annotations | _statistics(tally, steps) | {KEPT: self._kept}
-        return replace(recording, annotations=annotations, signals=signals)
+        signals = {ACTIVITY: Traces(self._rig.names, start, timestep, shares, "dimensionless")}
+        if every := self.snapshot_every:
+            frames: Any = np.array(self._snapshots[: -(-steps // every)], np.uint8)
+            ids = np.arange(network.size)
+            signals[STATES] = Traces(ids, start, every * timestep, frames, "dimensionless")
+        return recording.with_more(_statistics(tally, steps) | {KEPT: self._kept}, signals)
 
 
 def _statistics(tally: Tally, steps: int) -> dict[str, Any]:

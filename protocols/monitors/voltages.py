@@ -1,124 +1,114 @@
 """Voltages of a sample of neurons, and mean voltages of groups."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from eilab.backends.base import SampleProbe
 from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import draw_sample
-from eilab.models.results.recording import Traces, step_times
-from eilab.models.spec.network import Network
-from eilab.models.spec.record import Record
-from eilab.protocols.base import Session
-from eilab.protocols.session.building import BuiltNetwork
+from eilab.models.results.recording import Recording
+from eilab.protocols.monitors.base import Monitor, Piece, Rig
+
+_FROM_SAMPLE = Note(
+    "record.sampled-voltages",
+    "Mean voltages are estimated from a sample (record.sample), whose noise adds to their "
+    "fluctuations.",
+)
 
 
-class _Rows:
-    """The samples of a window, from a probe that gives all since time 0."""
+class _Sampled(Monitor):
+    """Keeps the samples of a window, from probes that give all samples since time 0."""
 
-    def __init__(self, probe: SampleProbe, timestep: float, interval: float) -> None:
-        self._probe, self._timestep, self._interval = probe, timestep, interval
-        self._every = round(interval / timestep)
-        self._first, self._taken = 0, 0
+    def __init__(self, rig: Rig) -> None:
+        self._rig, self._taken = rig, 0
+        self._probes: list[Callable[[], FloatArray]] = []
+
+    def _combine(self, samples: list[FloatArray]) -> FloatArray:
+        return np.hstack(samples)
+
+    def open(self, step: int) -> None:
+        self._start = step
         self._parts: list[FloatArray] = []
 
-    def start_at(self, step: int) -> None:
-        self._first, self._parts = -(-step // self._every), []
-
-    def take(self) -> None:
-        samples = self._probe()
-        self._parts.append(samples[max(0, self._first - self._taken) :].copy())
+    def take(self, piece: Piece) -> None:
+        samples = self._combine([probe() for probe in self._probes])
+        early = self._rig.first_sample(self._start) // self._rig.every - self._taken
         self._taken += len(samples)
+        if len(samples) > early:
+            self._parts.append(samples[max(0, early) :].copy())
 
-    def local_values(self) -> FloatArray:
-        return np.concatenate(self._parts)
-
-    def traces(self, labels: NDArray[Any], values: FloatArray) -> Traces | None:
-        t_start = float(step_times(self._first * self._every, self._timestep))
-        return Traces(labels, t_start, self._interval, values) if len(values) else None
-
-
-class VoltageLog:
-    """`record.voltages` neurons of each population."""
-
-    def __init__(
-        self, network: Network, built: BuiltNetwork, session: Session, record: Record
-    ) -> None:
-        backend, self._ranks = session.backend, session.ranks
-        probes, local_ids = [], []
-        for population in network.populations:
-            cells = built.cells[population.name]
-            sample = draw_sample(population.size, record.voltages, network.seed, population.name)
-            probes.append(backend.probe_state(cells, "v", sample, record.interval))
-            local = np.intersect1d(sample, backend.local_indices(cells))
-            local_ids.append(local + population.first_id)
-        self._local_ids = np.concatenate(local_ids)
-        self._rows = _Rows(
-            lambda: np.hstack([probe() for probe in probes]),
-            network.timestep,
-            record.interval,
-        )
-        self.start_at, self.take = self._rows.start_at, self._rows.take
-        self.values_per_step = len(self._local_ids) * network.timestep / record.interval
-
-    def traces(self) -> Traces | None:
-        """On the root rank, with columns in the order of the neurons' ids."""
-        ids = self._ranks.gather(self._local_ids)
-        columns = self._ranks.gather(self._rows.local_values())
-        if not self._ranks.is_root:
-            return None
-        order = np.argsort(np.concatenate(ids))
-        return self._rows.traces(np.concatenate(ids)[order], np.hstack(columns)[:, order])
+    def _gathered(self) -> list[FloatArray]:
+        """Each rank's samples, on the root rank; none if the window holds no sample."""
+        return self._rig.ranks.gather(np.concatenate(self._parts)) if self._parts else []
 
 
-class MeanVoltageLog:
-    """The mean of each module, or of each population where the wiring has no modules.
+class VoltageMonitor(_Sampled):
+    """Samples the voltages of `record.voltages` neurons of each population."""
 
-    It is over all neurons where the backend accumulates it, and otherwise estimated from
+    def __init__(self, rig: Rig) -> None:
+        super().__init__(rig)
+        network, record, ids = rig.network, rig.record, []
+        for each in network.populations:
+            sample = draw_sample(each.size, record.voltages, network.seed, each.name)
+            self._probes.append(
+                rig.backend.probe_state(rig.handle(each), "v", sample, record.interval)
+            )
+            ids.append(rig.local(each, sample) + each.first_id)
+        self._local_ids = np.concatenate(ids)
+        self.values_per_step = len(self._local_ids) / rig.every
+
+    def add_to(self, recording: Recording | None, reached: int) -> Recording | None:
+        shares, columns = self._rig.ranks.gather(self._local_ids), self._gathered()
+        if recording is None or not columns:
+            return recording
+        ids = np.concatenate(shares)
+        order = np.argsort(ids)
+        traces = self._rig.traces(ids[order], self._start, np.hstack(columns)[:, order])
+        return replace(recording, voltages=traces)
+
+
+class MeanVoltageMonitor(_Sampled):
+    """Samples the mean voltage of each module, or of each population if there are no modules.
+
+    The mean is over all neurons where the backend can sum them. Otherwise it is estimated from
     `record.sample` neurons of each population in each group.
     """
 
-    def __init__(
-        self, network: Network, built: BuiltNetwork, session: Session, record: Record
-    ) -> None:
-        self._network, self._built, self._record = network, built, record
-        self._backend, self._ranks = session.backend, session.ranks
-        self._groups, self._labels = voltage_groups(network)
-        self.values_per_step = 0.0
-        self.from_sample = False
-        shares = [self._share_of(population) for population in network.populations]
-        self._rows = _Rows(
-            lambda: np.sum([share() for share in shares], axis=0),
-            network.timestep,
-            record.interval,
-        )
-        self.start_at, self.take = self._rows.start_at, self._rows.take
+    def __init__(self, rig: Rig) -> None:
+        super().__init__(rig)
+        self._groups, self._labels = rig.network.voltage_groups()
+        self._probes = [self._share_of(population) for population in rig.network.populations]
+
+    def _combine(self, samples: list[FloatArray]) -> FloatArray:
+        return np.sum(samples, axis=0)
 
     def _share_of(self, population: Population) -> Callable[[], FloatArray]:
-        """What this rank's part of a population adds to each group's mean, and then, in a
-        further column for each population, to the population's."""
+        """A probe of what this rank's part of a population adds to the means.
+
+        It has a column for each group, and then one for each population.
+        """
         from scipy.sparse import csr_array
 
-        cells, interval = self._built.cells[population.name], self._record.interval
+        rig = self._rig
+        cells, interval = rig.handle(population), rig.record.interval
         present, groups, sizes = np.unique(
             self._groups[population.ids], return_inverse=True, return_counts=True
         )
         totals = np.bincount(self._groups)[present]
         weights = sizes / totals
-        probe = self._backend.probe_mean_voltage(cells, groups, interval)
+        probe = rig.backend.probe_mean_voltage(cells, groups, interval)
         columns = np.arange(len(present))
         if probe is None:
             sample = self._sample(population, groups, sizes)
-            self.from_sample |= len(sample) < population.size
+            self.notes = (_FROM_SAMPLE,) if len(sample) < population.size else self.notes
             weights = weights / np.bincount(groups[sample])
-            probe = self._backend.probe_state(cells, "v", sample, interval)
-            columns = groups[np.intersect1d(sample, self._backend.local_indices(cells))]
-        self.values_per_step += len(columns) * self._network.timestep / interval
-        populations, rows = self._network.populations, np.arange(len(columns))
+            probe = rig.backend.probe_state(cells, "v", sample, interval)
+            columns = groups[rig.local(population, sample)]
+        self.values_per_step += len(columns) / rig.every
+        populations, rows = rig.network.populations, np.arange(len(columns))
         own_column = np.full(len(columns), len(self._labels) + populations.index(population))
         spread = csr_array(
             (
@@ -131,31 +121,18 @@ class MeanVoltageLog:
 
     def _sample(self, population: Population, groups: IntArray, sizes: IntArray) -> IntArray:
         members = np.split(np.argsort(groups, kind="stable"), np.cumsum(sizes)[:-1])
-        count, seed = self._record.sample, self._network.seed
+        count, seed = self._rig.record.sample, self._rig.network.seed
         chosen = [
             neurons[draw_sample(len(neurons), count, seed, "group", population.name, group)]
             for group, neurons in enumerate(members)
         ]
         return np.sort(np.concatenate(chosen))
 
-    def means(self) -> tuple[Traces | None, dict[str, float]]:
-        """On the root rank: the groups' traces, and each population's mean over the time."""
-        shares = self._ranks.gather(self._rows.local_values())
-        if not shares or not len(shares[0]):
-            return None, {}
+    def add_to(self, recording: Recording | None, reached: int) -> Recording | None:
+        shares = self._gathered()
+        if recording is None or not shares:
+            return recording
         of_groups, of_populations = np.hsplit(np.sum(shares, axis=0), [len(self._labels)])
-        names = [population.name for population in self._network.populations]
-        return (
-            self._rows.traces(self._labels, of_groups.copy()),
-            dict(zip(names, of_populations.mean(axis=0).tolist(), strict=True)),
-        )
-
-
-def voltage_groups(network: Network) -> tuple[IntArray, NDArray[np.str_]]:
-    """Each neuron's group, and the groups' names."""
-    modules = network.wiring.annotations().get("module")
-    if modules is not None:
-        return modules, np.array([f"module {number}" for number in range(modules.max() + 1)])
-    sizes = [population.size for population in network.populations]
-    names = np.array([population.name for population in network.populations])
-    return np.repeat(np.arange(len(sizes)), sizes), names
+        means = zip(self._rig.names.tolist(), of_populations.mean(axis=0).tolist(), strict=True)
+        traces = self._rig.traces(self._labels, self._start, of_groups.copy())
+        return replace(recording, mean_voltages=traces, population_voltages=dict(means))

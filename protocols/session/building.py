@@ -1,80 +1,89 @@
-"""From a network's plain data to PyNN populations and projections on a backend."""
+"""Builds a network on a simulator with PyNN calls."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from eilab.backends.base import Population
 from eilab.backends.binary_access import BinaryAccess
 from eilab.models.core.errors import RunError
 from eilab.models.core.seeds import simulator_seed
+from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
-from eilab.protocols.base import Session
+from eilab.protocols.session.resources import Observer, Resources
 
 
 @dataclass(frozen=True)
 class BuiltNetwork:
-    cells: dict[str, Population]
-    """PyNN's populations, by name."""
+    populations: dict[str, Any]
+    """PyNN's Populations, by name."""
+    projections: dict[tuple[str, str], Any]
+    """PyNN's Projections, by the names of their source and their target."""
     synapses: int
     binary: BinaryAccess | None = None
+    """Access to the sums that the simulator keeps of stochastic binary neurons."""
 
 
-def build_network(network: Network, session: Session) -> BuiltNetwork:
-    """Start a simulation with the cells, synapses and drive. Each rank wires its own neurons."""
-    backend, observer = session.backend, session.observer
+def build_network(
+    network: Network, sim: Any, resources: Resources, observer: Observer, max_delay: float
+) -> BuiltNetwork:
+    """Start a simulation of the network. Under MPI, each rank wires its own neurons."""
+    ranks = resources.ranks
     observer.begin("Connecting", sum(pathway.expected_count for pathway in network.pathways))
-    with session.timed("connect"):
-        seed = simulator_seed(network.seed, network.trial)
-        backend.setup(network.timestep, network.max_delay, seed, session.threads)
-        cells = {
-            population.name: backend.population(
-                network.neuron.kind,
-                population.size,
-                network.cell_parameters(population),
-                network.initial_state(population),
-                population.name,
+    with resources.timed("connect"):
+        sim.setup(
+            timestep=network.timestep,
+            max_delay=max(network.max_delay, max_delay),
+            rng_seed=simulator_seed(network.seed, network.trial),
+            threads=resources.threads,
+        )
+        populations = {}
+        for each in network.populations:
+            model = network.cell_model(each)
+            cell = getattr(sim, model.name)(**model.parameters)
+            variables = [key for key in ("v", "active", "x") if key in cell.default_initial_values]
+            initial = dict.fromkeys(variables, network.initial_state(each))
+            populations[each.name] = sim.Population(
+                each.size, cell, initial_values=initial, label=each.name
             )
-            for population in network.populations
-        }
-
-    synapses, done = 0, 0.0
+    projections, synapses, done = {}, 0, 0.0
     for pathway in network.pathways:
-        pre, post = cells[pathway.source.name], cells[pathway.target.name]
-        with session.timed("wire"):
-            connections = network.connections(pathway, backend.local_indices(post))
-        with session.timed("connect"), session.ranks.together():
-            backend.connect(pre, post, connections)
-        synapses += len(connections)
-        del connections  # before the next pathway's arrays are made
+        pre, post = populations[pathway.source.name], populations[pathway.target.name]
+        with resources.timed("wire"):
+            links = network.connections(pathway, post.local_indices)
+        with resources.timed("connect"), ranks.together():
+            projections[pre.label, post.label] = sim.Projection(
+                pre,
+                post,
+                sim.FromArraysConnector(links.sources, links.targets, links.weights, links.delays),
+                getattr(sim, pathway.synapse)(),
+                receptor_type=links.receptor,
+            )
+        synapses += len(links)
+        del links  # before the next pathway's arrays are made
         done += pathway.expected_count
         observer.reach(done)
-        with session.ranks.together():
+        with ranks.together():
             if reason := observer.stop_request():
                 raise RunError(f"{reason} while connecting; nothing was simulated.")
-
-    with session.timed("connect"):
-        for population in network.populations:
-            name, inflow = population.name, network.inflows[population.name]
-            if inflow.rate > 0:
-                rates, weights = network.drive_rates(population), network.drive_weights(population)
-                backend.add_poisson(cells[name], rates, weights, inflow.poisson_stop)
-            if inflow.noise > 0:
-                backend.add_noise(cells[name], inflow.noise, inflow.noise_stop)
-        for trains, feeds in network.external.sources:
-            backend.add_sources(trains, [(cells[target.name], links) for target, links in feeds])
-        binary = None
-        if network.neuron.cell.synchronous:
-            inhibitory = [not population.excitatory for population in network.populations]
-            places = network.wiring.positions()
-            binary = backend.binary_access(inhibitory, None if places is None else places[:, :2])
-    return BuiltNetwork(cells, sum(session.ranks.collect(synapses)), binary)
+    sim.timeline.clear()  # the network itself describes what has been built so far
+    with resources.timed("connect"):
+        for given in network.inputs:
+            sim.add_input(given)
+        binary = _binary_access(network, resources) if network.records(TALLY) else None
+    return BuiltNetwork(populations, projections, sum(ranks.collect(synapses)), binary)
 
 
-def restart_network(network: Network, built: BuiltNetwork, session: Session) -> BuiltNetwork:
-    """As `build_network`, for another trial of stochastic binary neurons that are built already."""
+def _binary_access(network: Network, resources: Resources) -> BinaryAccess:
+    places = network.wiring.positions()
+    inhibitory = [not population.excitatory for population in network.populations]
+    return resources.backend.binary_access(inhibitory, None if places is None else places[:, :2])
+
+
+def restart_network(network: Network, built: BuiltNetwork, sim: Any, resources: Resources) -> None:
+    """Start another trial of stochastic binary neurons, on the synapses that are already built."""
     assert built.binary is not None
-    with session.timed("connect"):
+    with resources.timed("connect"):
         states = np.concatenate([network.initial_state(each) for each in network.populations])
         built.binary.restart(simulator_seed(network.seed, network.trial), states != 0)
-    return built
+    sim.timeline.clear()

@@ -6,9 +6,9 @@ from eilab.models.core.arrays import IntArray
 from eilab.models.spec.network import Network
 
 BYTES_PER_SPIKE = 100
-"""At the peak, while a recording is sorted, written and analysed."""
+"""The memory for each spike at the peak, while a recording is sorted, written and analysed."""
 _WINDOW_MS = 20.0
-"""Long enough that one volley of all neurons is not taken for a runaway."""
+"""The window of the mean rate. One volley of all neurons in it does not count as a runaway."""
 
 
 class RunawayGuard:

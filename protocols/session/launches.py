@@ -1,80 +1,86 @@
-"""Whether activity outlives the drive that launched it."""
+"""Whether activity outlives the input that launched it."""
 
 import math
 
 import numpy as np
 
+from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
+from eilab.models.spec.cell_kinds import TALLY
+from eilab.models.spec.inputs import Current, Input
 from eilab.models.spec.network import Network
-from eilab.protocols.session.simulation import Simulation
+from eilab.protocols.session.session import Session
 
 _TIME_CONSTANTS = 10
-"""After so many without a spike, what the last one did has decayed to under 10^-4."""
+"""Time constants of silence after which the effect of the last spike is under 10^-4."""
 _CHECKS_PER_QUIET_TIME = 20
 _STEPS_BETWEEN_LOOKS = 200
-"""One silent step ends stochastic binary neurons, but more cost nothing."""
+"""Steps between checks for the extinction of stochastic binary neurons."""
 
-ENDLESS_DRIVE_NOTE = (
+ENDLESS_DRIVE_NOTE = Note(
+    "drive.endless",
     "The drive never stops, so it is not tested whether activity sustains itself. "
-    "drive.poisson_stop or drive.noise_stop would end it, but not a constant current or a "
-    "resting state that alone brings a neuron over threshold."
+    "drive.poisson_stop, drive.noise_stop or an input's stop would end it, but not a constant "
+    "current or a resting state that alone brings a neuron over threshold.",
 )
 
 
 def end_of_drive(network: Network) -> float | None:
-    """The time in ms from which no Poisson spikes or noise arrive, or None if there is none.
+    """The time in ms from which nothing from outside can make a neuron fire, or None if never.
 
-    A constant current never stops, so it counts where it fires a neuron by itself.
+    A current that stays on counts as drive only where it fires a neuron by itself.
     """
-    if any(inflow.activity for inflow in network.inflows.values()) or _has_pacemakers(network):
+    lasting = [each for each in network.inputs if each.is_endless(network.timestep)]
+    if any(_final_current(each, network.timestep) is None for each in lasting):
         return None
-    endless = None in _stops(network) or network.external.is_endless(network.timestep)
-    return None if endless else last_change_of_drive(network)
+    if any(_fires_alone(network, each, lasting) for each in network.populations):
+        return None
+    return last_change_of_drive(network)
 
 
 def last_change_of_drive(network: Network) -> float:
-    """The time in ms from which the input from outside stays as it is."""
-    own = round(network.external.last_change(network.timestep) * network.timestep, 10)
-    return max([own, *(stop for stop in _stops(network) if stop is not None)])
+    """The time in ms from which the input from outside stays as it is. It may be infinite."""
+    last = max((each.last_change(network.timestep) for each in network.inputs), default=0)
+    return round(last * network.timestep, 10)
 
 
 def changing_drive_notes(network: Network, warmup: float) -> list[str]:
-    """For trials that follow one another in a simulation."""
+    """A warning for trials that follow one another in a simulation whose input still changes."""
     if (last := last_change_of_drive(network)) <= warmup:
         return []
-    return [
-        f"The drive changes until {last:g} ms, after the warm-up. So trials in one simulation get "
-        "different input, which is taken for response or noise. Lengthen protocol.warmup."
-    ]
+    span, cure = f"until {last:g} ms, after the warm-up", " Lengthen protocol.warmup."
+    if math.isinf(last):
+        span, cure = "throughout", ""
+    text = (
+        f"The drive changes {span}. So trials in one simulation get different input, which is "
+        f"taken for response or noise.{cure}"
+    )
+    return [Note("drive.changes-between-trials", text)]
 
 
-def _stops(network: Network) -> list[float | None]:
-    return [
-        stop
-        for inflow in network.inflows.values()
-        for amount, stop in ((inflow.rate, inflow.poisson_stop), (inflow.noise, inflow.noise_stop))
-        if amount > 0
-    ]
+def _final_current(given: Input, timestep: float) -> float | None:
+    """The current in nA at which an input settles, or None if it is no such current."""
+    last = given.last_change(timestep)
+    if not isinstance(given.source, Current) or math.isinf(last):
+        return None
+    return given.source.amplitude * float(given.levels(int(last), int(last) + 1)[0])
 
 
-def _has_pacemakers(network: Network) -> bool:
-    """Whether any neuron keeps firing, or turns active, without a single input."""
-
-    def has_any(population: Population) -> bool:
-        cells = network.cell_parameters(population)
-        if not network.neuron.cell.has_voltage:
-            return bool(np.any(cells.get("threshold", 0) < 0))
-        current = cells["i_offset"] + network.external.lasting_current(population)
-        return bool(
-            np.any(cells["v_rest"] + current * cells["tau_m"] / cells["cm"] > cells["v_thresh"])
-        )
-
-    return any(map(has_any, network.populations))
+def _fires_alone(network: Network, population: Population, lasting: list[Input]) -> bool:
+    """Whether any neuron keeps firing, or turns active, without input from other neurons."""
+    cells = network.cell_parameters(population)
+    if not network.records("v"):
+        return bool(np.any(cells["bias"]) or np.any(cells.get("threshold", 0) < 0))
+    current = np.full(population.size, cells["i_offset"])
+    for each in (each for each in lasting if each.target == population.name):
+        current[each.neurons] += _final_current(each, network.timestep) or 0.0
+    settled = cells["v_rest"] + current * cells["tau_m"] / cells["cm"]
+    return bool(np.any(settled > cells["v_thresh"]))
 
 
 def quiet_steps(network: Network) -> int:
-    """A silence after which a network without drive cannot fire again."""
-    if network.neuron.cell.synchronous:
+    """The steps of silence after which a network without drive cannot fire again."""
+    if network.records(TALLY):
         return _STEPS_BETWEEN_LOOKS
     slowest = max(
         float(np.max(values))
@@ -85,13 +91,24 @@ def quiet_steps(network: Network) -> int:
     return math.ceil((_TIME_CONSTANTS * slowest + network.max_delay) / network.timestep)
 
 
-def fires_until(simulation: Simulation, launch_end: int, horizon: int) -> bool:
-    """Simulate until there is a spike at or after the step `horizon`, or there can be none."""
-    quiet = quiet_steps(simulation.network)
-    while simulation.last_stamp < horizon:
-        deadline = max(simulation.last_stamp, launch_end) + quiet
-        if simulation.step >= deadline:
+def fires_until(session: Session, launch_end: float, horizon: float) -> bool:
+    """Simulate until a neuron fires at or after `horizon`, or none can. Times are in ms."""
+    sim, timestep = session.sim, session.network.timestep
+    first, last = round(launch_end / timestep), round(horizon / timestep)
+    quiet = quiet_steps(session.network)
+    while session.last_spike_step < last:
+        deadline = max(session.last_spike_step, first) + quiet
+        if sim.step >= deadline:
             return False
-        next_check = max(horizon, simulation.step) + quiet // _CHECKS_PER_QUIET_TIME + 1
-        simulation.advance(min(deadline, next_check))
+        next_check = max(last, sim.step) + quiet // _CHECKS_PER_QUIET_TIME + 1
+        sim.run_until(min(deadline, next_check) * timestep)
     return True
+
+
+def run_until_quiet(session: Session, end: float, silence: float) -> None:
+    """Simulate up to `end`, or until the network has died and been silent for `silence` ms."""
+    sim, timestep, start = session.sim, session.network.timestep, session.sim.step
+    quiet = max(quiet_steps(session.network), round(silence / timestep))
+    last = round(end / timestep)
+    while sim.step < (until := min(last, max(session.last_spike_step, start) + quiet)):
+        sim.run_until(until * timestep)

@@ -4,7 +4,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from eilab.analysis.trials.decay import LogBins, judge_decay
+from eilab.analysis.trials.decay import judge_decay
+from eilab.models.results.reductions import LogBins
 
 STEPS = 3000
 BINS = LogBins.between(1, STEPS - 0.5)

@@ -13,8 +13,8 @@ from eilab.analysis.spikes.state import activity_state, last_spike
 from eilab.experiments.experiment import check_experiment
 from eilab.io.nwb_reading import read_nwb
 from eilab.models.core.errors import InputError
-from eilab.protocols.base import Observer
 from eilab.protocols.monitors import tallies as binary_recorder
+from eilab.protocols.session.resources import Observer
 
 BINARY = {
     "network": {"kind": "lattice", "side": 22, "disorder": 0.5},

@@ -3,9 +3,9 @@ import pytest
 
 import eilab
 from eilab.analysis.settings import Analysis
-from eilab.analysis.trials.decay import LogBins
 from eilab.analysis.trials.relaxations import Ensemble
 from eilab.experiments.sources import read_draft
+from eilab.models.results.reductions import LogBins
 
 BRANCHING = {
     "network": {"kind": "blocks", "populations": {"E": {"size": 2000}}},

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from eilab.backends.nest.backend import NestBackend
-from eilab.protocols.base import Observer
+from eilab.protocols.session.resources import Observer
 
 CLOCKWORK = {
     "network": {"kind": "blocks", "populations": {"E": {"size": 3}, "I": {"size": 2}}},

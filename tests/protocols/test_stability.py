@@ -6,7 +6,7 @@ import eilab
 from eilab.analysis.settings import Analysis
 from eilab.experiments.sources import read_draft
 from eilab.models.spec.weight_matrix import weight_matrix
-from eilab.protocols.base import Observer
+from eilab.protocols.session.resources import Observer
 
 SMALL = {"network.size": 300, "synapses.mean_i": -8}
 STABILITY = {"protocol.kind": "stability"}

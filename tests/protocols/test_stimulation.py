@@ -5,7 +5,7 @@ import quantities as pq
 
 import eilab
 from eilab.analysis.settings import Analysis
-from eilab.protocols.base import Observer
+from eilab.protocols.session.resources import Observer
 
 BACKENDS = ["nest", "brian2", "native"]
 RESTING = {

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from eilab.analysis.network.radius import radius_from_growth, radius_from_moduli
-from eilab.analysis.network.solving import solve_fully, solve_leading
 from eilab.models.core.populations import lay_out
+from eilab.models.spectra.radius import radius_from_growth, radius_from_moduli
+from eilab.models.spectra.solving import solve_fully, solve_leading
 
 
 def dale_matrix(size, density, mean_i, sd_i, generator):

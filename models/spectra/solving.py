@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from eilab.analysis.network.krylov import ComplexArray, basis_size, leading_eigenvalues
 from eilab.models.core.arrays import FloatArray
 from eilab.models.spec.weight_matrix import SparseMatrix
+from eilab.models.spectra.krylov import ComplexArray, basis_size, leading_eigenvalues
 
 _SAME = 1e-6
 

@@ -17,8 +17,8 @@ def time_constants(network: Network) -> FloatArray:
 
 def why_no_rest(network: Network) -> str | None:
     """Why the weights alone give no Jacobian, if they do not."""
-    if not network.neuron.cell.has_rates:
-        return f"the gain of {network.neuron.kind} cells depends on their activity"
+    if not network.records("x"):
+        return f"the gain of {network.cell_names} cells depends on their activity"
     if _of_all_units(network, "bias").any():
         return "with a drive, x = 0 is not a fixed point"
     return None

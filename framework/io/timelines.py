@@ -1,0 +1,148 @@
+"""A run's timeline as files, and as a table.
+
+timeline.json lists the entries of each simulation, each under the name of its class. An array
+stands there as {"array": NAME}, and is kept once in timeline.npz however often it is used.
+"""
+
+import hashlib
+import io
+import math
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
+
+from eilab.io import files
+from eilab.models.core.errors import InputError
+from eilab.models.results.recording import step_times
+from eilab.models.results.timeline import (
+    Entry,
+    ParameterChange,
+    StateChange,
+    SynapseChange,
+    Timeline,
+    Window,
+)
+from eilab.models.spec import inputs
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.trains import GivenTrains, Trains
+from eilab.models.spec.waveforms import Waveform
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CLASSES = {
+    kind.__name__: kind
+    for union in (Entry, inputs.Source, Trains, Waveform, Connections | None)
+    for kind in get_args(union)
+}
+_COLUMNS = ("simulation", "event", "start_ms", "stop_ms", "target", "neurons", "detail")
+
+
+def write_timelines(folder: Path, timelines: Sequence[Timeline], timestep: float) -> None:
+    arrays: dict[str, Any] = {}
+    content = {
+        "format": files.FORMAT,
+        "timestep_ms": timestep,
+        "simulations": [[_encoded(entry, arrays) for entry in each] for each in timelines],
+    }
+    if arrays:
+        image = io.BytesIO()
+        np.savez(image, **arrays)
+        files.write_whole(folder / files.TIMELINE_ARRAYS, image.getbuffer())
+    files.write_whole(folder / files.TIMELINE, files.to_json(content))
+
+
+def read_timelines(folder: Path) -> tuple[list[Timeline], float] | None:
+    """Each simulation's timeline and the time step, or None if the folder has none."""
+    if not (folder / files.TIMELINE).exists():
+        return None
+    content, arrays = files.read_json(folder / files.TIMELINE), {}
+    try:
+        if (folder / files.TIMELINE_ARRAYS).exists():
+            with np.load(folder / files.TIMELINE_ARRAYS, allow_pickle=False) as stored:
+                arrays = dict(stored)
+        timelines = [[_decoded(e, arrays) for e in each] for each in content["simulations"]]
+        return timelines, content["timestep_ms"]
+    except (OSError, KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"the timeline in {folder} is damaged: {error}") from None
+
+
+def _encoded(value: Any, arrays: dict[str, Any]) -> Any:
+    if is_dataclass(value):
+        parts = {each.name: _encoded(getattr(value, each.name), arrays) for each in fields(value)}
+        return {"kind": type(value).__name__, **parts}
+    if isinstance(value, np.ndarray) and value.ndim:
+        name = hashlib.sha256(value.dtype.str.encode() + value.tobytes()).hexdigest()[:16]
+        arrays[name] = value
+        return {"array": name}
+    plain = value.item() if isinstance(value, np.generic | np.ndarray) else value
+    return {"number": str(plain)} if isinstance(plain, float) and math.isinf(plain) else plain
+
+
+def _decoded(value: Any, arrays: dict[str, Any]) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if "kind" not in value:
+        return arrays[value["array"]] if "array" in value else float(value["number"])
+    parts = {name: _decoded(each, arrays) for name, each in value.items() if name != "kind"}
+    return _CLASSES[value["kind"]](**parts)
+
+
+def timeline_table(timelines: Sequence[Timeline], timestep: float) -> "pd.DataFrame":
+    """A row for each entry, in the order of time within each simulation.
+
+    `neurons` holds indices within the target population, or None for all of its neurons.
+    """
+    import pandas as pd
+
+    rows = [
+        (number, event, *step_times(np.array([start, stop]), timestep).tolist(), *rest)
+        for number, timeline in enumerate(timelines)
+        for event, start, stop, *rest in sorted(map(_row, timeline), key=lambda row: row[1])
+    ]
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _row(entry: Entry) -> tuple[Any, ...]:
+    if isinstance(entry, Window):
+        return "recording", entry.start, entry.stop, None, None, f"trial {entry.trial}"
+    if isinstance(entry, inputs.Input):
+        detail = ", ".join([entry.source.described_as, *_strengths(entry.source)])
+        return "input", entry.start, entry.stop, entry.target, entry.indices, detail
+    if isinstance(entry, SynapseChange):
+        what = "added" if entry.attribute == "added" else f"{entry.attribute} changed"
+        what += "" if entry.value is None else f" to {entry.value:g}"
+        return (
+            "synapses",
+            entry.step,
+            entry.step,
+            entry.target,
+            None,
+            f"from {entry.source}: {what}",
+        )
+    assert isinstance(entry, StateChange | ParameterChange)
+    is_state = isinstance(entry, StateChange)
+    name = entry.variable if isinstance(entry, StateChange) else entry.parameter
+    span, detail = (entry.step, entry.step), f"{name} = {_span(entry.values)}"
+    return "state" if is_state else "parameter", *span, entry.target, entry.indices, detail
+
+
+def _strengths(source: Any) -> Iterator[str]:
+    if isinstance(source, inputs.SharedSpikes):
+        kind = "given" if isinstance(source.trains, GivenTrains) else "Poisson"
+        yield f"{source.trains.size:,} {kind} trains, {len(source.links):,} synapses"
+        return
+    for name, value in vars(source).items():
+        if name == "course" and value is not None:
+            yield f"times {type(value).__name__.lower()}"
+        elif value is not None:
+            yield f"{name} {value if isinstance(value, bool) else _span(value)}"
+
+
+def _span(values: Any) -> str:
+    least, most = np.min(values), np.max(values)
+    return f"{least:g}" if least == most else f"{least:g} to {most:g}"

@@ -1,0 +1,137 @@
+"""What each protocol set out to do, and what it noted besides its trials. Times are in ms.
+
+A protocol fills in its design as it goes, so a run that stops early holds the results so far. The
+protocol's measure reads it together with the trials.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.results.reductions import LogBins
+
+if TYPE_CHECKING:
+    from eilab.models.spectra.solving import Eigenvalues
+
+OWN = "own"
+"""The name of the experiment's own network, beside those of its controls."""
+
+
+@dataclass(kw_only=True)
+class Design:
+    notes: list[str] = field(default_factory=list)
+    """What the protocol knows that bears on its results."""
+
+
+class Strength(NamedTuple):
+    """One stimulus of a series. A sham reaches no neurons."""
+
+    asked: float
+    neurons: int
+    reached: float
+    """The strength that was given, since a share is rounded to whole neurons."""
+
+
+@dataclass
+class StimulationDesign(Design):
+    varied: str
+    """The key whose values are the strengths: "share", "voltage", "current" or "rate"."""
+    strengths: Sequence[Strength]
+    """The sham comes first."""
+    baseline: float
+    duration: float
+    response_window: float
+    region: BoolArray
+    """The neurons whose response is measured."""
+
+
+@dataclass
+class SteadyDesign(Design):
+    drives: FloatArray
+    """Ascending, from the sham's 0."""
+    activities: list[float] = field(default_factory=list)
+    """The mean activity under each drive in turn, trial after trial."""
+
+
+@dataclass
+class HierarchyDesign(Design):
+    levels: Sequence[IntArray]
+    """Each neuron's group at each level, from its module up to the whole network."""
+    module: int
+    """The module that is kicked."""
+    duration: float
+    baseline: float
+    response_window: float
+    sustain: float
+    lifetimes: dict[str, list[list[FloatArray]]] = field(default_factory=dict)
+    """The lifetime of each group's activity, by network, launch and level."""
+    earlier: Mapping[str, Any] = field(default_factory=dict)
+    """A stored summary's results, which stand in for launches that are not stored."""
+
+
+@dataclass
+class RewiringDesign(Design):
+    rule: str
+    launches: int
+    duration: float
+    sustained: list[float | None] = field(default_factory=list)
+    """The share of launches that outlived the drive, at each step."""
+    earlier_states: list[str] = field(default_factory=list)
+    """Each step's state in a stored summary, which also knew what came before the recording."""
+
+
+class Decay(NamedTuple):
+    """One run of a relaxation."""
+
+    seed: int
+    """The seed of its network."""
+    course: FloatArray
+    """The mean activity or rate in each bin."""
+    lifetime: float
+    """The time of its last activity, or infinity if it outlasts the duration."""
+
+
+@dataclass
+class RelaxationDesign(Design):
+    bins: LogBins
+    launches: int
+    """The runs of each network."""
+    signal: str
+    """What the courses hold: "activity" or "rate_hz"."""
+    drive_ends: bool
+    runs: list[Decay] = field(default_factory=list)
+
+
+class Scaled(NamedTuple):
+    """The state of a network with homeostatic scaling at one time."""
+
+    time: float
+    activity: float
+    weights: FloatArray
+    """The coupling of each inhibitory neuron."""
+
+
+@dataclass
+class HomeostasisDesign(Design):
+    potentiation: float
+    depression: float
+    inhibitory: IntArray
+    course: list[Scaled] = field(default_factory=list)
+    ends: list[tuple[FloatArray, bool]] = field(default_factory=list)
+    """The inhibitory couplings at the end of each trial, and whether activity had died."""
+
+
+@dataclass
+class SpectrumDesign(Design):
+    eigenvalues: "Eigenvalues"
+    radius: float | None
+    """The radius of the bulk of the eigenvalues."""
+    margin: float | None
+    """Minus the greatest real part of the Jacobian at rest, per ms."""
+
+
+@dataclass
+class CustomDesign(Design):
+    reported: Mapping[str, Any] = field(default_factory=dict)
+    """The numbers that the user's protocol returned."""

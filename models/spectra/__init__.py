@@ -1,0 +1,1 @@
+"""The eigenvalues of a weight matrix, and the radius of their bulk."""

@@ -1,0 +1,148 @@
+"""What a monitor is: it follows one thing through a simulation, and adds it to recordings."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eilab.backends.base import Backend, SampleProbe
+from eilab.backends.mpi import Ranks
+from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError
+from eilab.models.core.populations import Population
+from eilab.models.results.recording import Recording, Traces, step_times
+from eilab.models.results.timeline import ParameterChange, SynapseChange, Timeline
+from eilab.models.spec.inputs import Input
+from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
+from eilab.protocols.session.building import BuiltNetwork
+from eilab.protocols.session.resources import Resources
+
+NEVER = 2**62
+"""The start of the window while none is open."""
+
+_SHAPE_INPUT = ("cm", "tau_syn", "tau_rise", "e_rev", "bias")
+"""The parameters that decide what input a spike gives."""
+
+
+class Piece(NamedTuple):
+    """The step that the latest piece of a run reached, and on the root rank its spikes."""
+
+    reached: int
+    neurons: IntArray
+    stamps: IntArray
+
+
+@dataclass
+class Rig:
+    """A simulation that is ready to run, and what is to be recorded from it."""
+
+    network: Network
+    resources: Resources
+    built: BuiltNetwork
+    timeline: Timeline
+    """It grows as the simulation goes on."""
+    record: Record
+    recorded_ms: float
+    """The length of all the recordings that the run will keep."""
+    _entries_checked: int = field(default=0, init=False)
+
+    @property
+    def backend(self) -> Backend:
+        return self.resources.backend
+
+    @property
+    def ranks(self) -> Ranks:
+        return self.resources.ranks
+
+    @property
+    def every(self) -> int:
+        """The steps between two samples."""
+        return max(1, round(self.record.interval / self.network.timestep))
+
+    @property
+    def inputs(self) -> list[Input]:
+        return [entry for entry in self.timeline if isinstance(entry, Input)]
+
+    @property
+    def names(self) -> NDArray[np.str_]:
+        return np.array([population.name for population in self.network.populations])
+
+    def handle(self, population: Population) -> Any:
+        """The backend's own object for a population."""
+        return self.built.populations[population.name].handle
+
+    def local(self, population: Population, indices: IntArray | None = None) -> IntArray:
+        """The neurons of a population, or those among `indices`, that this rank simulates."""
+        own = self.built.populations[population.name].local_indices
+        return own if indices is None else np.intersect1d(indices, own)
+
+    def first_sample(self, step: int) -> int:
+        """The first step from this one on at which a sample is taken."""
+        return -(-step // self.every) * self.every
+
+    def traces(self, labels: Any, start: int, values: FloatArray, unit: str = "mV") -> Traces:
+        """The samples of a window that starts at the step `start`."""
+        steps = np.array([self.first_sample(start), self.every])
+        t_start, interval = step_times(steps, self.network.timestep).tolist()
+        return Traces(labels, t_start, interval, values, unit)
+
+    def conductance_charges(self, population: Population, sample: IntArray) -> SampleProbe:
+        """A probe of each step's charge through the conductances of this rank's sampled neurons.
+
+        Its axes are the steps, excitation and inhibition, and the neurons.
+        """
+        timestep, local = self.network.timestep, self.local(population, sample)
+        voltage, *conductances = (
+            self.backend.probe_state(self.handle(population), variable, sample, timestep)
+            for variable in ("v", "gsyn_exc", "gsyn_inh")
+        )
+        values = self.network.cell_parameters(population)
+        tau, reversal = (
+            np.array([np.full(population.size, values[f"{stem}_{side}"])[local] for side in "EI"])
+            for stem in ("tau_syn", "e_rev")
+        )
+        # A sampled conductance decays through the step that follows it.
+        span = tau * -np.expm1(-timestep / tau)
+
+        def charges() -> FloatArray:
+            sampled = np.stack([probe() for probe in conductances], axis=1)
+            return sampled * span * (reversal - voltage()[:, None])
+
+        return charges
+
+    def require_unchanged(self, key: str) -> None:
+        """Refuse to go on working out inputs from a network that the protocol has changed."""
+        for entry in self.timeline[self._entries_checked :]:
+            reshapes = isinstance(entry, ParameterChange) and entry.parameter.startswith(
+                _SHAPE_INPUT
+            )
+            if reshapes or isinstance(entry, SynapseChange):
+                raise InputError(
+                    f"{key} cannot follow a change of synapses or of their time constants here: "
+                    f"the {self.backend.name} backend does not sum these cells' inputs itself"
+                )
+        self._entries_checked = len(self.timeline)
+
+
+class Monitor:
+    """Times are in steps. Under MPI, all ranks call each method."""
+
+    values_per_step: float = 0.0
+    """The count of samples that the simulator must hold for it in each step."""
+    notes: tuple[str, ...] = ()
+
+    def open(self, step: int) -> None:
+        """Start a window at the present step, or at NEVER."""
+
+    def next_halt(self, end: int) -> int:
+        """The step on the way to `end` at which the run must pause for it."""
+        return end
+
+    def take(self, piece: Piece) -> None:
+        """Empty the simulator's probes after a piece of the run."""
+
+    def add_to(self, recording: Recording | None, reached: int) -> Recording | None:
+        """The recording of the window so far, with this monitor's part. It is None off the root."""
+        return recording
