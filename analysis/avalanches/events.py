@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.notes import Note
 
 
 def _no_counts() -> IntArray:
@@ -23,22 +24,22 @@ class Avalanches:
     sizes: NDArray[Any] = field(default_factory=_no_counts)
     durations: NDArray[Any] = field(default_factory=_no_counts)
     starts: FloatArray = field(default_factory=lambda: np.empty(0))
-    """In ms."""
+    """The time in ms at which each avalanche starts."""
     groups: NDArray[Any] = field(default_factory=_no_counts)
     """The label of the group in which each took place."""
     bin: float | None = None
-    """In ms; the mean over avalanches where each group has its own."""
+    """The bin in ms. Where each group has its own, it is the mean over the avalanches."""
     threshold: float | None = None
-    """In mV; the mean over groups where each has its own."""
+    """The threshold in mV. Where each group has its own, it is the mean over the groups."""
     resolved: bool = True
     """False if the time grid is too coarse to show any avalanche."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def __len__(self) -> int:
         return len(self.sizes)
 
     def of_group(self, label: object) -> "Avalanches":
-        """Those of one group. `bin`, `threshold` and `notes` remain those of all groups."""
+        """The avalanches of one group. `bin`, `threshold` and `notes` still describe all groups."""
         kept = self.groups == label
         names = ("sizes", "durations", "starts", "groups")
         return replace(self, **{name: getattr(self, name)[kept] for name in names})
@@ -53,11 +54,12 @@ class Runs:
     groups: IntArray
     start_bins: IntArray
     lengths: IntArray
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def find_runs(groups: IntArray, bins: IntArray, bin_counts: IntArray) -> Runs:
-    """From the group and bin of each event; group g was observed for `bin_counts[g]` bins.
+    """Find the runs of occupied bins, from the group and the bin of each event. Group g was
+    observed for `bin_counts[g]` bins.
 
     A run that touches an edge has no known length. To drop only those would favour short runs,
     which fit in more places, so a run counts only if the longest one would have fitted there too.
@@ -71,10 +73,11 @@ def find_runs(groups: IntArray, bins: IntArray, bin_counts: IntArray) -> Runs:
     room = bin_counts[owners] - starts - 1
     whole = (starts > 0) & (lengths <= room)
     kept = whole & (lengths[whole].max(initial=0) <= room)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     if (lost := 1 - lengths[kept].sum() / lengths.sum() if len(first) else 0) > 0.1:
-        notes = (
+        text = (
             f"{lost:.0%} of the active time is too near an edge of the recording to count: the "
-            "recording is short for its avalanches, or activity hardly pauses.",
+            "recording is short for its avalanches, or activity hardly pauses."
         )
+        notes = (Note("avalanches.near-edges", text),)
     return Runs(first[kept], last[kept], owners[kept], starts[kept], lengths[kept], notes)

@@ -23,7 +23,7 @@ _MOST_ENDS = 50
 
 
 class Verdict(StrEnum):
-    """From the least support for a power law to the most."""
+    """The verdicts on a fit, from the least support for a power law to the most."""
 
     UNRESOLVED = "unresolved"
     TOO_FEW = "too few avalanches"
@@ -35,7 +35,7 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class PowerLawFit:
-    """P(x) ~ x ** -exponent from `low` to `high`, both included.
+    """A fit of P(x) ~ x ** -exponent from `low` to `high`, both included.
 
     Unless `accepted`, the numbers describe only the nearest miss.
     """
@@ -46,9 +46,9 @@ class PowerLawFit:
     high: float | None = None
     p: float | None = None
     count: int = 0
-    """Of the values in the range."""
+    """The count of values in the fitted range."""
     distance: float | None = None
-    """Kolmogorov and Smirnov's."""
+    """The Kolmogorov-Smirnov distance between the values and the fit."""
     evidence: float | None = None
     """The log-likelihood of the power law less that of the best exponential."""
     discrete: bool = True
@@ -58,7 +58,7 @@ class PowerLawFit:
         return self.verdict in (Verdict.POWER_LAW, Verdict.APPROXIMATE)
 
     def describe(self) -> str:
-        """One line, in which an exponent never stands without its verdict."""
+        """The fit as one line of text, which gives the exponent together with its verdict."""
         if self.exponent is None or self.low is None or self.high is None:
             return self.verdict.value
         ends = (f"{end:,.0f}" if end >= 1000 else f"{end:.3g}" for end in (self.low, self.high))

@@ -32,7 +32,7 @@ def checked_sample(values: ArrayLike, discrete: bool | None) -> tuple[NDArray[An
 
 
 def cell_edges(low: float, high: float, discrete: bool, per_decade: int = 10) -> FloatArray:
-    """Of half-open cells that hold `low` to `high`. Discrete cells end on round numbers."""
+    """The edges of half-open cells from `low` to `high`. Discrete cells end on round numbers."""
     steps = np.arange(np.floor(per_decade * np.log10(low)), per_decade * np.log10(high))
     inner, stop = 10 ** (steps / per_decade), np.nextafter(high, np.inf)
     if discrete:
@@ -95,7 +95,7 @@ class Ranges:
 
     @property
     def distances(self) -> FloatArray:
-        """Kolmogorov and Smirnov's, at the edges of the cells."""
+        """The Kolmogorov-Smirnov distance of each fit, taken at the edges of the cells."""
         return _largest_gap(self.residuals)
 
     @property

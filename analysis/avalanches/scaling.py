@@ -15,17 +15,18 @@ from eilab.analysis.avalanches.power_laws import (
     fit_power_law,
 )
 from eilab.analysis.avalanches.shapes import mean_square_deviation, size_duration_exponent
+from eilab.models.core.notes import Note
 
 
 @dataclass(frozen=True)
 class AvalancheFit:
-    """Whatever is undefined is None."""
+    """The power-law fits of a set of avalanches. An undefined value is None."""
 
     avalanches: Avalanches
     size: PowerLawFit
     duration: PowerLawFit
     size_duration_exponent: float | None = None
-    """Of mean size against duration, on the durations' range."""
+    """The exponent of mean size against duration, on the range fitted to the durations."""
     msd: float | None = None
     """The mean square deviation of the whole size distribution from a power law."""
 
@@ -36,7 +37,7 @@ class AvalancheFit:
 
     @property
     def scaling_error(self) -> float | None:
-        """|(duration exponent - 1) / (size exponent - 1) - size-duration exponent|."""
+        """The size of (duration exponent - 1) / (size exponent - 1) - size-duration exponent."""
         size, duration = self.size.exponent, self.duration.exponent
         if size is None or duration is None or self.size_duration_exponent is None:
             return None
@@ -45,25 +46,28 @@ class AvalancheFit:
         return abs((duration - 1) / (size - 1) - self.size_duration_exponent)
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         notes = list(self.avalanches.notes)
         if self.verdict == Verdict.TOO_FEW:
-            notes.append(f"A fit needs at least {FEWEST_VALUES} avalanches in its range.")
+            text = f"A fit needs at least {FEWEST_VALUES} avalanches in its range."
+            notes.append(Note("avalanches.too-few", text))
         for name, fit in (("Sizes", self.size), ("Durations", self.duration)):
             if fit.exponent is not None and not fit.accepted:
-                notes.append(
+                text = (
                     f"{name} pass as a power law on no range: their exponent, and the scaling "
                     "error, are those of the nearest miss."
                 )
+                notes.append(Note("avalanches.nearest-miss", text))
         if self.size.accepted and _has_bump(self.avalanches.sizes, self.size):
-            notes.append(
+            text = (
                 "More avalanches lie above the sizes' range than the power law would put there, "
                 "as in a supercritical network."
             )
+            notes.append(Note("avalanches.excess-large", text))
         return notes
 
     def brief(self) -> dict[str, Any]:
-        """For a row of a table, where an exponent stands only if its fit is accepted."""
+        """A few values for a row of a table. An exponent is given only if its fit is accepted."""
         return {
             "count": len(self.avalanches) if self.avalanches.resolved else None,
             "verdict": self.verdict.value,

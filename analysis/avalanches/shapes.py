@@ -9,7 +9,10 @@ from eilab.models.core.arrays import FloatArray, IntArray
 
 _FEWEST_IN_AN_END_BIN = 10
 _LEAST_SHARE_OF_AN_END_BIN = 1e-3
-"""Or else a longer recording would reach further into the tail, and deviate more."""
+"""An end bin with a smaller share of the values is left out.
+
+Otherwise a longer recording would reach further into the tail, and deviate more.
+"""
 _FEWEST_POINTS = 3
 
 
@@ -24,7 +27,7 @@ def binned_density(
 
 
 def mean_square_deviation(values: ArrayLike) -> float | None:
-    """Of log10 P(x) from the power law that makes it least, over the whole distribution.
+    """The mean square deviation of log10 P(x) from the best power law, over all the values.
 
     The searched range would not do: any curve is straight on the range chosen for that. Bins are a
     fifth of a decade, from the first to the last with 10 values and 0.1% of all. An empty one

@@ -8,11 +8,15 @@ from numpy.typing import ArrayLike, NDArray
 from eilab.analysis.avalanches.events import Avalanches, find_runs
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.core.seeds import derive_generator
 from eilab.models.results.recording import Recording
 
 FINEST_BIN = 0.25
-"""In time steps. At four spikes a step, under 2% of the steps of a Poisson train are empty."""
+"""The narrowest usable bin, in time steps.
+
+At four spikes a step, under 2% of the steps of a Poisson train are empty.
+"""
 
 _EDGE = 1e-8
 _ROUNDING = 1e-3
@@ -30,7 +34,7 @@ def recording_avalanches(
     timestep: float | None = None,
     seed: int = 0,
 ) -> Avalanches:
-    """As `spike_avalanches`, where `groups` has a label for each neuron."""
+    """The `spike_avalanches` of a recording, where `groups` has a label for each neuron."""
     labels, members = _label(groups, recording.size, "neuron")
     owners = np.repeat(members, recording.spike_counts)
     window = (recording.t_start, recording.t_stop)
@@ -125,7 +129,7 @@ def _detect(
 
 
 def _mean_intervals(times: FloatArray, owners: IntArray, groups: int) -> FloatArray:
-    """Of each group's merged train; 0 where it has fewer than two spikes."""
+    """The mean interval of each group's merged train, or 0 if it has under two spikes."""
     first, last = np.full(groups, np.inf), np.full(groups, -np.inf)
     np.minimum.at(first, owners, times)
     np.maximum.at(last, owners, times)
@@ -133,42 +137,46 @@ def _mean_intervals(times: FloatArray, owners: IntArray, groups: int) -> FloatAr
     return np.where(counts > 1, last - first, 0) / np.maximum(counts - 1, 1)
 
 
-def _unlike_groups_notes(of_spikes: IntArray, of_runs: IntArray, groups: int) -> tuple[str, ...]:
+def _unlike_groups_notes(of_spikes: IntArray, of_runs: IntArray, groups: int) -> tuple[Note, ...]:
     compared = np.bincount(of_runs, minlength=groups) >= _FEWEST_TO_COMPARE
     spikes = np.bincount(of_spikes, minlength=groups)[compared]
     if not len(spikes) or spikes.max() < _UNLIKE_RATES * spikes.min():
         return ()
-    return (
+    text = (
         f"The groups differ {spikes.max() / spikes.min():.0f}-fold in their counts of spikes. "
         "Under one bin, even Poisson trains can then pool to a power law: leave the bin out, to "
-        "give each its own.",
+        "give each its own."
     )
+    return (Note("avalanches.unlike-groups", text),)
 
 
-def _coarse_grid_notes(widths: FloatArray, timestep: float, given: bool) -> tuple[str, ...]:
+def _coarse_grid_notes(widths: FloatArray, timestep: float, given: bool) -> tuple[Note, ...]:
     unresolved = widths < FINEST_BIN * timestep
     step = f"the time step of {timestep:g} ms"
     if unresolved.all():
         cause = "The bin is too narrow" if given else "The network is too active"
-        return (
+        text = (
             f"{cause} for {step} to resolve avalanches: the bin is {widths.mean():.2g} ms, under "
-            "a quarter of a step.",
+            "a quarter of a step."
         )
+        return (Note("avalanches.unresolved", text),)
     notes = []
     if unresolved.any():
-        notes.append(
+        text = (
             f"{unresolved.sum():,} of {len(widths):,} groups are too active for {step} to "
             "resolve avalanches, and are left out."
         )
+        notes.append(Note("avalanches.groups-left-out", text))
     if (narrowest := widths[~unresolved].min()) < timestep:
-        notes.append(
+        text = (
             f"A bin of {narrowest:.2g} ms is under {step}: the avalanches are right only if the "
             "rate changes little within a step."
         )
+        notes.append(Note("avalanches.bin-under-step", text))
     return tuple(notes)
 
 
-def _unstated_grid_notes(times: FloatArray, widths: FloatArray) -> tuple[str, ...]:
+def _unstated_grid_notes(times: FloatArray, widths: FloatArray) -> tuple[Note, ...]:
     distinct = np.unique(times[:_SPIKES_SEARCHED_FOR_A_GRID].round(7))
     if len(distinct) < 100:
         return ()
@@ -178,7 +186,8 @@ def _unstated_grid_notes(times: FloatArray, widths: FloatArray) -> tuple[str, ..
     uneven = (steps_a_bin < 10) & (np.abs(steps_a_bin - steps_a_bin.round()) > 1e-4)
     if not uneven.any() or np.abs(gaps / step - (gaps / step).round()).max() > 0.05:
         return ()
-    return (
+    text = (
         f"The spikes lie on a grid of {step:.3g} ms that fills the bins unevenly and distorts "
-        "the avalanches. Give it as the time step.",
+        "the avalanches. Give it as the time step."
     )
+    return (Note("avalanches.unstated-grid", text),)

@@ -8,6 +8,7 @@ from eilab.analysis.avalanches.events import Avalanches, find_runs
 from eilab.analysis.avalanches.spikes import spike_avalanches
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.results.recording import Traces
 
 _DEVIATIONS = 2.0
@@ -44,7 +45,7 @@ def voltage_avalanches(traces: Traces, threshold: float | None = None) -> Avalan
 def avalanches_between_groups(
     traces: Traces, threshold: float | None = None, *, width: float | None = None
 ) -> Avalanches:
-    """As for spikes, with each upward crossing of the threshold by any trace as an event."""
+    """The avalanches whose events are the upward crossings of the threshold by any trace."""
     if len(traces.values) < 2:
         return Avalanches(bin=width, threshold=threshold)
     excess, level = _excess(traces, threshold)
@@ -55,15 +56,16 @@ def avalanches_between_groups(
     found = spike_avalanches(times, traces.t_start, float(traces.times[-1]), width=width)
     notes = found.notes
     if found.bin is not None and found.bin < traces.interval:
-        notes += (
+        text = (
             f"A bin of {found.bin:.2g} ms is under the {traces.interval:g} ms between samples: "
-            "the avalanches are right only if the voltages are smooth over that time.",
+            "the avalanches are right only if the voltages are smooth over that time."
         )
+        notes += (Note("avalanches.bin-under-interval", text),)
     return replace(found, threshold=level, notes=notes)
 
 
 def _excess(traces: Traces, threshold: float | None) -> tuple[FloatArray, float]:
-    """Voltage less threshold, with a row for each trace; and the mean threshold."""
+    """The voltage above threshold, with a row for each trace, and the mean threshold."""
     values = np.asarray(traces.values, float)
     if values.ndim != 2 or values.shape[1] != len(traces.labels):
         raise InputError("Traces need a row for each time and a column for each label.")

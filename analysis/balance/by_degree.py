@@ -21,7 +21,7 @@ class RateByDegree:
     fitted: BoolArray
     """The bins with at least 10 active neurons. A line is fitted to their log rates."""
     decay: float | None = None
-    """Per link: the rate falls as exp(-decay * degree). None with under four such bins."""
+    """The decay per link in rate ~ exp(-decay * degree). It is None with under four such bins."""
     intercept: float | None = None
     r_squared: float | None = None
 
@@ -35,7 +35,7 @@ class RateByDegree:
 
 
 def degree_edges(degrees: IntArray, active: BoolArray) -> FloatArray:
-    """Up to 20 bins of whole degrees, from the least to the greatest of an active neuron."""
+    """The edges of up to 20 bins, from the least in-degree to the greatest of an active neuron."""
     least, greatest = degrees.min(), degrees[active].max(initial=degrees.min())
     return np.unique(np.rint(np.linspace(least, greatest + 1, _BINS + 1))) - 0.5
 

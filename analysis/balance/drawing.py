@@ -18,7 +18,8 @@ from eilab.analysis.plots.style import (
 )
 from eilab.analysis.theory.applicability import NoTheory
 from eilab.analysis.theory.balance import core_degree_distribution
-from eilab.analysis.theory.core_curves import CoreCurves, core_curves
+from eilab.analysis.theory.case import Case
+from eilab.analysis.theory.core_curves import CoreCurves, curves_of
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.seeds import draw_sample
 
@@ -35,11 +36,10 @@ _CORRELATIONS = {
 }
 
 
-def theory_curves(balance: Balance) -> CoreCurves | None:
+def theory_curves(balance: Balance, case: Case) -> CoreCurves | None:
     """The prediction in the bins of `balance.by_degree`, where a theory applies."""
-    window = balance.recording.t_start, balance.recording.t_stop
     try:
-        return core_curves(balance.network, window, degree_edges(balance.degrees, balance.active))
+        return curves_of(case, degree_edges(balance.degrees, balance.active))
     except NoTheory:
         return None
 
@@ -53,14 +53,14 @@ def _output(balance: Balance) -> str:
 
 
 def typical_column(balance: Balance, traces: InputTraces) -> int:
-    """That of the traced neuron with the median rate among the active."""
+    """The column in `traces` of the active neuron with the median rate."""
     outputs = balance.outputs[traces.neurons]
     quiescent = int(np.sum(outputs == 0))
     return int(np.argsort(outputs)[min((quiescent + len(outputs)) // 2, len(outputs) - 1)])
 
 
 def draw_trace(axes: Axes, balance: Balance, traces: InputTraces, column: int) -> None:
-    """Fig. 1A: one neuron's inputs, and its threshold."""
+    """Draw one neuron's inputs over time, and its threshold (Fig. 1A)."""
     shown = traces.times < traces.t_start + _SHOWN_MS
     for side, colour in SIDE_COLOURS.items():
         axes.plot(traces.times[shown], getattr(traces, side)[shown, column], color=colour, lw=0.8)
@@ -70,7 +70,7 @@ def draw_trace(axes: Axes, balance: Balance, traces: InputTraces, column: int) -
 
 
 def draw_trace_distribution(axes: Axes, balance: Balance, traces: InputTraces, column: int) -> None:
-    """Fig. 1B."""
+    """Draw the distribution over time of one neuron's inputs (Fig. 1B)."""
     sides = {side: getattr(traces, side)[:, column] for side in SIDE_COLOURS}
     edges = histogram_edges(list(sides.values()))
     for side, values in sides.items():
@@ -87,7 +87,7 @@ def _scatter_groups(axes: Axes, balance: Balance, x: FloatArray, y: FloatArray) 
 
 
 def draw_mean_inputs(axes: Axes, balance: Balance) -> None:
-    """Fig. 2A, with the line on which the two cancel."""
+    """Draw mean inhibition against excitation, and the line on which they cancel (Fig. 2A)."""
     assert balance.inputs is not None
     _scatter_groups(axes, balance, balance.inputs.excitation, balance.inputs.inhibition)
     axes.autoscale_view()
@@ -97,7 +97,7 @@ def draw_mean_inputs(axes: Axes, balance: Balance) -> None:
 
 
 def draw_rate_by_input(axes: Axes, balance: Balance) -> None:
-    """Fig. S2, for the active neurons."""
+    """Draw the active neurons' rates against their input (Fig. S2)."""
     assert balance.inputs is not None
     net = np.where(balance.active, balance.inputs.net, np.nan)
     _scatter_groups(axes, balance, net, balance.outputs)
@@ -116,7 +116,7 @@ def draw_by_group(axes: Axes, balance: Balance, values: FloatArray, label: str) 
 
 
 def draw_input_correlation(axes: Axes, balance: Balance, kind: str) -> None:
-    """Fig. S4; `kind` is "ei", "ee" or "ii"."""
+    """Draw the cross-correlation of inputs (Fig. S4) of the `kind` "ei", "ee" or "ii"."""
     axes.set(xlabel="Lag (ms)", ylabel=_CORRELATIONS[kind])
     for name, found in balance.correlations.items():
         if (curve := getattr(found, kind)) is not None:
@@ -126,7 +126,8 @@ def draw_input_correlation(axes: Axes, balance: Balance, kind: str) -> None:
 
 
 def draw_core_degrees(axes: Axes, balance: Balance, theory: CoreCurves | None = None) -> None:
-    """Fig. 4A. The dashed line is Eq. 3 with the measured p; the solid one is the theory's."""
+    """Draw the in-degrees within the core (Fig. 4A). The dashed line is Eq. 3 with the measured
+    p, and the solid one is the theory's."""
     axes.set(xlabel="Active sources of an active neuron", ylabel="Neurons (%)")
     within = balance.core_degrees[balance.active].astype(float)
     if not within.any():
@@ -144,7 +145,7 @@ def draw_core_degrees(axes: Axes, balance: Balance, theory: CoreCurves | None = 
 
 
 def draw_group_degrees(axes: Axes, balance: Balance) -> None:
-    """Fig. 2C: in-degrees in the whole network, and each group's part of them."""
+    """Draw the in-degrees of the whole network, and each group's part of them (Fig. 2C)."""
     degrees = balance.degrees.astype(float)
     edges = histogram_edges([degrees], grain=1)
     axes.stairs(np.histogram(degrees, edges)[0], edges, color="#dddddd", fill=True)
@@ -156,7 +157,8 @@ def draw_group_degrees(axes: Axes, balance: Balance) -> None:
 
 
 def draw_rate_by_degree(axes: Axes, balance: Balance, theory: CoreCurves | None = None) -> None:
-    """Fig. 3C: the exponential fit is dotted, the theory solid or, with spread, dash-dotted."""
+    """Draw rate against in-degree (Fig. 3C). The exponential fit is dotted, and the theory is
+    solid, or dash-dotted with the spread of mean inputs."""
     axes.set(xlabel="In-degree", ylabel=_output(balance))
     if not balance.active.any():
         return say_instead(axes, "no neuron was active")
@@ -176,7 +178,7 @@ def draw_rate_by_degree(axes: Axes, balance: Balance, theory: CoreCurves | None 
 def draw_response(
     axes: Axes, drives: FloatArray, rates: FloatArray, judged: Hallmark, colour: str
 ) -> None:
-    """Fig. 1F for one population: its rates, and the line that `linear_response` fitted."""
+    """Draw a population's rate against the drive, with the fitted line (Fig. 1F)."""
     axes.plot(drives, rates, "o", color=colour, markersize=4)
     line: Mapping[str, float | None] = judged.values
     if line["slope"] is not None and line["intercept"] is not None:

@@ -19,6 +19,7 @@ from eilab.analysis.plots.style import (
     new_figure,
     population_colours,
 )
+from eilab.analysis.theory.case import Case
 from eilab.models.results.recording import INPUT_SIGNALS
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def draw_balance(balance: Balance) -> tuple[Figure, str] | None:
     sd = "the s.d. that independent sources would give it" if modelled else "its s.d."
     bins = "" if balance.binary else f" in bins of {balance.bin:g} ms"
     return figure, (
-        f"Mean inputs, with the drive and any constant current; on the green line they cancel. "
+        f"Mean inputs, with the drive and any injected current; on the green line they cancel. "
         f"\N{GREEK THETA SYMBOL} is the mean net input over {sd}{bins}"
         f"{'' if modelled else ', which needs record.input_traces'}."
     )
@@ -52,6 +53,8 @@ def draw_balance(balance: Balance) -> tuple[Figure, str] | None:
 
 def draw_input_trace(balance: Balance) -> tuple[Figure, str] | None:
     recording, traces, remark = balance.recording, balance.traces, ""
+    if balance.declined:
+        return None
     if signal := recording.signals.get(INPUT_SIGNALS[0]):
         width = signal.interval * max(1, round(balance.bin / signal.interval))
         traces = recorded_traces(recording, balance.outside, width)
@@ -89,13 +92,13 @@ def draw_input_correlations(balance: Balance) -> tuple[Figure, str] | None:
     )
 
 
-def draw_core(balance: Balance) -> tuple[Figure, str] | None:
+def draw_core(balance: Balance, case: Case) -> tuple[Figure, str] | None:
     active, populations = balance.active, balance.recording.populations
     alike = all(np.ptp(balance.degrees[each.ids]) == 0 for each in populations)
     if not balance.core_degrees[active].any() or (active.all() and alike):
         return None
     figure, (groups, rates, degrees, shares) = new_figure(2, 2, 5.6)
-    theory = drawing.theory_curves(balance)
+    theory = drawing.theory_curves(balance, case)
     drawing.draw_group_degrees(groups, balance)
     drawing.draw_rate_by_degree(rates, balance, theory)
     drawing.draw_core_degrees(degrees, balance, theory)
@@ -121,8 +124,11 @@ def draw_linear_response(
     responses: Mapping[str, str],
     by: str,
 ) -> tuple[Figure, str]:
-    """`curves` hold a sweep's means for each value of the other keys, `by`. `drive` names the
-    drive's column, and `responses` gives the label of each population's column."""
+    """Each population's response to the drive, with the verdict on whether it is linear.
+
+    `curves` hold a sweep's means for each value of the other keys, `by`. `drive` names the drive's
+    column, and `responses` gives the label of each population's column.
+    """
     figure, panels = new_figure(1, len(responses), 3.2)
     colours, verdicts = dict(zip(curves, cycle(SERIES_COLOURS))), []
     for name, means in curves.items():

@@ -58,7 +58,7 @@ _TOO_NOISY = "too few spikes to tell from counting noise"
 
 @dataclass(frozen=True)
 class Hallmark:
-    """`holds` is None, for a `reason`, where the data cannot tell."""
+    """The verdict on one hallmark. Where the data cannot tell, `holds` is None for a `reason`."""
 
     holds: bool | None
     values: dict[str, float | None] = field(default_factory=dict)
@@ -81,8 +81,11 @@ def _exceeds(value: float, limit: float, standard_error: float) -> bool | None:
 
 
 def balanced_input(inputs: NeuronInputs | None, active: BoolArray, lacking: str) -> Hallmark:
-    """`lacking` is the reason to give without inputs. `share` is of the active neurons that meet
-    the rule on their own."""
+    """Whether large excitation and inhibition nearly cancel in the active neurons.
+
+    `share` is the share of them that meet the rule themselves, and `lacking` the reason to give
+    without inputs.
+    """
     keys = "excitation", "inhibition", "net", "share"
     if inputs is None or not active.any():
         return _undecided(lacking if active.any() else _NO_ACTIVITY, *keys)
@@ -106,7 +109,8 @@ def irregular(cvs: FloatArray) -> Hallmark:
 
 
 def stationary(recording: Recording, width: float) -> Hallmark:
-    """From the whole network's spikes in bins of `width` ms, or its count of active neurons."""
+    """Whether activity is steady, judged by the network's spikes in bins of `width` ms, or by
+    its count of active binary neurons."""
     if states := recording.signals.get(ACTIVITY):
         counts = states.values @ [float(each.size) for each in recording.populations]
     else:
@@ -129,8 +133,11 @@ def stationary(recording: Recording, width: float) -> Hallmark:
 
 
 def heterogeneous(recording: Recording) -> Hallmark:
-    """Over all neurons. Lasting differences in rate are the covariance of the counts in the two
-    halves of the recording, to which chance adds nothing."""
+    """Whether neurons differ widely in rate.
+
+    Lasting differences are measured as the covariance of the counts in the two halves of the
+    recording, to which chance adds nothing.
+    """
     activity = recording.annotations.get(ACTIVITY)
     outputs = recording.spike_counts if activity is None else activity
     freedom = recording.size - len(recording.populations)
@@ -164,8 +171,11 @@ def heterogeneous(recording: Recording) -> Hallmark:
 
 
 def linear_response(drives: FloatArray, rates: FloatArray) -> Hallmark:
-    """Of one population, from its rate or activity at each drive. Repeats of a drive are averaged,
-    and NaN is left out. `deviation` is the greatest distance from the line, over the range."""
+    """Whether a population's rate or activity rises linearly with the drive.
+
+    Repeats are averaged and NaN is left out. `deviation` is the greatest distance from the line,
+    divided by the range of the rates.
+    """
     drives, rates = np.asarray(drives, float), np.asarray(rates, float)
     known = np.isfinite(drives) & np.isfinite(rates)
     levels, place = np.unique(drives[known], return_inverse=True)

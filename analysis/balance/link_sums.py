@@ -21,9 +21,9 @@ class LinkSums:
     active_degrees: IntArray
     """The links that come from active neurons."""
     means: FloatArray
-    """Of each weight times its source's mean output."""
+    """The sum of each weight times its source's mean output."""
     variances: FloatArray
-    """Of each squared weight times its source's variance. Repeated links count as one heavy one."""
+    """The sum of each squared weight times its source's variance. Repeated links are merged."""
 
 
 def sum_links(

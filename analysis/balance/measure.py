@@ -4,27 +4,50 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 from eilab.analysis.balance.hallmarks import RULES
+from eilab.analysis.balance.limits import why_inputs_are_unknown
 from eilab.analysis.balance.measuring import Balance, BalanceSettings
 from eilab.analysis.balance.tables import balance_tables
 from eilab.analysis.measure import Figures, Finding, Findings, Measure, TextTable, drawn_later
 from eilab.analysis.measure.rows import Summary
+from eilab.analysis.theory.case import case_of
+from eilab.models.core.notes import Note
+from eilab.models.results.timeline import SynapseChange, describe_change
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from eilab.analysis.plots.sweeps import Axis
 
-FIGURES = {
+_OF_INPUTS = {
     "Balance": "draw_balance",
     "Input over time": "draw_input_trace",
     "Correlation of inputs": "draw_input_correlations",
-    "Active core": "draw_core",
 }
+_OF_CORE = {"Active core": "draw_core"}
+FIGURES = (*_OF_INPUTS, *_OF_CORE)
 
 
 def balance_of(findings: Findings) -> Balance:
-    assert findings.network is not None
-    return Balance(findings.recording, findings.network, findings.settings)
+    """The balance of a run's featured trial. Ask for it through `findings.once`."""
+    seen = findings.observation
+    assert seen.network is not None
+    declined = why_inputs_are_unknown(seen)
+    return Balance(seen.recording, seen.network, findings.settings, seen.window[0], declined)
+
+
+def _notes(balance: Balance) -> list[Note]:
+    if balance.declined:
+        text = f"The measures of balance leave out the inputs: {balance.declined}."
+        return [Note("balance.declined", text)]
+    if balance.traces is None or not balance.shared:
+        return []
+    lost = [f"correlation.{side}" for side in sorted(balance.shared)]
+    lost += ["traced_theta"] * ("ei" in balance.shared)
+    text = (
+        "The spikes of shared Poisson sources are not recorded, so the measures of balance leave "
+        f"out {', '.join(lost)}."
+    )
+    return [Note("balance.shared-sources", text)]
 
 
 class BalanceMeasure(Measure):
@@ -44,19 +67,24 @@ class BalanceMeasure(Measure):
     }
 
     def applies(self, findings: Findings) -> bool:
-        if findings.network and findings.network.external:
-            return False
         return super().applies(findings) and findings.settings.balance is not False
 
     def compute(self, findings: Findings) -> Finding:
+        for change in findings.observation.changes:
+            if isinstance(change, SynapseChange) and change.attribute == "added":
+                reason = describe_change(change, findings.timestep or 0)
+                return Finding(notes=[Note("balance.declined", f"Balance is left out: {reason}.")])
         balance = findings.once(balance_of)
         values = {
             "hallmarks": balance.hallmarks_summary(),
             "inputs": balance.inputs_summary(),
             "core": balance.core_summary(),
         }
-        figures = drawn_later("balance.figures", FIGURES, balance)
-        return Finding(values, tables={"neurons": balance.table}, figures=figures)
+        figures = {
+            **drawn_later("balance.figures", _OF_INPUTS, balance),
+            **drawn_later("balance.figures", _OF_CORE, balance, findings.once(case_of)),
+        }
+        return Finding(values, _notes(balance), {"neurons": balance.table}, figures)
 
     def details(self, summary: Summary) -> list[TextTable]:
         return balance_tables(summary)

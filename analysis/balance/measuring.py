@@ -1,6 +1,6 @@
 """The balance and the active core of one recording, each part worked out when first asked for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,18 +8,15 @@ import numpy as np
 
 from eilab.analysis.balance import hallmarks
 from eilab.analysis.balance.by_degree import RateByDegree, degree_edges, rate_by_degree
-from eilab.analysis.balance.inputs import (
-    NeuronInputs,
-    Outside,
-    divide,
-    inputs_from_links,
-    recorded_inputs,
-)
+from eilab.analysis.balance.inputs import NeuronInputs, divide, has_conductances, neuron_inputs
+from eilab.analysis.balance.limits import shared_sides
 from eilab.analysis.balance.link_sums import LinkSums, sum_links
+from eilab.analysis.balance.outside import Outside
 from eilab.analysis.balance.traces import (
     InputCorrelations,
     InputTraces,
     input_correlations,
+    joined_traces,
     rebuilt_traces,
     recorded_traces,
 )
@@ -28,7 +25,14 @@ from eilab.analysis.spikes.firing import SpikeSettings
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.seeds import draw_sample
 from eilab.models.core.settings import PositiveTime
-from eilab.models.results.recording import ACTIVITY, INPUT_SIGNALS, ORIGINAL_ID, Recording
+from eilab.models.results.recording import (
+    ACTIVITY,
+    INPUT_KEYS,
+    INPUT_SIGNALS,
+    ORIGINAL_ID,
+    Recording,
+    Traces,
+)
 from eilab.models.spec.network import Network
 
 if TYPE_CHECKING:
@@ -53,11 +57,18 @@ def _of_known(statistic: Any, values: FloatArray | IntArray) -> float | None:
 
 @dataclass
 class Balance:
-    """`network` is what gave the recording, with no stimulus. Arrays hold NaN where undefined."""
+    """The balance of a recording, given the network as it was simulated.
+
+    Arrays run over all neurons, and hold NaN where a value is undefined.
+    """
 
     recording: Recording
     network: Network
     settings: BalanceSettings = field(default_factory=BalanceSettings)
+    start: float | None = None
+    """The recording's start in ms on the simulation's clock, if its own clock is shifted."""
+    declined: str | None = None
+    """Why the inputs cannot be known, if they cannot. The core can be measured all the same."""
 
     @cached_property
     def outputs(self) -> FloatArray:
@@ -68,7 +79,7 @@ class Balance:
 
     @property
     def binary(self) -> bool:
-        return self.network.neuron.cell.has_states
+        return self.network.records("active")
 
     @property
     def active(self) -> BoolArray:
@@ -106,64 +117,88 @@ class Balance:
             for each in self.recording.populations
         }
 
+    @cached_property
+    def rebuilt(self) -> BoolArray:
+        """Marks the neurons whose input over time follows from the spikes and the links."""
+        return ~has_conductances(self.network) & (not self.binary)
+
     @property
-    def from_spikes(self) -> bool:
-        """Whether the spikes and the links determine the input over time."""
-        return not (self.binary or self.network.neuron.cell.conductance_based)
+    def _signal(self) -> Traces | None:
+        """The recorded excitation, if some neurons need it."""
+        return None if self.rebuilt.all() else self.recording.signals.get(INPUT_SIGNALS[0])
 
     @cached_property
     def bin(self) -> float:
-        """Of input traces: the nearest to `input_bin` in whole steps or recorded samples."""
-        signal = None if self.from_spikes else self.recording.signals.get(INPUT_SIGNALS[0])
-        grain = signal.interval if signal else self.network.timestep
+        """The bin of input traces: the nearest to `input_bin` in whole steps or samples."""
+        grain = self._signal.interval if self._signal else self.network.timestep
         wanted = self.settings.input_bin or _PAPERS_BIN_MS
         return round(grain * max(1, round(wanted / grain)), 7)
 
     @cached_property
     def outside(self) -> Outside:
-        return Outside.of(self.network, self.recording.t_start, self.recording.t_stop, self.bin)
+        recording, timestep = self.recording, self.network.timestep
+        first = round((recording.t_start if self.start is None else self.start) / timestep)
+        end = first + round(recording.duration / timestep)
+        return Outside.of(self.network, first, end, self.bin)
 
     @cached_property
     def inputs(self) -> NeuronInputs | None:
-        if self.network.neuron.cell.conductance_based:
-            return recorded_inputs(self.recording, self.outside)
-        return inputs_from_links(self.network, self.links, self.outside, self.bin)
+        if self.declined:
+            return None
+        return neuron_inputs(self.recording, self.links, self.outside, self.bin)
+
+    @cached_property
+    def shared(self) -> set[str]:
+        """The correlations that rebuilt traces cannot give, because of shared Poisson sources."""
+        return shared_sides(self.outside, self.rebuilt)
 
     @cached_property
     def traces(self) -> InputTraces | None:
-        """Of `analysis.sample` neurons of each group where spikes suffice, else those recorded."""
-        if not self.from_spikes:
-            return recorded_traces(self.recording, self.outside, self.bin)
-        count, seed = self.settings.sample, self.network.seed
-        samples = [
-            np.flatnonzero(group)[draw_sample(int(group.sum()), count, seed, "balance", name)]
-            for name, group in self.groups.items()
-        ]
+        """The inputs over time: rebuilt for `analysis.sample` neurons of each group where the
+        spikes suffice, and otherwise as they were recorded."""
+        if self.declined:
+            return None
+        recording, outside = self.recording, self.outside
+        recorded = recorded_traces(recording, outside, self.bin) if self._signal else None
+        if not self.rebuilt.any():
+            return recorded
+        samples = []
+        for name, group in self.groups.items():
+            pool, seed = np.flatnonzero(group & self.rebuilt), self.network.seed
+            samples.append(
+                pool[draw_sample(len(pool), self.settings.sample, seed, "balance", name)]
+            )
         neurons = np.sort(np.concatenate(samples))
-        return rebuilt_traces(self.recording, self.network, neurons, self.bin)
+        rebuilt = rebuilt_traces(recording, outside, neurons, (recorded or recording).t_start)
+        return joined_traces(rebuilt, recorded, ~self.rebuilt) if rebuilt and recorded else rebuilt
 
     @cached_property
     def traced_theta(self) -> FloatArray:
         """The mean over the actual s.d. of the net input, for the neurons of `traces`."""
         theta = np.full(self.recording.size, np.nan)
-        if self.traces:
+        if self.traces and "ei" not in self.shared:
             theta[self.traces.neurons] = self.traces.theta
         return theta
 
     @cached_property
     def correlations(self) -> dict[str, InputCorrelations]:
-        """By group; empty without traces."""
+        """The correlations of inputs in each group. There are none without traces."""
         traces, reach = self.traces, self.settings.max_lag
         if traces is None:
             return {}
-        return {name: input_correlations(traces, own, reach) for name, own in self.groups.items()}
+        unknown: dict[str, Any] = dict.fromkeys(self.shared)
+        return {
+            name: replace(input_correlations(traces, own, reach), **unknown)
+            for name, own in self.groups.items()
+        }
 
     @cached_property
     def hallmarks(self) -> dict[str, hallmarks.Hallmark]:
         recording, settings = self.recording, self.settings
+        lacking = self.declined or _NEEDS_INPUTS
         sweep = _NEEDS_A_SWEEP.format("activity" if self.binary else "rate")
         return {
-            "balanced_input": hallmarks.balanced_input(self.inputs, self.active, _NEEDS_INPUTS),
+            "balanced_input": hallmarks.balanced_input(self.inputs, self.active, lacking),
             "irregular": hallmarks.irregular(statistics.isi_cvs(recording, settings.min_spikes)[1]),
             "stationary": hallmarks.stationary(recording, settings.bin),
             "heterogeneous": hallmarks.heterogeneous(recording),
@@ -210,16 +245,22 @@ class Balance:
         return summary
 
     def _missing(self) -> str | None:
+        if self.declined:
+            return f"inputs, because {self.declined}"
         if self.inputs is None:
             return f"{_NEEDS_INPUTS}, and for theta and correlations record.input_traces"
+        if self.rebuilt.any() and not self.rebuilt.all() and self._signal is None:
+            known = INPUT_KEYS[0] in self.recording.annotations
+            needs = "cells with conductances need" if known else f"{_NEEDS_INPUTS}, and"
+            return f"{needs} record.input_traces for theta and correlations"
         if self.traces is not None:
             return None
-        if self.from_spikes or INPUT_SIGNALS[0] in self.recording.signals:
+        if self.rebuilt.any() or self._signal:
             return "the recording is too short to follow inputs over time"
         return "inputs over time, and their correlations, need record.input_traces for these cells"
 
     def table(self) -> "pd.DataFrame":
-        """A row for each neuron."""
+        """The table of neurons.csv, with a row for each neuron."""
         import pandas as pd
 
         populations = self.recording.populations

@@ -1,15 +1,16 @@
 """The inputs of a sample of neurons over time, and their cross-correlations (Eq. S3-S4)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from eilab.analysis.balance.inputs import Outside, divide
+from eilab.analysis.balance.inputs import divide
+from eilab.analysis.balance.outside import Outside, binned
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.results.input_currents import InputCurrents, Pulses
 from eilab.models.results.recording import INPUT_SIGNALS, Recording
-from eilab.models.spec.network import Network
 
 FEWEST_BINS = 8
 _MOST_BINS = 1000
@@ -23,7 +24,7 @@ _ROUNDING = 1e-6
 class InputTraces:
     """Means over bins, with a row for each bin and a column for each of `neurons`.
 
-    As in `NeuronInputs`, they include any constant current.
+    They include injected currents, as `NeuronInputs` do.
     """
 
     neurons: IntArray
@@ -32,9 +33,10 @@ class InputTraces:
     excitation: FloatArray
     inhibition: FloatArray
     drive_variance: FloatArray
-    """What the excitation lacks, where it holds only the expectation of the drive."""
+    """The variance that excitation and inhibition lack, where they hold only the expectation of
+    Poisson input. It has a row for each."""
     noise_variance: FloatArray
-    """What the net input lacks besides."""
+    """The variance of noise, which the net input lacks besides."""
 
     @property
     def times(self) -> FloatArray:
@@ -46,7 +48,7 @@ class InputTraces:
 
     @property
     def net_sd(self) -> FloatArray:
-        return _sd(self.net, self.drive_variance + self.noise_variance)
+        return _sd(self.net, self.drive_variance.sum(axis=0) + self.noise_variance)
 
     @property
     def theta(self) -> FloatArray:
@@ -58,59 +60,72 @@ def _sd(values: FloatArray, missing_variance: FloatArray | float = 0.0) -> Float
     return np.where(sd > _ROUNDING * np.abs(values.mean(axis=0)), sd, 0)
 
 
-def _binned(values: FloatArray, count: int) -> FloatArray:
-    bins = len(values) // count
-    return values[: bins * count].reshape(bins, count, *values.shape[1:]).mean(axis=1)
-
-
 def recorded_traces(recording: Recording, outside: Outside, width: float) -> InputTraces | None:
-    """Those of `record.input_traces`, in bins of `width` ms, a multiple of their interval."""
+    """The traces of `record.input_traces`, in bins of `width` ms, a multiple of their interval."""
     if INPUT_SIGNALS[0] not in recording.signals:
         return None
     signals = [recording.signals[name] for name in INPUT_SIGNALS]
     neurons, t_start, interval = signals[0].labels, signals[0].t_start, signals[0].interval
     whole = int((recording.t_stop - t_start) / interval + 1e-6)
-    excitation, inhibition = (
-        _binned(signal.values[:whole].astype(float), round(width / interval)) + constant[neurons]
-        for signal, constant in zip(signals, outside.constant, strict=True)
-    )
-    if len(excitation) < FEWEST_BINS:
+    samples = np.stack([signal.values[:whole].astype(float) for signal in signals], axis=1)
+    inputs, timestep = binned(samples, round(width / interval)), outside.network.timestep
+    if len(inputs) < FEWEST_BINS:
         return None
-    lacking = np.zeros(len(neurons)), outside.noise_variance[neurons]
-    return InputTraces(neurons, t_start, width, excitation, inhibition, *lacking)
+    first = outside.first + round((t_start - recording.t_start) / timestep)
+    inputs += outside.current_traces(neurons, first, len(inputs), round(width / timestep))
+    lacking = np.zeros((2, len(neurons))), outside.noise_variance[neurons]
+    return InputTraces(neurons, t_start, width, inputs[:, 0], inputs[:, 1], *lacking)
 
 
 def rebuilt_traces(
-    recording: Recording, network: Network, neurons: IntArray, width: float
+    recording: Recording, outside: Outside, neurons: IntArray, t_start: float
 ) -> InputTraces | None:
-    """From the spikes, for current-based cells, in up to 1,000 bins of whole steps.
+    """The traces of current-based cells, rebuilt from the spikes in up to 1,000 bins.
 
-    They start once spikes from before the recording no longer count. None if that leaves too few.
+    Bins count from `t_start`, and are left out while spikes from before that still matter. It is
+    None if too few remain.
     """
+    network, every = outside.network, outside.every
     timestep, pulses = network.timestep, Pulses.of(network, neurons)
-    every, start = round(width / timestep), round(recording.t_start / timestep)
+    width = round(every * timestep, 7)
+    start = outside.first + round((t_start - recording.t_start) / timestep)
     forgetting = network.max_delay + _DECAYS_TO_FORGET * (pulses.rise + pulses.decay).max()
     skipped = math.ceil(forgetting / width)
-    bins = min(round(recording.duration / timestep) // every, skipped + _MOST_BINS)
+    bins = min((outside.end - start) // every, skipped + _MOST_BINS)
     if bins - skipped < FEWEST_BINS:
         return None
     currents, senders = InputCurrents(network, neurons, start), recording.spike_neurons
-    stamps = np.rint(recording.spike_times / timestep).astype(np.int64)
+    stamps = start + np.rint((recording.spike_times - t_start) / timestep).astype(np.int64)
     piece, end = every * math.ceil(_VALUES_AT_ONCE / len(neurons) / every), start + bins * every
     parts = []
     for first in range(start, end, piece):
         reached = min(first + piece, end)
         inside = np.flatnonzero((stamps >= first) & (stamps < reached))
-        parts.append(
-            _binned(
-                currents.advance(senders[inside], stamps[inside], reached, network.inputs), every
-            )
-        )
-    t_start = recording.t_start + skipped * width
-    outside = Outside.of(network, t_start, recording.t_start + bins * width, width)
-    inputs = np.concatenate(parts)[skipped:] + outside.constant[:, neurons]
-    lacking = outside.drive_variance[neurons], outside.noise_variance[neurons]
+        steps = currents.advance(senders[inside], stamps[inside], reached, network.inputs)
+        parts.append(binned(steps, every))
+    first, inputs = start + skipped * every, np.concatenate(parts)[skipped:]
+    inputs += outside.current_traces(neurons, first, len(inputs), every)
+    shown = Outside.of(network, first, end, width)
+    lacking = shown.drive_variance[:, neurons], shown.noise_variance[neurons]
+    t_start += skipped * width
     return InputTraces(neurons, t_start, width, inputs[:, 0], inputs[:, 1], *lacking)
+
+
+def joined_traces(rebuilt: InputTraces, recorded: InputTraces, chosen: BoolArray) -> InputTraces:
+    """The rebuilt traces, and during their bins the recorded ones of the `chosen` neurons."""
+    first = round((rebuilt.t_start - recorded.t_start) / rebuilt.bin)
+    rows, columns = slice(first, first + len(rebuilt.excitation)), chosen[recorded.neurons]
+    late = replace(
+        recorded, excitation=recorded.excitation[rows], inhibition=recorded.inhibition[rows]
+    )
+    joined = {
+        key: np.concatenate([values, getattr(late, key)[..., columns]], axis=-1)
+        for key, values in vars(rebuilt).items()
+        if isinstance(values, np.ndarray)
+    }
+    order = np.argsort(joined["neurons"])
+    ordered: dict[str, Any] = {key: values[..., order] for key, values in joined.items()}
+    return replace(rebuilt, **ordered)
 
 
 @dataclass(frozen=True)
@@ -119,11 +134,11 @@ class InputCorrelations:
 
     lags: FloatArray
     ei: FloatArray | None
-    """Eq. S3: of a neuron's excitation with its later inhibition, which is negative. So this is
-    negative where inhibition follows excitation."""
+    """The correlation of a neuron's excitation with its later inhibition (Eq. S3). Inhibition is
+    negative, so this is negative where inhibition follows excitation."""
     ee: FloatArray | None
     ii: FloatArray | None
-    """Eq. S4: over all pairs of different neurons."""
+    """The correlations between the inputs of all pairs of different neurons (Eq. S4)."""
 
     def at_zero(self) -> dict[str, float | None]:
         curves = {"ei": self.ei, "ee": self.ee, "ii": self.ii}
@@ -132,7 +147,7 @@ class InputCorrelations:
 
 
 def input_correlations(traces: InputTraces, group: BoolArray, max_lag: float) -> InputCorrelations:
-    """Of the traced neurons that `group`, an array over all neurons, marks."""
+    """The correlations of the traced neurons that `group`, a mask over all neurons, marks."""
     from scipy.fft import irfft, next_fast_len, rfft
 
     chosen, bins = group[traces.neurons], len(traces.excitation)
@@ -153,8 +168,8 @@ def input_correlations(traces: InputTraces, group: BoolArray, max_lag: float) ->
         all_pairs, own = np.abs(spectra.sum(axis=1)) ** 2, np.sum(np.abs(spectra) ** 2, axis=1)
         return mean(all_pairs - own, varies.sum() * (varies.sum() - 1))
 
-    e, e_varies = transformed(traces.excitation[:, chosen], traces.drive_variance[chosen])
-    i, i_varies = transformed(traces.inhibition[:, chosen], 0.0)
+    e, e_varies = transformed(traces.excitation[:, chosen], traces.drive_variance[0, chosen])
+    i, i_varies = transformed(traces.inhibition[:, chosen], traces.drive_variance[1, chosen])
     ei = mean(np.sum(e.conj() * i, axis=1), int(np.sum(e_varies & i_varies)))
     ee, ii = between_neurons(e, e_varies), between_neurons(i, i_varies)
     return InputCorrelations(lags * traces.bin, ei, ee, ii)

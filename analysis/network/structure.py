@@ -37,7 +37,8 @@ class Structure:
     density_within: float | None
     density_between: float | None
     density_by_distance: tuple[float | None, ...] | None
-    """Distance 0 is within a module, 1 between sibling modules, and the last across the top."""
+    """The density at each distance: 0 is within a module, 1 is between sibling modules, and the
+    last is across the top level."""
     total_length: float | None
     mean_length: float | None
     cost: float | None
@@ -48,7 +49,7 @@ class Structure:
     """The total length of each neuron's links; times its rate, its cost of transmission."""
 
     def summary(self) -> dict[str, Any]:
-        """All but `outgoing_lengths`, as a table for JSON."""
+        """The values as a table for JSON, without `outgoing_lengths`."""
         table = {key: value for key, value in vars(self).items() if key != "outgoing_lengths"}
         if self.density_by_distance is not None:
             table["density_by_distance"] = {
@@ -58,7 +59,7 @@ class Structure:
 
 
 def measure_structure(network: Network) -> Structure:
-    """In one pass over the links, of which one pathway is held at a time."""
+    """Measure a network's wiring in one pass, holding one pathway's links at a time."""
     wiring, size = network.wiring, network.size
     levels, positions, period = wiring.levels(), wiring.positions(), wiring.period()
     groups = levels[0] if levels else np.zeros(size, np.int32)
@@ -105,14 +106,17 @@ def _ratio(amount: float | None, whole: float) -> float | None:
 
 
 def _lengths(gaps: Iterable[FloatArray], period: float | None) -> FloatArray:
-    """From the gaps along each axis; on a torus, by the shorter way round."""
+    """The lengths that the gaps along each axis give. A torus takes the shorter way round."""
     if period is not None:
         gaps = (gap - period * np.rint(gap / period) for gap in gaps)
     return np.sqrt(sum(gap**2 for gap in gaps))
 
 
 def _mean_distance(axes: FloatArray, period: float | None, seed: int) -> float:
-    """Between distinct neurons. Each meets equally many others; all, in a small network."""
+    """The mean distance between distinct neurons.
+
+    Each is paired with equally many others, and with all of them in a small network.
+    """
     size = axes.shape[1]
     if size == 1:
         return 0.0
@@ -136,7 +140,8 @@ class _Neighbours:
         self._links.append(np.array([targets[kept], sources[kept]], np.int32))
 
     def correlation(self) -> float | None:
-        """Common over distinct neighbours (the paper's Methods); p / (2 - p) at random.
+        """The mean share of a pair's neighbours that both have (the paper's Methods). It is p /
+        (2 - p) in a random network.
 
         A pair's own two neurons are not its neighbours, and a pair without any is left out.
         """
@@ -157,7 +162,7 @@ class _Neighbours:
 
 
 def _sample_groups(groups: IntArray, seed: int) -> list[IntArray]:
-    """Random neurons of random groups: enough of each that most of the work goes into pairs."""
+    """Random neurons of random groups, with enough from each group to give many pairs."""
     members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
     if len(groups) <= _SAMPLED_NEURONS:
         return list(members)

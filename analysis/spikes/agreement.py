@@ -19,10 +19,13 @@ from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.models.core.arrays import FloatArray
 
 TOLERANCE = 3.0
-"""With three trials a side, equal simulators pass it in about 99% of comparisons."""
+"""Runs differ if their distance is over this many yardsticks.
+
+With three trials a side, equal simulators stay under it in about 99% of comparisons.
+"""
 
 Trials = Sequence[FloatArray]
-"""For each trial, one value for each neuron or pair."""
+"""An array for each trial, with one value for each neuron or pair."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,10 @@ COMPARED = {
 
 @dataclass(frozen=True)
 class Agreement:
-    """`verdict` is "agree", "differ", or "undefined" where too few spikes leave it open."""
+    """A comparison of one measure.
+
+    Its `verdict` is "agree", "differ", or "undefined" where there are too few spikes.
+    """
 
     reference_mean: float | None
     mean: float | None
@@ -78,7 +84,7 @@ def judge(reference: Trials, other: Trials) -> Agreement:
 def draw_overlay(
     samples: Mapping[str, Mapping[str, Trials]], rate_grain: float
 ) -> tuple[Figure, str]:
-    """`samples[measure][backend]`, as histograms and as cumulative distributions."""
+    """Draw `samples[measure][backend]` as histograms and as cumulative distributions."""
     figure, axes = new_figure(2, len(COMPARED), 5.4, sharex="col")
     colours = dict(zip(next(iter(samples.values())), SERIES_COLOURS, strict=False))
     shares = np.linspace(0, 1, 400)

@@ -47,12 +47,11 @@ def group_rates(recording: Recording, groups: IntArray) -> FloatArray:
 def group_synchrony(recording: Recording, groups: IntArray, width: float) -> float | None:
     """The mean of `statistics.synchrony` over the groups in which it is defined."""
     _, variances = count_moments(recording, width)
-    varying = np.bincount(groups, variances > 0)
-    defined = varying >= 2
+    sizes, defined = np.bincount(groups), np.bincount(groups, variances > 0) >= 2
     if not defined.any():
         return None
     of_sums = group_counts(recording, groups, width).var(axis=1)[defined]
-    return float(np.mean(np.sqrt(of_sums / (varying * np.bincount(groups, variances))[defined])))
+    return float(np.mean(np.sqrt(of_sums / (sizes * np.bincount(groups, variances))[defined])))
 
 
 def correlation_by_distance(

@@ -13,14 +13,14 @@ from eilab.models.results.recording import Recording
 
 
 def sample_varying(recording: Recording, width: float, count: int, seed: int) -> IntArray:
-    """Up to `count` neurons in random order, of those whose counts vary, as a correlation needs."""
+    """A random sample of up to `count` neurons whose counts vary, as a correlation needs."""
     order = derive_generator(seed, "sampling", "pairs").permutation(recording.size)
     _, variances = count_moments(recording, width)
     return order[variances[order] > 0][:count]
 
 
 def _import_elephant() -> None:
-    """On import, Elephant changes the warning filters, and starts MPI if mpi4py is installed."""
+    """Import Elephant without letting it change the warning filters or start MPI."""
     if "elephant" in sys.modules:
         return
     hidden = "mpi4py" not in sys.modules
@@ -65,7 +65,10 @@ def pair_correlations(recording: Recording, neurons: IntArray, width: float) -> 
 def mean_correlogram(
     recording: Recording, neurons: IntArray, width: float, max_lag: float
 ) -> tuple[FloatArray, FloatArray]:
-    """Lags in ms, and coincidences over those of independent trains, in disjoint pairs."""
+    """The lags in ms and the cross-correlogram, pooled over disjoint pairs of the neurons.
+
+    It is 1 for independent trains.
+    """
     bins = count_bins(recording, width)
     reach = min(int(max_lag / width + 1e-8), bins // 2)
     if len(neurons) < 2 or reach < 1:

@@ -25,7 +25,7 @@ def last_spike(recording: Recording, last_warmup_spike: float | None) -> float |
 
 
 def activity_state(recording: Recording, last_warmup_spike: float | None) -> str:
-    """One of "active", "fell silent" and "silent"; or "frozen", for binary neurons that stay on."""
+    """The state: "active", "fell silent", "silent", or "frozen" if binary neurons stay on."""
     if ACTIVATIONS in recording.annotations:
         return _state_of_tally(recording, last_warmup_spike)
     state = _state_of_spikes(recording, last_warmup_spike)
@@ -43,13 +43,16 @@ def falls_silent(trial: Recording, baseline: float) -> bool:
 
 
 def active_neurons(recording: Recording) -> BoolArray:
-    """Those that fired. A binary neuron that stays on has no spikes, yet is active."""
+    """Marks the neurons that fired, and binary neurons that were on at any time."""
     return recording.annotations.get(ACTIVITY, recording.spike_counts) > 0
 
 
 def _state_of_tally(recording: Recording, last_warmup_spike: float | None) -> str:
-    """Without drive, one silent step of stochastic binary neurons is the end. A neuron that turns
-    active after such a step shows that there is a drive."""
+    """The state of stochastic binary neurons.
+
+    Without drive, one silent step ends their activity; a neuron that turns active after such a step
+    shows that there is a drive.
+    """
     if last_spike(recording, last_warmup_spike) is None:
         return "silent"
     alive = recording.network_activity() > 0

@@ -13,7 +13,7 @@ _EDGE = 1e-8
 
 
 def spike_counts(recording: Recording) -> IntArray:
-    """Of every neuron, also where the recording keeps only a sample's spikes."""
+    """Every neuron's count of spikes, also where the recording keeps only a sample's times."""
     return recording.annotations.get(ACTIVATIONS, recording.spike_counts)
 
 
@@ -83,14 +83,14 @@ def fano_factors(recording: Recording, window: float) -> tuple[IntArray, FloatAr
 def synchrony(recording: Recording, width: float) -> float | None:
     """Golomb's (2007) chi on spike counts: 1 for identical neurons, 1/sqrt(n) for independent ones.
 
-    chi**2 = var(mean count) / mean(var(count)), over the n neurons whose counts vary.
+    chi**2 = var(mean count) / mean(var(count)), where both means are over all n neurons, the
+    silent ones too. It is None unless the counts of at least two neurons vary.
     """
     _, variances = count_moments(recording, width)
-    varying = int(np.count_nonzero(variances))
-    if varying < 2:
+    if np.count_nonzero(variances) < 2:
         return None
-    mean_counts = population_counts(recording, width).sum(axis=0) / varying
-    return float(np.sqrt(mean_counts.var() / (variances.sum() / varying)))
+    mean_counts = population_counts(recording, width).sum(axis=0) / recording.size
+    return float(np.sqrt(mean_counts.var() / variances.mean()))
 
 
 def power_spectrum(rate: FloatArray, width: float) -> tuple[FloatArray, FloatArray]:

@@ -2,71 +2,68 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from eilab.analysis.theory.active_core import predict_core
 from eilab.analysis.theory.applicability import NoTheory, Window
+from eilab.analysis.theory.case import Case
 from eilab.analysis.theory.core_conditions import broken, check_conditions
 from eilab.analysis.theory.mean_field import predict_blocks
-from eilab.analysis.theory.modular import FieldSettings, predict_modular
+from eilab.analysis.theory.modular import predict_modular
 from eilab.analysis.theory.spectrum import predict_spectrum
 from eilab.models.spec.network import Network
 from eilab.models.wirings import WIRINGS
 from eilab.models.wirings.degree_networks.degrees import DegreeSettings
 
-__all__ = ["NoTheory", "predict_network", "require_prediction", "warnings"]
+if TYPE_CHECKING:
+    from eilab.analysis.settings import Analysis
 
-Theory = Callable[[Network, Window, FieldSettings, Mapping[str, Any]], dict[str, Any]]
-"""Takes what `require_prediction` does, and gives at least a `name` and `notes`."""
+__all__ = ["NoTheory", "predict_case", "require_prediction", "warnings"]
 
-THEORIES: dict[str, Theory] = {
-    "blocks": lambda network, window, *_: predict_blocks(network, window),
-    "dale": lambda network, *_: predict_spectrum(network),
+
+def _predict_dale(case: Case) -> dict[str, Any]:
+    case.require_unchanged(states_matter=False)
+    return predict_spectrum(case.network)
+
+
+THEORIES: dict[str, Callable[[Case], dict[str, Any]]] = {
+    "blocks": predict_blocks,
+    "dale": _predict_dale,
     "modular": predict_modular,
     **{kind: predict_core for kind, table in WIRINGS.items() if issubclass(table, DegreeSettings)},
 }
-"""By the kind of wiring."""
+"""The theory for each kind of wiring. Each gives at least a `name` and `notes`."""
 
 _LATE = (math.inf, math.inf)
+
+
+def predict_case(case: Case) -> dict[str, Any]:
+    """The prediction, under the keys of the measures that it predicts. It may raise NoTheory."""
+    kind = case.network.wiring_settings.kind
+    if kind not in THEORIES:
+        raise NoTheory(f"eilab has theory for {', '.join(THEORIES)} networks, not for {kind} ones")
+    return THEORIES[kind](case)
 
 
 def require_prediction(
     network: Network,
     window: Window = _LATE,
-    settings: FieldSettings | None = None,
+    settings: "Analysis | None" = None,
     measured: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """The prediction, under the keys of the measures that it predicts; or raise NoTheory.
-
-    `measured` holds a run's measures, for a theory that estimates a parameter from them.
-    """
-    kind = network.wiring_settings.kind
-    if kind not in THEORIES:
-        raise NoTheory(f"eilab has theory for {', '.join(THEORIES)} networks, not for {kind} ones")
-    return THEORIES[kind](network, window, settings or FieldSettings(), measured or {})
-
-
-def predict_network(
-    network: Network,
-    window: Window = _LATE,
-    settings: FieldSettings | None = None,
-    measured: Mapping[str, Any] | None = None,
-) -> dict[str, Any] | None:
-    """As `require_prediction`, but None where no theory applies."""
-    try:
-        return require_prediction(network, window, settings, measured)
-    except NoTheory:
-        return None
+    """The prediction for a network as it is described, by default after all its inputs settle."""
+    sigma = settings.field_sigma if settings else None
+    return predict_case(Case(network, window, sigma, measured=measured or {}))
 
 
 def warnings(network: Network, window: Window = _LATE) -> list[str]:
-    """The conditions for a balanced active core that a network breaks. Makes no links.
+    """The conditions for a balanced active core that a network breaks. It makes no links.
 
     A prediction's notes hold the same texts.
     """
     if not isinstance(network.wiring_settings, DegreeSettings):
         return []
     try:
-        return broken(check_conditions(network, window))
+        return [*broken(check_conditions(network, window))]
     except NoTheory:
         return []

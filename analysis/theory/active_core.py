@@ -5,23 +5,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from eilab.analysis.theory.applicability import Window
 from eilab.analysis.theory.balance import balanced_rates, core_rates, firing_probability
+from eilab.analysis.theory.case import Case
 from eilab.analysis.theory.core_conditions import broken, check_conditions
 from eilab.analysis.theory.degree_model import balance_terms, describe_mixing, describe_neurons
 from eilab.analysis.theory.fixed_points import FixedPoint, fixed_point_notes
 from eilab.analysis.theory.fokker_planck import FokkerPlanck
 from eilab.analysis.theory.inputs import delay_caveats, diffusion_caveats, require_current_based
 from eilab.models.core.arrays import FloatArray
+from eilab.models.core.notes import Note
 from eilab.models.spec.network import Network
 from eilab.models.wirings.degree_networks.small_world import SmallWorld
 
 _FINE_NODES = 15
-"""Who fires at all is decided far out in the spread, where the solver's few nodes do not reach."""
+"""Whether a neuron fires at all depends on the tails of the spread, which need more nodes."""
 _FEWEST_ACTIVE = 1e-9
 _LOCAL_RING = 0.5
 _LARGE_CHANGE = 0.1
@@ -30,7 +31,7 @@ _SILENT_HZ = 0.1
 
 @dataclass(frozen=True)
 class Spread:
-    """For each neuron, the expectation over the spread of the mean input."""
+    """Each neuron's expected values, given that its mean input is spread as a Gaussian."""
 
     rates: FloatArray
     firing: FloatArray | None
@@ -43,15 +44,17 @@ class CoreTheory:
     """The solutions for one network. Arrays run over `neurons`, and are None unless the
     paper's equations have exactly one fixed point."""
 
-    def __init__(self, network: Network, window: Window) -> None:
-        require_current_based(network.neuron)
+    def __init__(self, case: Case) -> None:
+        network, window = case.network, case.window
+        require_current_based(network)
+        case.require_unchanged()
         self.neurons = describe_neurons(network, window)
         self._mixing, self._duration = describe_mixing(network), window[1] - window[0]
         self.equations = FokkerPlanck(self.neurons, self._mixing)
         self.points = self.equations.solve()
 
     def means(self, values: FloatArray) -> FloatArray:
-        """Over E and over I."""
+        """The means of an array over the E neurons and over the I neurons."""
         return np.bincount(self.neurons.population, values) / np.bincount(self.neurons.population)
 
     def rates_at(self, point: FixedPoint) -> FloatArray:
@@ -59,12 +62,12 @@ class CoreTheory:
 
     @cached_property
     def rates(self) -> FloatArray | None:
-        """Eq. 19-21, with sources weighted by their out-degrees."""
+        """Each neuron's rate by Eq. 19-21, with sources weighted by their out-degrees."""
         return self.rates_at(self.points[0]) if len(self.points) == 1 else None
 
     @cached_property
     def printed_rates(self) -> FloatArray | None:
-        """With the paper's T(n|k) = n P(n) / 2K, which weights sources by their in-degrees."""
+        """The rates with the paper's T(n|k) = n P(n) / 2K, which weights sources by in-degree."""
         equations = FokkerPlanck(replace(self.neurons, sending=self.neurons.degree))
         point = None if self.rates is None else equations.solve_near(self.means(self.rates))
         return None if point is None else equations.rates(point.state)[1][0]
@@ -84,30 +87,20 @@ class CoreTheory:
         return Spread(chances @ rates, firing, np.minimum(p, 1))
 
 
-_SOLVED: WeakKeyDictionary[Network, tuple[Window, CoreTheory]] = WeakKeyDictionary()
-
-
-def core_theory(network: Network, window: Window) -> CoreTheory:
-    """Kept as long as the network is, since a run's summary and its figures both ask for it."""
-    if network not in _SOLVED or not np.allclose(_SOLVED[network][0], window, 0, 1e-9):
-        _SOLVED[network] = window, CoreTheory(network, window)
-    return _SOLVED[network][1]
-
-
-def predict_core(
-    network: Network, window: Window, settings: object, measured: Mapping[str, Any]
-) -> dict[str, Any]:
-    """docs/balance-theory.md lists the keys."""
+def predict_core(case: Case) -> dict[str, Any]:
+    """The prediction for a degree-based network. docs/balance-theory.md lists its keys."""
+    network, window, measured = case.network, case.window, case.measured
     conditions = check_conditions(network, window)
+    case.require_unchanged()
     holding = {"conditions": {name: each.holds for name, each in conditions.items()}}
-    if network.neuron.cell.has_states:
+    if not network.records("v"):
         return {
             "name": "balance of binary neurons (Gu et al. 2019)",
             "balance": _balance(network, window, {}, measured),
             **holding,
             "notes": broken(conditions) + _binary_caveats(network),
         }
-    theory = core_theory(network, window)
+    theory = case.core
     core, spread = _core(theory), theory.spread
     firing = spread.firing if spread else None
 
@@ -131,7 +124,7 @@ def predict_core(
 def _balance(
     network: Network, window: Window, core: Mapping[str, Any], measured: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Eq. 2, and Eq. 4 for the predicted and the measured core, where there is one."""
+    """The balanced rates by Eq. 2, and by Eq. 4 for the predicted and the measured core."""
     coupling, drive = balance_terms(network, window)
     indegree = network.wiring_settings.scaling_indegree() or 0
     solutions = {"": balanced_rates(coupling, drive)}
@@ -139,7 +132,7 @@ def _balance(
         if "k_active" in each:
             active = each["k_active"]
             solutions[prefix] = core_rates(coupling, drive, indegree, active) if active else None
-    if not network.neuron.cell.has_states:
+    if network.records("v"):
         return {f"{prefix}rate_hz": _named(rates) for prefix, rates in solutions.items()}
     return {
         f"{prefix}activity": _named(None if shares is None or shares.max() > 1 else shares)
@@ -172,29 +165,33 @@ def _core(theory: CoreTheory) -> dict[str, Any]:
     }
 
 
-def _binary_caveats(network: Network) -> list[str]:
+def _binary_caveats(network: Network) -> list[Note]:
     cells = map(network.cell_parameters, network.populations)
     if any(np.any(each["bias"] > each["threshold"]) for each in cells):
         return []
-    return ["The drive brings no neuron over threshold, so the network never leaves its silence."]
+    text = "The drive brings no neuron over threshold, so the network never leaves its silence."
+    return [Note("theory.drive-under-threshold", text)]
 
 
-def _caveats(network: Network, theory: CoreTheory) -> list[str]:
+def _caveats(network: Network, theory: CoreTheory) -> list[Note]:
     neurons = theory.neurons
     jumps = np.sqrt(neurons.jump_square) / (neurons.threshold - neurons.reset)
     slowness = neurons.tau_syn / neurons.tau_m
     largest = [max(theory.means(row).max() for row in each) for each in (jumps, slowness)]
     notes, wiring = diffusion_caveats(*largest) + delay_caveats(network), network.wiring_settings
     if isinstance(wiring, SmallWorld) and wiring.rewiring < _LOCAL_RING:
-        notes.append("The theory assumes independent sources, and neighbours on a ring share most.")
+        text = "The theory assumes independent sources, and neighbours on a ring share most."
+        notes.append(Note("theory.shared-neighbours", text))
     if theory.rates is None:
         return notes
     if theory.spread is None:
-        return [*notes, "With the spread of mean inputs the theory finds no rates, and so no core."]
+        text = "With the spread of mean inputs the theory finds no rates, and so no core."
+        return [*notes, Note("theory.no-core", text)]
     plain, spread = theory.means(theory.rates), theory.means(theory.spread.rates)
     if (change := np.max(np.abs(spread - plain) / np.maximum(plain, _SILENT_HZ))) > _LARGE_CHANGE:
-        notes.append(
+        text = (
             "The predicted rates leave out that neurons of one degree differ in their mean input, "
             f"which here changes them by up to {change:.0%}."
         )
+        notes.append(Note("theory.spread-matters", text))
     return notes

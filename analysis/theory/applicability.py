@@ -1,15 +1,18 @@
-"""When a stationary theory applies."""
+"""The two ways in which a theory may not apply."""
+
+from eilab.models.core.notes import Note
 
 Window = tuple[float, float]
-"""The start and the end of the time that is measured, in ms."""
+"""The start and the end of the time that is measured, in ms on the simulation's clock."""
 
 
 class NoTheory(Exception):
     """Says why no theory applies."""
 
 
-def lasts_through(stop: float | None, window: Window) -> bool:
-    """Whether a drive is on, and not off, for the whole window."""
-    if stop is not None and window[0] < stop < window[1]:
-        raise NoTheory(f"the drive stops at {stop:g} ms, so the measured time is not stationary")
-    return stop is None or stop > window[0]
+class Declined(NoTheory):
+    """eilab has a theory for this wiring and these cells, but this run breaks its assumptions."""
+
+    @property
+    def note(self) -> Note:
+        return Note("theory.declined", f"The theory predicts no rates: {self}.")

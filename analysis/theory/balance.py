@@ -23,7 +23,7 @@ def balanced_rates(coupling: FloatArray, drive: FloatArray) -> FloatArray | None
 def core_rates(
     coupling: FloatArray, drive: FloatArray, indegree: float, k_active: float
 ) -> FloatArray | None:
-    """Eq. 4: the balanced rates when only `k_active` of the `indegree` inputs are active."""
+    """The balanced rates when only `k_active` of the `indegree` inputs are active (Eq. 4)."""
     return balanced_rates(coupling * k_active / indegree, drive)
 
 

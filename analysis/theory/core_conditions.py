@@ -11,6 +11,7 @@ import numpy as np
 from eilab.analysis.theory.applicability import Window
 from eilab.analysis.theory.balance import strength_ratios
 from eilab.analysis.theory.degree_model import balance_terms, degree_wiring, require_balance_theory
+from eilab.models.core.notes import Note
 from eilab.models.spec.network import Network
 from eilab.models.wirings.degree_networks.scale_free import ScaleFree
 
@@ -24,12 +25,12 @@ _LOWEST_SHARE = 0.01
 @dataclass(frozen=True)
 class Condition:
     holds: bool | None
-    """None where it means nothing."""
+    """It is None where the condition does not bear on the network."""
     warning: str = ""
 
 
 def check_conditions(network: Network, window: Window) -> dict[str, Condition]:
-    """In the paper's order. A network of nearly equal degrees needs only the first."""
+    """The conditions in the paper's order. Nearly equal degrees need only the first."""
     require_balance_theory(network)
     degrees = degree_wiring(network).total_indegrees
     broad = degrees.var() > _BROAD * degrees.mean()
@@ -40,9 +41,12 @@ def check_conditions(network: Network, window: Window) -> dict[str, Condition]:
     }
 
 
-def broken(conditions: dict[str, Condition]) -> list[str]:
+def broken(conditions: dict[str, Condition]) -> list[Note]:
     return [
-        f"Condition {number} for a balanced active core is broken: {condition.warning}."
+        Note(
+            f"theory.core-condition-{number}",
+            f"Condition {number} for a balanced active core is broken: {condition.warning}.",
+        )
         for number, condition in enumerate(conditions.values(), 1)
         if condition.holds is False
     ]

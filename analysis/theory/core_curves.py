@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eilab.analysis.theory.active_core import CoreTheory, core_theory
+from eilab.analysis.theory.active_core import CoreTheory
 from eilab.analysis.theory.applicability import NoTheory, Window
 from eilab.analysis.theory.balance import core_degree_distribution
+from eilab.analysis.theory.case import Case
 from eilab.analysis.theory.inputs import midpoints
 from eilab.analysis.theory.siegert import asymptotic_rate, voltage_density
 from eilab.models.core.arrays import FloatArray, IntArray
@@ -25,12 +26,12 @@ class DegreeCurves:
 
     degree: FloatArray
     rate_hz: FloatArray
-    """Eq. 21."""
+    """The rate by Eq. 21."""
     with_spread_hz: FloatArray
     printed_hz: FloatArray
-    """Eq. 21 with the paper's weighting."""
+    """The rate by Eq. 21 with the paper's weighting."""
     asymptote_hz: FloatArray
-    """Eq. 22, corrected. It holds where the mean input is far under threshold."""
+    """The rate by Eq. 22, corrected. It holds where the mean input is far under threshold."""
     active_share: FloatArray
 
 
@@ -38,21 +39,30 @@ class DegreeCurves:
 class CoreCurves:
     by_degree: dict[str, DegreeCurves]
     counts: IntArray
-    """Of active sources, E and I together."""
+    """The possible counts of active sources, E and I together."""
     printed_core_degrees: FloatArray | None
     """The share with each count by Eq. 3, which sums over all neurons; None without a core."""
     core_degrees: FloatArray | None
-    """The same among the active neurons."""
+    """The share with each count among the active neurons."""
     voltages: FloatArray
     voltage_density: dict[str, FloatArray] | None
-    """Eq. 15 per mV, averaged over each population; None for currents that are not pulses."""
+    """The density by Eq. 15 per mV, averaged over each population. It is None unless the
+    synapses give voltage jumps."""
 
 
 def core_curves(network: Network, window: Window, edges: FloatArray | None = None) -> CoreCurves:
-    """Raises NoTheory unless one rate is predicted. `edges` bound the bins of total in-degree."""
+    """The predicted curves, in bins of total in-degree that `edges` bound.
+
+    It raises NoTheory unless the theory predicts exactly one state.
+    """
+    return curves_of(Case(network, window), edges)
+
+
+def curves_of(case: Case, edges: FloatArray | None = None) -> CoreCurves:
+    network = case.network
     if not isinstance(network.wiring_settings, DegreeSettings):
         raise NoTheory(f"{network.wiring_settings.described_as} has no theory by degree")
-    theory = core_theory(network, window)
+    theory = case.core
     if theory.rates is None:
         raise NoTheory(f"the theory finds {len(theory.points)} fixed points, not one")
     degrees = theory.neurons.degree.astype(np.int64)

@@ -12,7 +12,8 @@ from eilab.models.core.seeds import derive_generator
 
 @dataclass(frozen=True)
 class CorrelatedInput:
-    """Time passes in steps of `tau_syn` ms, in each of which a train has one spike or none.
+    """A neuron with correlated input trains. Time passes in steps of `tau_syn` ms, in each of
+    which a train has one spike or none.
 
     Each input has a train of its own at (1 - correlation) rate, and a common train at correlation
     times rate is copied into them. The signal is the count of spikes less the mean of the inputs'
@@ -22,8 +23,8 @@ class CorrelatedInput:
     rate: float
     correlation: float = 0.0
     portion: float | None = None
-    """For Fig. 5b: a common spike reaches a geometric number of the inputs, cut off at all of them.
-    This is its mean before the cut, as a share. The paper does not give its distribution."""
+    """The mean share of the inputs that a common spike reaches, for Fig. 5b. The paper gives no
+    distribution, so their number is geometric with this mean, cut off at all the inputs."""
     inputs: int = 200
     tau_syn: float = 10.0
     threshold: float = 20.0

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from eilab.analysis.theory.applicability import NoTheory, Window
+from eilab.analysis.theory.applicability import Declined, Window
 from eilab.analysis.theory.fokker_planck import Mixing, Neurons
 from eilab.analysis.theory.inputs import (
+    driven_cells,
     midpoints,
-    outside_input,
+    poisson_flow,
     require_current_based,
     spike_effects,
     weight_moments,
@@ -19,14 +20,14 @@ from eilab.models.spec.network import Network
 from eilab.models.wirings.degree_networks.degrees import DegreeWiring
 
 _MOST_NEURONS = 25_000
-"""Of a population. Beyond it a sample stands for all, which keeps a prediction quick."""
+"""In a larger population a sample of this size stands for all, to keep a prediction quick."""
 _LARGEST_NETWORK = 2_000_000
 _CLASSES = 12
 
 
 def degree_wiring(network: Network) -> DegreeWiring:
     if network.size > _LARGEST_NETWORK:
-        raise NoTheory(
+        raise Declined(
             f"the theory draws the degrees of at most {_LARGEST_NETWORK:,} neurons; a smaller "
             "network with the same degrees has the same prediction"
         )
@@ -35,9 +36,9 @@ def degree_wiring(network: Network) -> DegreeWiring:
 
 
 def require_balance_theory(network: Network) -> None:
-    """Its conditions hold for current-based cells and for binary threshold neurons."""
-    if network.neuron.kind != "BinaryThreshold":
-        require_current_based(network.neuron)
+    """Raise NoTheory unless the cells are current-based, or are binary threshold neurons."""
+    if not (network.records("active") and network.records("spikes")):
+        require_current_based(network)
 
 
 def _sample(population: Population) -> IntArray:
@@ -58,12 +59,11 @@ def describe_neurons(network: Network, window: Window) -> Neurons:
 
 def _describe(network: Network, population: Population, window: Window) -> dict[str, Any]:
     wiring, ids = degree_wiring(network), _sample(population)
-    drawn = network.cell_parameters(population) | outside_input(network, population, window)
+    drawn = driven_cells(network, population, window)
     cell = {key: np.broadcast_to(values, population.size)[ids] for key, values in drawn.items()}
-    per_weight, tau_syn = spike_effects(network.neuron, cell)
+    per_weight, tau_syn = spike_effects(network.cell(population), cell)
     weights, squares = weights_onto(network, population)
-    drive_jump = per_weight[0] * cell["drive_weight"]
-    drive_spikes = cell["drive_rate"] * cell["tau_m"] / 1000
+    tau_s = cell["tau_m"] / 1000
     resting = cell["v_rest"] + cell["i_offset"] * cell["tau_m"] / cell["cm"]
     indegrees = [wiring.indegrees(source, population)[ids] for source in network.populations]
     return {
@@ -73,8 +73,8 @@ def _describe(network: Network, population: Population, window: Window) -> dict[
         "jump": per_weight * weights[:, None],
         "jump_square": per_weight**2 * squares[:, None],
         "tau_syn": tau_syn,
-        "outside_mean": resting + drive_spikes * drive_jump,
-        "drive_variance": drive_spikes * drive_jump**2,
+        "outside_mean": resting + tau_s * np.sum(poisson_flow(cell) * per_weight, axis=0),
+        "drive_variance": tau_s * poisson_flow(cell, 2) * per_weight**2,
         "noise_variance": cell["noise"] ** 2 * cell["tau_m"],
         "threshold": cell["v_thresh"],
         "reset": cell["v_reset"],
@@ -118,14 +118,13 @@ def balance_terms(network: Network, window: Window) -> tuple[FloatArray, FloatAr
     indegree = network.wiring_settings.scaling_indegree() or 0
     for row, population in enumerate(network.populations):
         coupling[row] = weights_onto(network, population)[0] * indegree
-        drawn = network.cell_parameters(population)
-        if not network.neuron.cell.has_voltage:
-            drive[row] = np.mean(drawn["bias"])
+        if not network.records("v"):
+            drive[row] = np.mean(network.cell_parameters(population)["bias"])
             continue
-        drawn |= outside_input(network, population, window)
+        drawn = driven_cells(network, population, window)
         cell = dict(zip(drawn, np.broadcast_arrays(*drawn.values(), [0.0]), strict=False))
-        per_weight = spike_effects(network.neuron, cell)[0]
+        per_weight = spike_effects(network.cell(population), cell)[0]
         coupling[row] *= per_weight.mean(axis=1)
-        poisson = cell["drive_rate"] * cell["drive_weight"] * per_weight[0]
+        poisson = np.sum(poisson_flow(cell) * per_weight, axis=0)
         drive[row] = np.mean(poisson + 1000 * cell["i_offset"] / cell["cm"])
     return coupling, drive

@@ -37,7 +37,7 @@ class Disc:
 
     @property
     def radius(self) -> float:
-        """Eq. 18."""
+        """The radius of the disc (Eq. 18)."""
         share = self.excitatory_share
         return math.sqrt(share * self.variance_e + (1 - share) * self.variance_i)
 
@@ -78,7 +78,10 @@ class Disc:
         return 1 - np.where(linear > 0, outer, inner)
 
     def _uniform_density(self) -> float | None:
-        """Where at most one kind of column has a variance, and the formulas divide by zero."""
+        """The constant density if at most one kind of column has a variance, or else None.
+
+        The general formulas divide by zero there.
+        """
         share = self.excitatory_share
         kinds = [(share, self.variance_e), (1 - share, self.variance_i)]
         varying = [variance for part, variance in kinds if part > 0 and variance > 0]

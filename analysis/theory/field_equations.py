@@ -21,7 +21,7 @@ class FieldPoint:
 
     state: FloatArray
     rates: FloatArray
-    """Of E and I, in Hz."""
+    """The rates of E and I in Hz."""
     uniform_eigenvalue: complex
     """The leading one of the modes in which all modules move together."""
     eigenvalue: complex
@@ -37,7 +37,7 @@ class FieldPoint:
 
     @property
     def hopf_frequency(self) -> float | None:
-        """In Hz (Fig. S8); None if the leading eigenvalue is real."""
+        """The frequency in Hz of the leading eigenvalue (Fig. S8), or None if that is real."""
         return frequency(self.eigenvalue)
 
 
@@ -57,7 +57,7 @@ def estimate_sigma(voltage: float, rate: float, threshold: float) -> float | Non
 
 
 def _firing(terms: Terms, voltages: FloatArray) -> FloatArray:
-    """Q, per ms (Eq. S2.3). The last axis holds E and I."""
+    """The firing rate Q per ms (Eq. S2.3). The last axis holds E and I."""
     return np.exp(-np.logaddexp(0, terms.slope * (terms.threshold - voltages)))
 
 
@@ -77,7 +77,7 @@ def drift(model: FieldModel, states: FloatArray) -> FloatArray:
 
 
 def jacobian(model: FieldModel, state: FloatArray, uniform: bool = True) -> FloatArray:
-    """Of one module, while all are in `state`.
+    """The Jacobian of one module, while all modules are in `state`.
 
     The whole network's Jacobian splits into one such block for the `uniform` mode, and
     `modules - 1` equal ones for the modes that sum to zero over the modules.
@@ -94,7 +94,7 @@ def jacobian(model: FieldModel, state: FloatArray, uniform: bool = True) -> Floa
 
 
 def fixed_points(model: FieldModel) -> list[FieldPoint]:
-    """Those at which all modules are alike (Eq. S2.9), by ascending voltage of E.
+    """The fixed points at which all modules are alike (Eq. S2.9), by ascending voltage of E.
 
     Newton's method starts in every cell of a grid of voltages that both nullclines cross.
     """

@@ -9,7 +9,7 @@ from eilab.models.core.arrays import FloatArray
 from eilab.models.core.kernels import kernel
 
 _LONGEST_MOVE = 0.5
-"""Of a step, in units of the equations' fastest time scale at that moment."""
+"""The longest step, in units of the equations' fastest time scale at that moment."""
 _STAGE_WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 _NEXT_STAGE = (0.5, 0.5, 1.0, 0.0)
 
@@ -52,7 +52,7 @@ def _drift(
 
 @kernel(error_model="numpy")
 def _pace(terms: Terms, state: FloatArray, change: FloatArray) -> float:
-    """Per ms: how fast any voltage relaxes, or moves or accelerates along the curve of Q."""
+    """The fastest rate per ms at which a voltage relaxes, or moves along the curve of Q."""
     fastest = 0.0
     for channel in range(len(terms.tau)):
         fastest = max(fastest, 1 / terms.tau[channel])

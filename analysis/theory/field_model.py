@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eilab.analysis.theory.applicability import NoTheory, Window, lasts_through
+from eilab.analysis.theory.applicability import Declined, NoTheory, Window
+from eilab.analysis.theory.inputs import driven_cells, weight_moments
 from eilab.analysis.theory.wiring_cost import densities, uniform_modules
 from eilab.models.core.arrays import FloatArray, IntArray
-from eilab.models.core.distributions import Distribution
 from eilab.models.core.errors import InputError
 from eilab.models.spec.network import Network
 
@@ -23,7 +23,8 @@ LOGISTIC_SCALE = np.pi / np.sqrt(3)
 
 _CELL_KEYS = ("cm", "tau_m", "tau_syn_E", "tau_syn_I", "v_rest", "v_thresh", "e_rev_E", "e_rev_I")
 _POSITIVE = ("modules", "sigma", "sizes", "cm", "tau_m", "tau_syn_E", "tau_syn_I")
-_NOT_NEGATIVE = ("drive_rate", "drive_weight", "weight_from_E", "weight_from_I")
+_DRIVE_KEYS = ("drive_rate", "drive_weight", "inhibitory_rate", "inhibitory_weight")
+_NOT_NEGATIVE = (*_DRIVE_KEYS, "weight_from_E", "weight_from_I")
 _SHARES = ("density", "rewiring")
 
 
@@ -35,37 +36,38 @@ class Terms(NamedTuple):
     """
 
     leak: FloatArray
-    """By population: the conductance of leak and mean drive, over the capacitance."""
+    """Each population's conductance of leak and mean drive, over its capacitance."""
     pull: FloatArray
-    """By population: dV/dt at 0 mV without recurrent input."""
+    """Each population's dV/dt at 0 mV without recurrent input."""
     threshold: FloatArray
     slope: FloatArray
-    """By population: pi / (sqrt(3) sigma)."""
+    """Each population's pi / (sqrt(3) sigma)."""
     jump: FloatArray
-    """By population and channel: weight over capacitance."""
+    """The weight over the capacitance, by population and channel."""
     reversal: FloatArray
-    """By population and channel."""
+    """The reversal potential, by population and channel."""
     source: IntArray
-    """By channel: 0 for E, 1 for I."""
+    """The source of each channel: 0 for E and 1 for I."""
     size: FloatArray
-    """By channel: the source's neurons in a module."""
+    """The count of each channel's source neurons in a module."""
     tau: FloatArray
-    """By channel."""
+    """The synaptic time constant of each channel."""
     noise: FloatArray
-    """By population: the strength of the white noise in the drive's conductance."""
+    """The strength of the white noise in each population's drive conductance."""
     noise_reversal: FloatArray
 
 
 @dataclass(frozen=True)
 class FieldModel:
-    """Eq. 2, or Eq. 5 with several modules. Names and units are PyNN's; defaults are the paper's.
+    """The parameters of Eq. 2, or of Eq. 5 with several modules.
 
+    Names and units are PyNN's, and the defaults are the paper's.
     Each `Pair` describes the receiving population: `weight_from_I=(0.05, 0.04)` is the weight of
     I onto E, then of I onto I.
     """
 
     density: float
-    """Over the whole network, before rewiring."""
+    """The density of links over the whole network, before rewiring."""
     modules: int = 1
     rewiring: float = 0.0
     sigma: Pair = DEFAULT_SIGMA
@@ -74,7 +76,7 @@ class FieldModel:
     weight_from_E: Pair = 0.005
     weight_from_I: Pair = 0.05
     sizes: Pair = (400, 100)
-    """In one module."""
+    """The counts of E and I neurons in one module."""
     cm: Pair = 0.2
     tau_m: Pair = 20.0
     tau_syn_E: Pair = 5.0
@@ -84,6 +86,9 @@ class FieldModel:
     e_rev_E: Pair = 0.0
     e_rev_I: Pair = -80.0
     i_offset: Pair = 0.0
+    inhibitory_rate: Pair = 0.0
+    inhibitory_weight: Pair = 0.0
+    """Inhibitory Poisson input, of which only the mean conductance enters the equations."""
 
     def __post_init__(self) -> None:
         def require(name: str, holds: bool | np.bool_, demand: str) -> None:
@@ -105,29 +110,29 @@ class FieldModel:
     def of(cls, network: Network, window: Window, sigma: Pair = DEFAULT_SIGMA) -> "FieldModel":
         """The equations of a network during a window of time; or raise NoTheory."""
         wiring = uniform_modules(network.wiring_settings)
-        if network.neuron.kind != "IF_cond_exp":
-            raise NoTheory(f"they are for IF_cond_exp cells, not {network.neuron.kind}")
-        inflows = [network.inflows[name] for name in "EI"]
-        if any(each.varied for each in inflows):
-            raise NoTheory("they need an equal drive in a population, and it varies over neurons")
-        if any(each.noise > 0 and lasts_through(each.noise_stop, window) for each in inflows):
-            raise NoTheory("they have no term for drive.noise, which is on in the measured time")
-        cells = [network.cell_parameters(population) for population in network.populations]
+        if network.cell_names != "IF_cond_exp":
+            raise NoTheory(f"they are for IF_cond_exp cells, not {network.cell_names}")
+        cells = [driven_cells(network, population, window) for population in network.populations]
+        if any(np.ndim(each[key]) for each in cells for key in _DRIVE_KEYS):
+            raise Declined(
+                "the field equations need an equal drive, and it varies within a population"
+            )
+        if any(np.any(each["noise"]) for each in cells):
+            raise Declined(
+                "the field equations have no term for drive.noise or a noisy current, which is on "
+                "in the measured time"
+            )
         for key in (*_CELL_KEYS, "i_offset"):
             if any(np.ndim(each[key]) for each in cells):
                 name = "the current" if key == "i_offset" else key
-                raise NoTheory(f"they need equal cells in a population, and {name} is distributed")
+                raise Declined(
+                    f"the field equations need equal cells in a population, and {name} is "
+                    "distributed"
+                )
         weights = {(each.source.name, each.target.name): each.weight for each in network.pathways}
 
         def mean_weight(source: str, target: int) -> float:
-            weight = weights.get((source, "EI"[target]), 0.0)
-            if isinstance(weight, Distribution):
-                return float(weight.quantile((np.arange(20_000) + 0.5) / 20_000).mean())
-            return weight
-
-        def rate(target: int) -> float:
-            inflow = inflows[target]
-            return inflow.rate * (inflow.rate > 0 and lasts_through(inflow.poisson_stop, window))
+            return weight_moments(weights.get((source, "EI"[target]), 0.0))[0]
 
         def both(value: Callable[[int], float]) -> tuple[float, float]:
             return value(0), value(1)
@@ -138,14 +143,12 @@ class FieldModel:
             wiring.modules,
             wiring.rewiring,
             sigma,
-            drive_rate=both(rate),
-            drive_weight=both(lambda target: inflows[target].weight),
             weight_from_E=both(lambda target: mean_weight("E", target)),
             weight_from_I=both(lambda target: mean_weight("I", target)),
             sizes=wiring.members_per_module(),
             **{
                 key: (float(excitatory[key]), float(inhibitory[key]))
-                for key in (*_CELL_KEYS, "i_offset")
+                for key in (*_CELL_KEYS, *_DRIVE_KEYS, "i_offset")
             },
         )
 
@@ -155,7 +158,7 @@ class FieldModel:
 
     @property
     def densities(self) -> tuple[float, float]:
-        """Within a module, and between two (Eq. 9)."""
+        """The density of links within a module, and between two modules (Eq. 9)."""
         return densities(self.density, self.modules, self.rewiring)
 
     @cached_property
@@ -170,10 +173,12 @@ class FieldModel:
 
         per_ms = pair("drive_rate") / 1000
         pulse = pair("tau_syn_E") * pair("drive_weight") / pair("cm")
+        inhibition = pair("inhibitory_rate") / 1000 * pair("inhibitory_weight")
+        inhibition *= pair("tau_syn_I") / pair("cm")
         resting = pair("v_rest") / pair("tau_m") + pair("i_offset") / pair("cm")
         return Terms(
-            leak=1 / pair("tau_m") + pulse * per_ms,
-            pull=resting + pulse * per_ms * pair("e_rev_E"),
+            leak=1 / pair("tau_m") + pulse * per_ms + inhibition,
+            pull=resting + pulse * per_ms * pair("e_rev_E") + inhibition * pair("e_rev_I"),
             threshold=pair("v_thresh"),
             slope=LOGISTIC_SCALE / pair("sigma"),
             jump=jump.T.copy(),

@@ -24,9 +24,9 @@ class FieldTraces:
 
     voltages: FloatArray
     rates: FloatArray
-    """In Hz."""
+    """The firing rates in Hz, with the same axes as the voltages."""
     shares: FloatArray
-    """Of E and I in a module."""
+    """The shares of E and I neurons in a module."""
     stimulus_time: int | None
 
     @property
@@ -36,12 +36,12 @@ class FieldTraces:
 
     @property
     def voltage(self) -> FloatArray:
-        """Over all neurons of a module: by trial, millisecond and module."""
+        """The mean voltage of all neurons of a module, by trial, millisecond and module."""
         return self.voltages @ self.shares
 
     @property
     def rate(self) -> FloatArray:
-        """As `voltage`."""
+        """The mean rate of all neurons of a module, by trial, millisecond and module."""
         return self.rates @ self.shares
 
     def activity_cv(self, signal: Signal = "rate") -> float | None:

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from eilab.models.core.arrays import FloatArray
+from eilab.models.core.notes import Note
 
 Map = Callable[[FloatArray], FloatArray]
 
@@ -19,13 +20,13 @@ _BROYDEN_STEPS = 20
 class FixedPoint:
     state: FloatArray
     stable: bool
-    """Under dx/dt = map(x) - x."""
+    """Whether it is stable under dx/dt = map(x) - x."""
 
 
 def find_fixed_points(
     function: Map, guesses: Iterable[FloatArray], initial_states: Iterable[FloatArray]
 ) -> list[FixedPoint]:
-    """The distinct ones, in ascending order, that a root finder reaches from the guesses, and
+    """The fixed points, in ascending order, that a root finder reaches from the guesses, and
     from where the initial states relax to. A search cannot prove that there are no others."""
     drift = _drift_of(function)
     found: list[FloatArray] = []
@@ -63,18 +64,21 @@ def refine_fixed_point(function: Map, rough: Map, guess: FloatArray) -> FixedPoi
     return None if state is None else _classify(state, jacobian)
 
 
-def fixed_point_notes(points: list[FixedPoint]) -> list[str]:
-    """What a reader must know unless there is exactly one, and it is stable."""
+def fixed_point_notes(points: list[FixedPoint]) -> list[Note]:
+    """A note, unless there is exactly one fixed point and it is stable."""
     if not points:
-        return ["The theory finds no fixed point: it expects the rates to run away."]
+        text = "The theory finds no fixed point: it expects the rates to run away."
+        return [Note("theory.no-fixed-point", text)]
     if len(points) > 1:
         stable = sum(point.stable for point in points)
-        return [
+        text = (
             f"The theory finds {len(points)} fixed points, {stable} of them stable, so the rates "
             "depend on where the network starts."
-        ]
+        )
+        return [Note("theory.several-fixed-points", text)]
     if not points[0].stable:
-        return ["The theory's one fixed point is unstable, so expect oscillations around it."]
+        text = "The theory's one fixed point is unstable, so expect oscillations around it."
+        return [Note("theory.unstable", text)]
     return []
 
 

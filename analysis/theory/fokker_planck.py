@@ -27,21 +27,21 @@ class Neurons:
     """The last axis runs over neurons. Where there are two rows, they are for E and I sources."""
 
     population: IntArray
-    """0 for E and 1 for I."""
+    """Each neuron's population: 0 for E and 1 for I."""
     sending: FloatArray
-    """How much the neuron counts in the input of others: its out-degree."""
+    """The neuron's out-degree, which is how much it counts in the input of others."""
     indegrees: FloatArray
     jump: FloatArray
     """The mean effect of a source's spike, in mV."""
     jump_square: FloatArray
-    """Its mean square over synapses."""
+    """The mean square of that effect over synapses."""
     tau_syn: FloatArray
     outside_mean: FloatArray
     """The mean free voltage without recurrent input, in mV."""
     drive_variance: FloatArray
-    """The part of sigma**2 from Poisson drive, which comes through the E synapses."""
+    """The part of sigma**2 from Poisson input, through the E and the I synapses."""
     noise_variance: FloatArray
-    """The part from white noise."""
+    """The part of sigma**2 from white noise."""
     threshold: FloatArray
     reset: FloatArray
     tau_m: FloatArray
@@ -60,9 +60,9 @@ class Mixing:
     """The paper's T(n|k), between groups of neurons that each lie within one population."""
 
     group: IntArray
-    """Of each neuron."""
+    """The group of each neuron."""
     shares: FloatArray
-    """`shares[s, a, b]`: of group a's inputs from population s, the share from group b."""
+    """`shares[s, a, b]` is the share of group a's inputs from population s that group b sends."""
 
 
 class FokkerPlanck:
@@ -85,7 +85,7 @@ class FokkerPlanck:
         self._variance_gain = arrivals * neurons.jump_square
 
     def group_means(self, values: FloatArray) -> FloatArray:
-        """Of a value for each neuron, weighted by `sending`."""
+        """Each group's mean of an array over the neurons, weighted by `sending`."""
         return np.bincount(self._mixing.group, self._weights * values, self._groups).astype(float)
 
     def among_sources(self, group_means: FloatArray) -> FloatArray:
@@ -96,8 +96,7 @@ class FokkerPlanck:
         """Each neuron's mean (Eq. 19) and sigma (Eq. 20) in mV, and their correlation time."""
         neurons, rates = self.neurons, self.among_sources(state[: self._groups])
         mean = neurons.outside_mean + np.sum(self._mean_gain * rates, axis=0)
-        variances = self._variance_gain * rates
-        variances[0] += neurons.drive_variance
+        variances = self._variance_gain * rates + neurons.drive_variance
         variance = variances.sum(axis=0) + neurons.noise_variance
         return mean, np.sqrt(variance), mixed_correlation_time(variances, neurons.tau_syn, variance)
 
@@ -108,7 +107,8 @@ class FokkerPlanck:
         return np.sqrt(np.maximum(squares.sum(axis=0), 0) * neurons.tau_m / 1000)
 
     def rates(self, state: FloatArray, nodes: int = _NODES) -> tuple[FloatArray, FloatArray]:
-        """Chances, and for each a row of the neurons' rates in Hz (Eq. 21).
+        """The probabilities of the mean inputs, and a row of the neurons' rates in Hz for each
+        (Eq. 21).
 
         There is one row, or with `spread` one for each node of a Gauss-Hermite rule.
         """

@@ -10,20 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from eilab.analysis.theory.applicability import NoTheory, Window
+from eilab.analysis.theory.applicability import Declined, Window
+from eilab.analysis.theory.case import Case
 from eilab.analysis.theory.fixed_points import FixedPoint, find_fixed_points, fixed_point_notes
 from eilab.analysis.theory.inputs import (
     delay_caveats,
     diffusion_caveats,
+    driven_cells,
     midpoints,
-    outside_input,
+    poisson_flow,
     require_current_based,
     spike_effects,
+    steady_inputs,
     weight_moments,
 )
 from eilab.analysis.theory.siegert import firing_rate, mixed_correlation_time
 from eilab.models.core.arrays import FloatArray
+from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
+from eilab.models.spec.inputs import Poisson
 from eilab.models.spec.network import Network
 from eilab.models.wirings.blocks import Blocks
 
@@ -37,13 +42,13 @@ class _Coupling:
     """Matrices from column to row, in units of weight, that turn the sources' rates into input."""
 
     mean: FloatArray
-    """Times the rates: the mean input per second."""
+    """Its product with the rates is the mean input per second."""
     variance: FloatArray
-    """Times the rates: its variance in time."""
+    """Its product with the rates is the input's variance in time."""
     spread_by_rate: FloatArray
-    """Times the squared mean rates: one part of the mean input's variance over neurons."""
+    """Its product with the squared mean rates is a part of the variance between neurons."""
     spread_by_sd: FloatArray
-    """Times the variances of the rates: the other part."""
+    """Its product with the variances of the rates is the other part."""
 
     @classmethod
     def of(cls, network: Network, blocks: Blocks) -> "_Coupling":
@@ -68,24 +73,27 @@ class MeanField:
     column for each representative neuron; those for receptors have E, then I, in front."""
 
     def __init__(self, network: Network, blocks: Blocks, window: Window) -> None:
+        from scipy.special import ndtri
+
         self._coupling = _Coupling.of(network, blocks)
         populations = network.populations
-        drawn = [
-            network.cell_parameters(population) | outside_input(network, population, window)
-            for population in populations
-        ]
+        drawn = [driven_cells(network, population, window) for population in populations]
         self.uniform = not self._coupling.spread_by_rate.any() and not any(
             np.ndim(values) for cells in drawn for values in cells.values()
         )
-        self._cells, self._scores = _representatives(drawn, 1 if self.uniform else _REPRESENTATIVES)
+        shares = midpoints(1 if self.uniform else _REPRESENTATIVES)
+        tied = [_ties_values(network, population, window) for population in populations]
+        chosen, self._scores = _representatives(drawn, tied, shares), ndtri(shares)
+        common = (key for key in chosen[0] if all(key in each for each in chosen))
+        self._cells = {key: np.array([each[key] for each in chosen]) for key in common}
         excitatory = np.array([population.excitatory for population in populations])
         self._by_receptor = np.array([excitatory, ~excitatory], float)
 
         cell = self._cells
-        flows = [cell["drive_rate"] * cell["drive_weight"] ** power for power in (1, 2)]
-        self._drive = np.array([[flow, 0 * flow] for flow in flows])
+        self._drive = np.array([poisson_flow(cell, power) for power in (1, 2)])
         self._white_variance = cell["noise"] ** 2 * cell["tau_m"]
-        self._jump, self._tau_syn = spike_effects(network.neuron, cell)
+        effects = list(map(spike_effects, map(network.cell, populations), chosen))
+        self._jump, self._tau_syn = np.stack(effects, axis=2)
 
     def _sum_over_sources(self, matrix: FloatArray, values: FloatArray) -> FloatArray:
         return (self._by_receptor * values) @ matrix.T
@@ -127,42 +135,56 @@ class MeanField:
         guesses = [np.full(count, rate) for rate in _GUESSES_HZ]
         return find_fixed_points(self, map(state, guesses), map(state, initial))
 
-    def caveats(self) -> list[str]:
-        """Where the network is far from the limit in which the theory is exact."""
+    def caveats(self) -> list[Note]:
+        """Notes on where the network is far from the limit in which the theory is exact."""
         cell, coupling = self._cells, self._coupling
         with np.errstate(invalid="ignore", divide="ignore"):
             recurrent = np.nan_to_num(coupling.variance / np.abs(coupling.mean))
-            driven = np.nan_to_num(self._drive[1].mean(axis=2) / self._drive[0].mean(axis=2))
+            driven = np.nan_to_num(self._drive[1].mean(axis=2) / abs(self._drive[0].mean(axis=2)))
         weights = np.maximum((self._by_receptor[:, None] * recurrent).max(axis=2), driven)
         jumps = weights[..., None] * self._jump / (cell["v_thresh"] - cell["v_reset"])
         slowness = (weights[..., None] > 0) * self._tau_syn / cell["tau_m"]
         return diffusion_caveats(jumps.mean(axis=2).max(), slowness.mean(axis=2).max())
 
 
+def _ties_values(network: Network, population: Population, window: Window) -> bool:
+    """Whether a neuron's values depend on each other: an input to only some of the neurons ties
+    them, and so does the pooling of unequal Poisson inputs into one rate and one weight."""
+    inputs = [each for each, _ in steady_inputs(network, population, window)]
+    trains = [each.source for each in inputs if isinstance(each.source, Poisson)]
+    unequal = any(np.ndim(each.rate) or np.ndim(each.weight) for each in trains)
+    return any(each.indices is not None for each in inputs) or (len(trains) > 1 and unequal)
+
+
 def _representatives(
-    drawn: list[dict[str, Any]], count: int
-) -> tuple[dict[str, FloatArray], FloatArray]:
-    """A Latin hypercube over the drawn parameters, and over a standard normal score."""
-    from scipy.special import ndtri
-
+    drawn: list[dict[str, Any]], tied: list[bool], shares: FloatArray
+) -> list[dict[str, FloatArray]]:
+    """The values of each population's representative neurons: a Latin hypercube over its
+    parameters, or an even sample of its real neurons where their values are tied."""
     shuffle = np.random.default_rng(0).permutation  # fixed: a prediction has no seed of its own
-    shares = midpoints(count)
-    cells = {
-        key: np.array(
-            [shuffle(np.quantile(each[key], shares, method="inverted_cdf")) for each in drawn]
-        )
-        for key in drawn[0]
-    }
-    return cells, ndtri(shares)
+    chosen: list[dict[str, FloatArray]] = [{} for _ in drawn]
+    for key in dict.fromkeys(key for each in drawn for key in each):
+        for own, each in zip(chosen, drawn, strict=True):
+            if key in each:
+                own[key] = shuffle(np.quantile(each[key], shares, method="inverted_cdf"))
+    for number in np.flatnonzero(tied):
+        arrays = np.broadcast_arrays(*map(np.atleast_1d, drawn[number].values()))
+        cells = dict(zip(drawn[number], arrays, strict=True))
+        order = np.lexsort([cells["noise"], *poisson_flow(cells), cells["i_offset"]])
+        ids = shuffle(order[(shares * len(order)).astype(int)])
+        chosen[number] = {key: values[ids] for key, values in cells.items()}
+    return chosen
 
 
-def predict_blocks(network: Network, window: Window) -> dict[str, Any]:
-    """`rate_hz` is null unless exactly one fixed point is found; `fixed_points` lists them all."""
-    require_current_based(network.neuron)
+def predict_blocks(case: Case) -> dict[str, Any]:
+    """The mean field's prediction. Its `rate_hz` is null unless there is just one fixed point."""
+    network = case.network
+    require_current_based(network)
+    case.require_unchanged()
     if network.drive_correlations:
-        raise NoTheory("the mean field of blocks takes the drive as independent of the in-degree")
+        raise Declined("the mean field of blocks takes the drive as independent of the in-degree")
     assert isinstance(network.wiring_settings, Blocks)
-    field = MeanField(network, network.wiring_settings, window)
+    field = MeanField(network, network.wiring_settings, case.window)
     solved = field.solve()
     points = [_describe(field, point, network.populations) for point in solved]
     undecided = {population.name: None for population in network.populations}

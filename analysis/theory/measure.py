@@ -1,29 +1,47 @@
 """The theory's prediction for a run, as a measure."""
 
+from typing import Annotated
+
 from eilab.analysis.measure import Finding, Findings, Measure, TextTable
 from eilab.analysis.measure.rows import Summary
-from eilab.analysis.theory import predict_network
-from eilab.analysis.theory.modular import FieldSettings
+from eilab.analysis.theory import predict_case
+from eilab.analysis.theory.applicability import Declined, NoTheory
+from eilab.analysis.theory.case import case_of
+from eilab.analysis.theory.discrepancy import discrepancy_notes
 from eilab.analysis.theory.spectrum import predict_spectrum
 from eilab.analysis.theory.tables import theory_tables
+from eilab.models.core.settings import Settings, Unit
+
+_FITTED_TO = ("rates", "voltages", "balance")
+"""The measures from which a theory may estimate a parameter."""
+
+
+class TheorySettings(Settings):
+    field_sigma: Annotated[float, Unit("mV", above=0)] | None = None
+    """The free parameter of the field equations. Default: 7 mV."""
 
 
 class TheoryMeasure(Measure):
+    """Gives the theory of the activity, or of the spectrum if no activity was recorded."""
+
     name = "theory"
     keys = ("theory",)
     requires = frozenset({"network"})
-    settings = FieldSettings
+    settings = TheorySettings
 
     def compute(self, findings: Findings) -> Finding:
-        network, window = findings.network, findings.observation.window
-        assert network is not None
-        theory = None
-        if "activity" in findings.available:
-            measured = findings.all(lambda each: each.name in ("rates", "voltages", "balance"))
-            theory = predict_network(network, window, findings.settings, measured.values)
-        else:
-            theory = predict_spectrum(network)
-        return Finding({"theory": theory}, theory["notes"]) if theory else Finding()
+        case = findings.once(case_of)
+        if "activity" not in findings.available:
+            theory = predict_spectrum(case.network)
+            return Finding({"theory": theory}, theory["notes"])
+        case.measured = findings.all(lambda each: each.name in _FITTED_TO).values
+        try:
+            theory = predict_case(case)
+        except Declined as reason:
+            return Finding(notes=[reason.note])
+        except NoTheory:
+            return Finding()
+        return Finding({"theory": theory}, [*theory["notes"], *discrepancy_notes(findings, theory)])
 
     def details(self, summary: Summary) -> list[TextTable]:
         return theory_tables(summary.get("theory", {}))

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
 from eilab.analysis.theory import wiring_cost
-from eilab.analysis.theory.applicability import NoTheory, Window
+from eilab.analysis.theory.applicability import Declined, NoTheory
+from eilab.analysis.theory.case import Case
 from eilab.analysis.theory.field_equations import (
     FieldPoint,
     estimate_sigma,
@@ -16,32 +17,28 @@ from eilab.analysis.theory.field_equations import (
 )
 from eilab.analysis.theory.field_model import DEFAULT_SIGMA, FieldModel
 from eilab.models.core.arrays import FloatArray
-from eilab.models.core.settings import Settings, Unit
+from eilab.models.core.notes import Note
 from eilab.models.spec.network import Network
 from eilab.models.wirings.modular_networks.modular import Modular
 
 _SHORT_DELAY = 0.5
-"""In ms. At the paper's 20 Hz, a delay of this length takes about a fifth off the damping."""
+"""At the paper's 20 Hz, a delay of this many ms takes about a fifth off the damping."""
 _DYNAMICS = ("eigenvalue_real_per_ms", "eigenvalue_imag_per_ms", "peak_frequency_hz")
 
 
-class FieldSettings(Settings):
-    field_sigma: Annotated[float, Unit("mV", above=0)] | None = None
-    """The free parameter of the field equations. Default: 7 mV."""
-
-
-def predict_modular(
-    network: Network, window: Window, settings: FieldSettings, measured: Mapping[str, Any]
-) -> dict[str, Any]:
+def predict_modular(case: Case) -> dict[str, Any]:
     """The wiring's structure for any cells, and the field equations' state where they apply."""
+    network, measured = case.network, case.measured
     wiring = _structure(wiring_cost.uniform_modules(network.wiring_settings))
     try:
-        model = FieldModel.of(network, window, settings.field_sigma or DEFAULT_SIGMA)
+        model = FieldModel.of(network, case.window, case.field_sigma or DEFAULT_SIGMA)
+        case.require_unchanged()
     except NoTheory as reason:
+        note = Note("theory.no-field-equations", f"The field equations do not apply: {reason}.")
         return {
             "name": "structure of modular networks (Liang et al. 2021)",
             "wiring": wiring,
-            "notes": [f"The field equations do not apply: {reason}."],
+            "notes": [reason.note if isinstance(reason, Declined) else note],
         }
     delayed = network.max_delay > _SHORT_DELAY
     points = [_describe(point, delayed) for point in fixed_points(model)]
@@ -51,16 +48,16 @@ def predict_modular(
         "wiring": wiring,
         "fields": {"sigma_mv": _by_population(model.pair("sigma")), "fixed_points": points},
     }
-    notes = _notes(model, points, settings, delayed)
+    notes = _notes(model, points, bool(case.field_sigma), delayed)
     if len(points) == 1 and _too_fast(points[0], network):
         prediction |= _single([])
-        notes.append(
-            "The field equations' rate is more than tau_refrac allows, so it is not given."
-        )
+        text = "The field equations' rate is more than tau_refrac allows, so it is not given."
+        notes.append(Note("theory.too-fast", text))
     if measured.get("rate_hz") and measured.get("voltage_mv"):
         prediction["fitted_to_run"] = fitted = _fit(model, measured, delayed)
         if None in fitted["sigma_mv"].values():
-            notes.append("No sigma fits a population that is silent, or at or over threshold.")
+            text = "No sigma fits a population that is silent, or at or over threshold."
+            notes.append(Note("theory.no-sigma", text))
     return prediction | {"notes": notes}
 
 
@@ -106,7 +103,7 @@ def _single(points: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _fit(model: FieldModel, measured: Mapping[str, Any], delayed: bool) -> dict[str, Any]:
-    """Eq. 3's sigmas, and the fixed points that they give."""
+    """The sigmas that Eq. 3 estimates from a run, and the fixed points that they give."""
     sigmas = {}
     for name, threshold in _by_population(model.pair("v_thresh")).items():
         voltage, rate = measured["voltage_mv"].get(name), measured["rate_hz"].get(name)
@@ -120,26 +117,30 @@ def _fit(model: FieldModel, measured: Mapping[str, Any], delayed: bool) -> dict[
 
 
 def _notes(
-    model: FieldModel, points: list[dict[str, Any]], settings: FieldSettings, delayed: bool
-) -> list[str]:
-    origin = "" if settings.field_sigma else ", a default that suits only the paper's cells"
-    notes = [
+    model: FieldModel, points: list[dict[str, Any]], sigma_given: bool, delayed: bool
+) -> list[Note]:
+    origin = "" if sigma_given else ", a default that suits only the paper's cells"
+    text = (
         "The field equations' rates and voltages rest on a free parameter: analysis.field_sigma is "
         f"{model.sigma:g} mV{origin}. It stays so even where the network would be silent."
-    ]
+    )
+    notes = [Note("theory.free-sigma", text)]
     if model.modules > 1:
-        notes.append("With a fixed sigma, the predicted rates cannot depend on network.rewiring.")
+        text = "With a fixed sigma, the predicted rates cannot depend on network.rewiring."
+        notes.append(Note("theory.blind-to-rewiring", text))
     if not model.pair("drive_rate").any():
-        notes.append(
-            "Without drive, the field equations cannot tell whether activity starts or lasts."
-        )
+        text = "Without drive, the field equations cannot tell whether activity starts or lasts."
+        notes.append(Note("theory.no-drive", text))
     if delayed:
-        notes.append(
+        text = (
             f"The field equations have no delays, and here some exceed {_SHORT_DELAY:g} ms, so "
             "they give no eigenvalue or frequency."
         )
+        notes.append(Note("theory.long-delays", text))
     if len(points) != 1:
-        notes.append(f"The field equations have {len(points)} fixed points, so no single rate.")
+        text = f"The field equations have {len(points)} fixed points, so no single rate."
+        notes.append(Note("theory.several-fixed-points", text))
     elif points[0]["stable"] is False:
-        notes.append("The field equations' one fixed point is unstable, so the rates may differ.")
+        text = "The field equations' one fixed point is unstable, so the rates may differ."
+        notes.append(Note("theory.unstable", text))
     return notes

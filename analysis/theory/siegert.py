@@ -80,7 +80,7 @@ def voltage_density(
 def mixed_correlation_time(
     variances: FloatArray, tau_syn: FloatArray, total: FloatArray
 ) -> FloatArray:
-    """One `tau_syn` for input whose `total` variance has filtered parts, a row for each.
+    """The single `tau_syn` that stands for input with several filtered parts, one in each row.
 
     Each shifts the threshold by its own sqrt(tau_syn), in proportion to its variance.
     """

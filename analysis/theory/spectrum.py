@@ -9,6 +9,8 @@ import numpy as np
 from eilab.analysis.theory.disc import Disc, critical_time_constant, sparse_moments
 from eilab.analysis.theory.inputs import weight_moments
 from eilab.models.core.distributions import Distribution
+from eilab.models.core.notes import Note
+from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
 from eilab.models.spec.pathways import Pathway
 from eilab.models.spec.weight_matrix import describe_entries, gains
@@ -16,7 +18,7 @@ from eilab.models.spectra.rest import rests_at_zero, time_constants
 from eilab.models.wirings.dale import Dale
 
 QUARTERS = {"quarter": 0.25, "half": 0.5, "three_quarters": 0.75, "whole": 1.0}
-"""Of the predicted radius."""
+"""Shares of the predicted radius, by name."""
 
 _INDEPENDENT = ("dale", "blocks", "erdos-renyi")
 _FEW_INPUTS = 10
@@ -25,15 +27,15 @@ _HEAVY_TAIL = 2
 
 @dataclass(frozen=True)
 class ExpectedSpectrum:
-    """Eqs. 17 and 18 of Harris et al. (2023), for any populations and pathways."""
+    """The spectrum by Eqs. 17 and 18 of Harris et al. (2023), for any populations and pathways."""
 
     radius: float
     means: list[complex]
     """The eigenvalues of the mean matrix, the largest first. Those beyond the disc are outliers."""
     disc: Disc | None
-    """For up to two populations, where an entry's variance depends on its source alone."""
+    """The radial density, for up to two populations whose variances depend on the source alone."""
     fewest_inputs: float
-    """Of any population with inputs, counted by what they add to the variance."""
+    """The least in-degree of a population, with inputs counted by their share of the variance."""
 
     @classmethod
     def of(cls, network: Network) -> "ExpectedSpectrum":
@@ -68,7 +70,7 @@ def _row_moments(network: Network, pathway: Pathway) -> tuple[float, float]:
     source, target = pathway.source, pathway.target
     mean, variance = sparse_moments(pathway.expected_count / (source.size * target.size), mean, sd)
     factors = list(gains(network, pathway))
-    if network.neuron.cell.synchronous:
+    if network.records(TALLY):
         inputs = sum(each.expected_count for each in network.pathways if each.target == target)
         factors.append(1 / max(inputs / target.size, 1))
     return (
@@ -86,7 +88,7 @@ def _mean_eigenvalues(means: np.ndarray) -> list[complex]:
 
 
 def predict_spectrum(network: Network) -> dict[str, Any]:
-    """Makes no links. `outlier` is Eq. 17 even where that lies within the disc."""
+    """The predicted spectrum. Its `outlier` is Eq. 17, even where that lies within the disc."""
     expected = ExpectedSpectrum.of(network)
     rightmost = max([expected.radius, *(value.real for value in expected.means)])
     spectrum: dict[str, Any] = {
@@ -111,38 +113,44 @@ def predict_spectrum(network: Network) -> dict[str, Any]:
     return {"name": name, "spectrum": spectrum, "notes": _caveats(network, expected)}
 
 
-def _caveats(network: Network, expected: ExpectedSpectrum) -> list[str]:
+def _caveats(network: Network, expected: ExpectedSpectrum) -> list[Note]:
     wiring, notes = network.wiring_settings, []
     if wiring.kind not in _INDEPENDENT:
-        notes.append(
+        text = (
             f"The theory assumes independent links, which {wiring.described_as} lacks. Its disc "
             "and outlier are those of a random network with the same counts and weights: a "
             "reference, and no prediction."
         )
+        notes.append(Note("theory.dependent-links", text))
     if expected.fewest_inputs < _FEW_INPUTS:
-        notes.append(
+        text = (
             "The theory assumes many inputs, and here a neuron's variance comes from about "
             f"{expected.fewest_inputs:.2g}. The disc's edge and centre will differ from it."
         )
+        notes.append(Note("theory.few-inputs", text))
     if expected.disc is None:
-        notes.append(
+        text = (
             "No radial density is predicted: that needs at most two populations, and a variance "
             "that depends on the source alone."
         )
+        notes.append(Note("theory.no-density", text))
     if expected.outliers and abs(expected.outliers[0]) < 1.5 * expected.radius:
-        notes.append("The outlier lies so near the disc that a local outlier may be taken for it.")
+        text = "The outlier lies so near the disc that a local outlier may be taken for it."
+        notes.append(Note("theory.outlier-near-disc", text))
     if isinstance(wiring, Dale):
         owns = [each.own_weights for each in network.pathways if each.own_weights]
         heavy = any(own.sd > _HEAVY_TAIL * abs(own.mean) for own in owns)
         if wiring.weights == "lognormal" and heavy:
-            notes.append(
+            text = (
                 "Lognormal weights this wide owe much of their variance to a few links, so the "
                 "disc will be smaller than predicted, with stray eigenvalues around it."
             )
+            notes.append(Note("theory.heavy-tail", text))
         factors = {(each.target, each.factor) for each in network.pathways}
         if wiring.row_sum != "free" and len(factors) > len(network.populations):
-            notes.append(
+            text = (
                 "weight_factor acts after the row-sum condition, and differs between sources, so "
                 "the rows no longer sum as the condition has it."
             )
+            notes.append(Note("theory.row-sum-broken", text))
     return notes

@@ -146,7 +146,7 @@ TABLES: dict[str, Callable[[_Theory], TextTable]] = {
     "wiring": _structure,
     "spectrum": _spectrum,
 }
-"""By the key of a prediction that calls for the table."""
+"""The function for each table, by the key of a prediction that calls for it."""
 
 
 def theory_tables(theory: _Theory) -> list[TextTable]:

@@ -36,7 +36,7 @@ def uniform_modules(wiring: WiringSettings) -> Modular:
 def densities(
     density: float, modules: int, rewiring: float, module_size: float = math.inf
 ) -> tuple[float, float]:
-    """Within a module and between two (Eq. S1.5 and S1.7).
+    """The density of links within a module, and between two modules (Eq. S1.5 and S1.7).
 
     Eq. 4 is the limit of large modules; `module_size` allows for the absence of self-links.
     """

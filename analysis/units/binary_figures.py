@@ -109,7 +109,7 @@ def _image(
 def _frame(
     positions: FloatArray, states: IntArray, populations: Sequence[Population], coarse: bool = False
 ) -> IntArray:
-    """Indices into `_palette`."""
+    """One snapshot as an image, whose values index the colours of `_palette`."""
     own = np.repeat(np.arange(len(populations)) % 255 + 1, [each.size for each in populations])
     return _image(positions, own * (states != 0), 0, coarse).astype(np.uint8)
 

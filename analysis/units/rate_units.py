@@ -21,14 +21,17 @@ SHOWN = {
 _BLOCKS = 8
 _FEWEST_SAMPLES = 2 * _BLOCKS + 1
 _E_FOLDS = 5.0
-"""Growth or shrinking by so many is taken for certain."""
+"""A disturbance counts as grown or shrunk once it has changed by this many factors of e."""
 _LINEAR = 0.01
-"""Under this r.m.s., tanh x is as good as x."""
+"""The r.m.s. of x under which tanh x is practically linear."""
 _NEAR = 1e-3
 _VANISHED = 1e-100
 _STEADY, _ROUGHLY_STEADY = 1.1, 3.0
 _LEAST_PATH = 20.0
-"""In units of the fluctuation: about three turns of a cycle. A drift one way has 3.5."""
+"""The least distance that fluctuating activity travels, in units of its s.d.
+
+This is about three turns of a cycle; a one-way drift travels 3.5.
+"""
 
 
 def of_network(recording: Recording, signal: str) -> FloatArray:
@@ -49,7 +52,8 @@ class RateDynamics:
         self._too_short = len(self._times) < _FEWEST_SAMPLES
 
     def _exponent(self, since: float = 0.0) -> tuple[float, float]:
-        """From a share of the time on, with the standard error over equal blocks of that."""
+        """The Lyapunov exponent and its standard error over equal blocks of time, leaving out
+        the first share `since` of the recording."""
         last = len(self._times) - 1
         edges = np.linspace(since * last, last, _BLOCKS + 1)
         times, growth = (np.interp(edges, range(last + 1), y) for y in (self._times, self._growth))
@@ -58,7 +62,7 @@ class RateDynamics:
 
     @cached_property
     def state(self) -> str:
-        """One of "decays", "saturates", "fluctuates" and "undecided"."""
+        """The long-run state: "decays", "saturates", "fluctuates" or "undecided"."""
         if self._too_short:
             return "undecided"
         return self._resting_state() or ("fluctuates" if self._keeps_moving() else "undecided")

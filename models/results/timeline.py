@@ -59,3 +59,13 @@ class Window:
 Change = StateChange | ParameterChange | SynapseChange
 Entry = Input | Change | Window
 Timeline = list[Entry]
+
+
+def describe_change(change: Change, timestep: float) -> str:
+    """A change in words, such as "tau_m of E was set at 300 ms"."""
+    when = f"at {change.step * timestep:.10g} ms"
+    if isinstance(change, SynapseChange):
+        done = "were added" if change.attribute == "added" else f"got a new {change.attribute}"
+        return f"synapses from {change.source} to {change.target} {done} {when}"
+    name = change.variable if isinstance(change, StateChange) else change.parameter
+    return f"{name} of {change.target} was set {when}"

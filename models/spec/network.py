@@ -91,6 +91,12 @@ class Network(Interim):
         """The names of its cell types, for messages."""
         return " and ".join(dict.fromkeys(self.cell(each).name for each in self.populations))
 
+    @property
+    def changing_synapses(self) -> str:
+        """The names of its plastic synapse types, for messages. It is empty if all are static."""
+        names = dict.fromkeys(each.synapse for each in self.pathways)
+        return " and ".join(name for name in names if name != "StaticSynapse")
+
     def cell_model(self, population: Population) -> Model:
         return Model(self.cell(population).name, self.cell_parameters(population))
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from eilab.analysis.balance.drawing import GROUP_COLOURS
 from eilab.analysis.plots.style import INK, SERIES_COLOURS, new_figure
 from eilab.analysis.trials.ensembles import HALF_WIDTH, average
+from eilab.models.spec.inputs import Poisson
 from eilab.studies.active_core import panels
 from eilab.studies.active_core import variants as v
 from eilab.studies.active_core.criteria import HALLMARKS_OF_A_RUN
@@ -138,11 +139,12 @@ def _ring_degrees(axes: Axes, point: Point) -> pd.DataFrame:
 
 def _drives(strengths: Axes, rates: Axes, point: Point) -> pd.DataFrame:
     network, found = point.sweep.network(point.name), {}
-    for axes, label, of in (
-        (strengths, "Strength", network.drive_weights),
-        (rates, "Rate", network.drive_rates),
+    drives = [each.source for each in network.inputs if isinstance(each.source, Poisson)]
+    for axes, label, drawn in (
+        (strengths, "Strength", [each.weight for each in drives]),
+        (rates, "Rate", [each.rate for each in drives]),
     ):
-        values = np.concatenate([of(each) / np.mean(of(each)) for each in network.populations])
+        values = np.concatenate([each / np.mean(each) for each in drawn])
         found[label] = histogram(axes, values, np.linspace(0, 3, 46), GREY, fill=True)
         axes.set(xlabel=f"{label} over the mean", ylabel="Neurons (%)")
         title(axes, f"S17  {label} of the drive")

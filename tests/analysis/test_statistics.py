@@ -80,7 +80,7 @@ def test_poisson_trains_have_their_known_statistics(from_trains, poisson):
     assert measures["cv_isi"] == pytest.approx(1, abs=0.03)
     assert measures["fano_factor"] == pytest.approx(1, abs=0.05)
     assert measures["correlation"] == pytest.approx(0, abs=0.001)
-    assert measures["synchrony"] == pytest.approx(1 / np.sqrt(100), rel=0.03)
+    assert measures["synchrony"] == pytest.approx(1 / np.sqrt(150), rel=0.03)
     assert findings.once(SpikeStatistics).correlogram[1].mean() == pytest.approx(1, abs=0.02)
     # Shot noise: twice the summed rate, over the square of the count that it is averaged over.
     assert findings.once(SpikeStatistics).spectrum[1].mean() == pytest.approx(
@@ -90,7 +90,22 @@ def test_poisson_trains_have_their_known_statistics(from_trains, poisson):
 
 def test_identical_trains_are_fully_synchronous(from_trains, poisson):
     measures = Findings.of(from_trains([poisson(30, 1000)] * 4 + [[]]), Analysis(), 1).all().values
-    assert (measures["synchrony"], measures["correlation"]) == pytest.approx((1, 1))
+    assert (measures["synchrony"], measures["correlation"]) == pytest.approx((np.sqrt(4 / 5), 1))
+    everyone = from_trains([poisson(30, 1000)] * 4)
+    assert statistics.synchrony(everyone, 1.0) == pytest.approx(1)
+
+
+@given(TRAINS, WIDTHS)
+def test_synchrony_is_over_all_neurons(from_trains, trains, width):
+    edges = 203 + round(10 * width) * np.arange(int(500 / round(10 * width)) + 1) - 0.5
+    counts = np.array([np.histogram(train * 10, edges)[0] for train in trains])
+    found = statistics.synchrony(from_trains(trains, **SPAN), width)
+    if np.count_nonzero(counts.var(axis=1)) < 2:
+        assert found is None
+    else:
+        assert found == pytest.approx(
+            counts.mean(0).std() / np.sqrt(counts.var(1).mean()), abs=1e-7
+        )
 
 
 def test_the_spectrum_and_correlogram_find_a_rhythm_and_a_lag(from_trains, poisson):

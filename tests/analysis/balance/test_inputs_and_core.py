@@ -157,7 +157,7 @@ def test_cross_correlations_equal_eq_s3_and_s4_pair_by_pair():
     up = 5 + common[1:] + generator.normal(size=(60, 5))
     down = -5 - 2 * common[:-1] + generator.normal(size=(60, 5))  # follows a bin later
     down[:, 3] = -0.1  # a constant has no correlation
-    traces = InputTraces(np.arange(5), 0.0, 2.0, up, down, np.zeros(5), np.zeros(5))
+    traces = InputTraces(np.arange(5), 0.0, 2.0, up, down, np.zeros((2, 5)), np.zeros(5))
     found = input_correlations(traces, np.arange(5) < 4, max_lag=6)
 
     def cc(x, y, lag):

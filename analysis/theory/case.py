@@ -1,0 +1,54 @@
+"""What a theory is asked to predict."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from eilab.analysis.measure import Findings
+from eilab.analysis.theory.applicability import Declined, Window
+from eilab.models.results.timeline import Change, StateChange, describe_change
+from eilab.models.spec.network import Network
+
+if TYPE_CHECKING:
+    from eilab.analysis.theory.active_core import CoreTheory
+
+
+@dataclass
+class Case:
+    """A network during a window of time."""
+
+    network: Network
+    window: Window
+    field_sigma: float | None = None
+    changes: Sequence[Change] = ()
+    """What was done to the network that `network` does not show."""
+    measured: Mapping[str, Any] = field(default_factory=dict)
+    """A run's measures, for a theory that estimates a parameter from them."""
+
+    def require_unchanged(self, states_matter: bool = True) -> None:
+        """Raise Declined if the network was changed. A state that is set at the very start of the
+        window is only an initial state."""
+        timestep = self.network.timestep
+        for change in self.changes:
+            if isinstance(change, StateChange) and (
+                not states_matter or change.step == round(self.window[0] / timestep)
+            ):
+                continue
+            raise Declined(describe_change(change, timestep))
+        if plastic := self.network.changing_synapses:
+            raise Declined(f"the weights of {plastic} synapses change during the run")
+
+    @cached_property
+    def core(self) -> "CoreTheory":
+        """The solved theory of the active core, which a summary and its figures both need."""
+        from eilab.analysis.theory.active_core import CoreTheory
+
+        return CoreTheory(self)
+
+
+def case_of(findings: Findings) -> Case:
+    """The case of a run's featured trial. Ask for it through `findings.once`."""
+    seen = findings.observation
+    assert seen.network is not None
+    return Case(seen.network, seen.window, findings.settings.field_sigma, seen.changes)
