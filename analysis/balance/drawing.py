@@ -17,9 +17,9 @@ from eilab.analysis.plots.style import (
     say_instead,
 )
 from eilab.analysis.theory.applicability import NoTheory
-from eilab.analysis.theory.balance import core_degree_distribution
 from eilab.analysis.theory.case import Case
 from eilab.analysis.theory.core_curves import CoreCurves, curves_of
+from eilab.analysis.theory.degrees.balance import core_degree_distribution
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.seeds import draw_sample
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from eilab.analysis.theory.active_core import predict_core
 from eilab.analysis.theory.applicability import NoTheory, Window
 from eilab.analysis.theory.case import Case
-from eilab.analysis.theory.core_conditions import broken, check_conditions
-from eilab.analysis.theory.mean_field import predict_blocks
+from eilab.analysis.theory.degrees.active_core import predict_core
+from eilab.analysis.theory.degrees.core_conditions import broken, check_conditions
+from eilab.analysis.theory.diffusion.mean_field import predict_blocks
 from eilab.analysis.theory.modular import predict_modular
 from eilab.analysis.theory.spectrum import predict_spectrum
 from eilab.models.spec.network import Network

@@ -11,7 +11,7 @@ from eilab.models.results.timeline import Change, StateChange, describe_change
 from eilab.models.spec.network import Network
 
 if TYPE_CHECKING:
-    from eilab.analysis.theory.active_core import CoreTheory
+    from eilab.analysis.theory.degrees.active_core import CoreTheory
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Case:
     @cached_property
     def core(self) -> "CoreTheory":
         """The solved theory of the active core, which a summary and its figures both need."""
-        from eilab.analysis.theory.active_core import CoreTheory
+        from eilab.analysis.theory.degrees.active_core import CoreTheory
 
         return CoreTheory(self)
 

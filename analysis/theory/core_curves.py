@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eilab.analysis.theory.active_core import CoreTheory
 from eilab.analysis.theory.applicability import NoTheory, Window
-from eilab.analysis.theory.balance import core_degree_distribution
 from eilab.analysis.theory.case import Case
+from eilab.analysis.theory.degrees.active_core import CoreTheory
+from eilab.analysis.theory.degrees.balance import core_degree_distribution
+from eilab.analysis.theory.diffusion.siegert import asymptotic_rate, voltage_density
 from eilab.analysis.theory.inputs import midpoints
-from eilab.analysis.theory.siegert import asymptotic_rate, voltage_density
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.spec.network import Network
 from eilab.models.wirings.degree_networks.degrees import DegreeSettings

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import ndtr
 
 from eilab.analysis.balance.by_degree import degree_edges, rate_by_degree
-from eilab.analysis.theory.balance import core_degree_distribution
 from eilab.analysis.theory.core_curves import core_curves
+from eilab.analysis.theory.degrees.balance import core_degree_distribution
 from eilab.studies.active_core.reading import POPULATIONS, Point, core, neurons
 
 RATE, CORE_RATE = "rate_hz", "core.rate_hz"

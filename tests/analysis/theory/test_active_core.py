@@ -12,7 +12,7 @@ from scipy import integrate, optimize, sparse, special
 import eilab
 from eilab.analysis.theory import NoTheory, require_prediction, warnings
 from eilab.analysis.theory.core_curves import core_curves
-from eilab.analysis.theory.siegert import firing_rate
+from eilab.analysis.theory.diffusion.siegert import firing_rate
 from eilab.analysis.theory.tables import theory_tables
 from eilab.experiments.sources import read_draft
 

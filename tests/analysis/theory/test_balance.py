@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from eilab.analysis.theory.balance import (
+from eilab.analysis.theory.degrees.balance import (
     balanced_rates,
     core_degree_distribution,
     core_rates,
     firing_probability,
     strength_ratios,
 )
-from eilab.analysis.theory.siegert import asymptotic_rate, firing_rate, voltage_density
+from eilab.analysis.theory.diffusion.siegert import asymptotic_rate, firing_rate, voltage_density
 
 POSITIVE = st.floats(0.2, 5)
 COUPLING, DRIVE = np.array([[1, -2], [1, -1.8]]), np.array([15, 12])

@@ -75,7 +75,8 @@ def test_inputs_to_the_same_few_neurons_act_together():
 
 def test_each_population_of_a_mixed_network_has_the_rate_of_its_own_cells():
     currents = {"kind": "IF_curr_exp", "tau_syn_E": 0.5, "tau_syn_I": 0.5}
-    mixed = eilab.predict(LONE | DRIVE, overrides={"neuron.of.I": currents})["rate_hz"]
+    drive = {"drive.rate": 7000, "drive.to": {"E": {"weight": 0.1}, "I": {"weight": 0.1}}}
+    mixed = eilab.predict(LONE | drive, overrides={"neuron.of.I": currents})["rate_hz"]
     pure = eilab.predict(LONE | DRIVE, overrides={"neuron": currents})["rate_hz"]
     assert mixed == pytest.approx({"E": siegert(0.7, 0.07), "I": pure["I"]}, rel=1e-6)
     assert mixed["I"] < 0.9 * mixed["E"]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize
 
 import eilab
-from eilab.analysis.theory.siegert import firing_rate
+from eilab.analysis.theory.diffusion.siegert import firing_rate
 
 
 def reference_rate(mean, sigma, threshold=20, reset=10, tau_m=20, tau_refrac=2):

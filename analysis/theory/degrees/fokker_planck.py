@@ -9,8 +9,12 @@ from functools import cache
 
 import numpy as np
 
-from eilab.analysis.theory.fixed_points import FixedPoint, find_fixed_points, refine_fixed_point
-from eilab.analysis.theory.siegert import firing_rate, mixed_correlation_time
+from eilab.analysis.theory.diffusion.fixed_points import (
+    FixedPoint,
+    find_fixed_points,
+    refine_fixed_point,
+)
+from eilab.analysis.theory.diffusion.siegert import firing_rate, mixed_correlation_time
 from eilab.models.core.arrays import FloatArray, IntArray
 
 _ROUGH_NEURONS = 256

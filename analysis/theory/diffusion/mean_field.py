@@ -12,7 +12,12 @@ import numpy as np
 
 from eilab.analysis.theory.applicability import Declined, Window
 from eilab.analysis.theory.case import Case
-from eilab.analysis.theory.fixed_points import FixedPoint, find_fixed_points, fixed_point_notes
+from eilab.analysis.theory.diffusion.fixed_points import (
+    FixedPoint,
+    find_fixed_points,
+    fixed_point_notes,
+)
+from eilab.analysis.theory.diffusion.siegert import firing_rate, mixed_correlation_time
 from eilab.analysis.theory.inputs import (
     delay_caveats,
     diffusion_caveats,
@@ -24,7 +29,6 @@ from eilab.analysis.theory.inputs import (
     steady_inputs,
     weight_moments,
 )
-from eilab.analysis.theory.siegert import firing_rate, mixed_correlation_time
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population

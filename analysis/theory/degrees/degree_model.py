@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eilab.analysis.theory.applicability import Declined, Window
-from eilab.analysis.theory.fokker_planck import Mixing, Neurons
+from eilab.analysis.theory.degrees.fokker_planck import Mixing, Neurons
 from eilab.analysis.theory.inputs import (
     driven_cells,
     midpoints,

@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 
 from eilab.analysis.theory.applicability import Window
-from eilab.analysis.theory.balance import balanced_rates, core_rates, firing_probability
 from eilab.analysis.theory.case import Case
-from eilab.analysis.theory.core_conditions import broken, check_conditions
-from eilab.analysis.theory.degree_model import balance_terms, describe_mixing, describe_neurons
-from eilab.analysis.theory.fixed_points import FixedPoint, fixed_point_notes
-from eilab.analysis.theory.fokker_planck import FokkerPlanck
+from eilab.analysis.theory.degrees.balance import balanced_rates, core_rates, firing_probability
+from eilab.analysis.theory.degrees.core_conditions import broken, check_conditions
+from eilab.analysis.theory.degrees.degree_model import (
+    balance_terms,
+    describe_mixing,
+    describe_neurons,
+)
+from eilab.analysis.theory.degrees.fokker_planck import FokkerPlanck
+from eilab.analysis.theory.diffusion.fixed_points import FixedPoint, fixed_point_notes
 from eilab.analysis.theory.inputs import delay_caveats, diffusion_caveats, require_current_based
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.notes import Note

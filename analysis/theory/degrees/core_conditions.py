@@ -9,8 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from eilab.analysis.theory.applicability import Window
-from eilab.analysis.theory.balance import strength_ratios
-from eilab.analysis.theory.degree_model import balance_terms, degree_wiring, require_balance_theory
+from eilab.analysis.theory.degrees.balance import strength_ratios
+from eilab.analysis.theory.degrees.degree_model import (
+    balance_terms,
+    degree_wiring,
+    require_balance_theory,
+)
 from eilab.models.core.notes import Note
 from eilab.models.spec.network import Network
 from eilab.models.wirings.degree_networks.scale_free import ScaleFree
