@@ -31,7 +31,7 @@ from eilab.models.wirings.own_networks.pynn_model import BuiltModel
 
 _EXTERNAL = (
     "The times of the model's spike sources and currents count from the start of each simulation, "
-    "the warm-up included. The measures of balance do not cover such inputs, and are left out."
+    "the warm-up included."
 )
 
 

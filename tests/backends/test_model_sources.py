@@ -157,10 +157,11 @@ def test_settings_that_would_miss_the_sources_are_refused(changes, message):
         read_draft(tables(pooled)).check(changes)
 
 
-def test_a_run_says_that_it_leaves_out_balance(tmp_path, monkeypatch):
+def test_balance_includes_given_spikes_and_timed_currents(tmp_path, monkeypatch):
     monkeypatch.setattr("eilab.reports.run_report.draw_pictures", lambda *_: ([], []))
-    summary = eilab.run(tables(timed), backend="native", out=tmp_path).summary
-    assert "hallmarks" not in summary and "measures of balance" in " ".join(summary["notes"])
+    neurons = eilab.run(tables(timed), backend="native", out=tmp_path).tables["neurons"]
+    assert neurons["excitation_na"].tolist() == pytest.approx([0.3, 1, 0.3])
+    assert neurons["inhibition_na"].tolist() == pytest.approx([-1.6, 0, 0])
 
 
 @pytest.mark.parametrize("protocol", [{"launch": "drive"}, {"warmup": 30}])

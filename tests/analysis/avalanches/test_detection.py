@@ -70,7 +70,7 @@ def test_short_recordings_do_not_favour_short_avalanches():
     times, groups = generator.uniform(0, 50, count), generator.integers(0, count // 50, count)
     found = spike_avalanches(times, 0, 50, groups, width=1)
     assert found.durations.mean() == pytest.approx(np.e, abs=0.02)
-    assert "near an edge" in found.notes[0]
+    assert found.notes[0].id == "avalanches.near-edges"
 
 
 @pytest.mark.parametrize("interval", [0.03, 0.065, 0.1, 0.147, 0.25])
@@ -89,7 +89,7 @@ def test_an_unstated_grid_cuts_avalanches_short_and_is_pointed_out():
     times, stop = bursty(0.065)
     naive = spike_avalanches(on_grid(times), 0, stop)
     assert naive.durations.max() <= 3 and spike_avalanches(times, 0, stop).durations.max() > 30
-    assert "grid of 0.1 ms" in naive.notes[0]
+    assert naive.notes[0].id == "avalanches.unstated-grid" and "0.1 ms" in naive.notes[0]
 
 
 @pytest.mark.parametrize("timestep", [STEP, None])
@@ -114,11 +114,11 @@ def test_a_network_too_active_for_its_grid_says_so():
     summary = fit_avalanches(spike_avalanches(on_grid(times), 0, stop, timestep=STEP)).summary()
     assert summary["verdict"] == Verdict.UNRESOLVED
     assert summary["count"] is summary["msd"] is summary["size_exponent"] is None
-    assert "too active for the time step of 0.1 ms" in summary["notes"][0]
+    assert summary["notes"][0].id == "avalanches.unresolved" and "0.1 ms" in summary["notes"][0]
     sparse = np.arange(len(times)) % 50 == 0
     found = spike_avalanches(on_grid(times), 0, stop, sparse, timestep=STEP)
     assert len(found) > 100 and found.groups.all()
-    assert "1 of 2 groups are too active" in found.notes[0]
+    assert found.notes[0].id == "avalanches.groups-left-out" and "1 of 2" in found.notes[0]
 
 
 @pytest.mark.parametrize("times", [[], [5.0], [5.0, 5.0], [1.0, 5.0]])

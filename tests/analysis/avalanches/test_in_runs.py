@@ -37,7 +37,7 @@ def test_a_sparse_module_is_asynchronous_and_a_dense_one_nearer_a_power_law(tmp_
     assert table["verdict"] == "not a power law"
     assert table["bin_ms"] == pytest.approx(4000 / sparse.summary["spikes"], rel=0.01)
     assert "under the time step" in table["notes"][0]
-    assert not any("valanche" in note for note in sparse.summary["notes"])
+    assert not any(id.startswith("avalanches.") for id in sparse.summary["note_ids"])
     assert "voltage" in table and "between_modules" not in table
     assert dense.summary["avalanches"]["msd"] < table["msd"] / 2
     tables = {table.title: table.rows for table in summary_tables(sparse.summary)}

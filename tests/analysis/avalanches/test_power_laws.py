@@ -191,7 +191,7 @@ def test_msd_is_least_for_a_power_law_and_does_not_grow_with_the_sample():
     assert critical < 0.002 and min(sub, over) > 0.05
     assert mean_square_deviation(draw(0.8**K, 3_000_000)) == pytest.approx(sub, rel=0.1)
     sizes = draw(bump, 30_000)
-    assert "supercritical" in fit_avalanches(Avalanches(sizes, sizes)).notes[-1]
+    assert fit_avalanches(Avalanches(sizes, sizes)).notes[-1].id == "avalanches.excess-large"
 
 
 def test_msd_of_a_lognormal_is_the_variance_of_its_parabola():

@@ -248,15 +248,18 @@ def test_smooth_currents_have_the_rates_of_exponential_ones_with_the_same_charge
     other = eilab.predict(SMALL, overrides=exponential)
     assert theory["rate_hz"] == pytest.approx(other["rate_hz"], rel=1e-5)
     assert pair(other["balance"]["rate_hz"]) == pytest.approx([15, 15])
-    assert "reaches 55% of tau_m" in theory["notes"][-1]
+    assert theory["notes"][-1].id == "theory.slow-synapses" and "55%" in theory["notes"][-1]
     assert core_curves(network(preset="active-core-smooth"), WINDOW).voltage_density is None
 
 
 def test_notes_say_where_the_rates_are_in_doubt():
     unmatched = eilab.predict(SMALL, overrides={"network.ei_correlation": 0.6})
-    assert unmatched["rate_hz"]["E"] > 0 and "differ in their mean input" in unmatched["notes"][-1]
-    assert "ring" in eilab.predict(SMALL, overrides=wiring("small-world"))["notes"][-1]
-    assert "run away" in eilab.predict(SMALL, overrides=SWAPPED)["notes"][-1]
+    assert unmatched["rate_hz"]["E"] > 0 and unmatched["notes"][-1].id == "theory.spread-matters"
+    assert (
+        eilab.predict(SMALL, overrides=wiring("small-world"))["notes"][-1].id
+        == "theory.shared-neighbours"
+    )
+    assert eilab.predict(SMALL, overrides=SWAPPED)["notes"][-1].id == "theory.no-fixed-point"
 
 
 def test_other_networks_get_no_warning_and_no_core():

@@ -70,7 +70,7 @@ def test_every_fixed_point_of_a_scan_is_found(g, eta):
 def test_runaway_has_no_fixed_point():
     theory = brunel(0, 2, **{"neuron.tau_refrac": 0})
     assert (theory["fixed_points"], theory["rate_hz"]["E"]) == ([], None)
-    assert "no fixed point" in theory["notes"][0]
+    assert theory["notes"][0].id == "theory.no-fixed-point"
 
 
 def test_competing_populations_have_two_winners():
@@ -151,7 +151,8 @@ def test_any_network_gets_an_answer_in_strict_json(g, eta, weight, refractory, b
 
 
 def test_caveats_and_refusals():
-    assert "carries 20% of the way" in brunel(20, 2)["notes"][0]
+    note = brunel(20, 2)["notes"][0]
+    assert note.id == "theory.large-jumps" and "20%" in note
     assert brunel(5, 2, **{"drive.poisson_stop": 200})["rate_hz"]["E"] == 0
     for source, changes, message in [
         ("brunel", {"drive.poisson_stop": 500}, "not stationary"),

@@ -71,11 +71,11 @@ def test_the_presets_have_the_papers_equations():
     theory = predict("module")
     assert theory["rate_hz"] == pytest.approx({"E": 16.31, "I": 16.31}, abs=0.005)
     assert theory["peak_frequency_hz"] == pytest.approx(21.4, abs=0.05)
-    assert "suits only the paper's cells" in theory["notes"][0]
+    assert theory["notes"][0].id == "theory.free-sigma" and "a default" in theory["notes"][0]
     assert predict("module", {"analysis.field_sigma": 6})["rate_hz"]["E"] < 12
     rewired, random = predict("modular"), predict("modular", {"network.rewiring": 0})
     assert rewired["rate_hz"] == random["rate_hz"]
-    assert "cannot depend on network.rewiring" in rewired["notes"][1]
+    assert rewired["notes"][1].id == "theory.blind-to-rewiring"
 
 
 def test_populations_and_pathways_keep_their_own_values():
@@ -136,7 +136,7 @@ def test_what_the_equations_cannot_decide_is_null():
     bistable = predict("modular", weak | {"analysis.field_sigma": 1})
     assert bistable["rate_hz"]["E"] is None and "3 fixed points" in bistable["notes"][-1]
     saturated = predict("module", weak)
-    assert saturated["rate_hz"]["E"] is None and "tau_refrac" in saturated["notes"][-1]
+    assert saturated["rate_hz"]["E"] is None and saturated["notes"][-1].id == "theory.too-fast"
 
 
 def test_a_run_adds_its_own_sigmas_and_leaves_the_prediction_alone(tmp_path):
@@ -157,5 +157,5 @@ def test_a_silent_run_has_no_sigma():
     measured = {"rate_hz": {"E": 0.0, "I": 0.0}, "voltage_mv": {"E": -60.0, "I": -60.0}}
     theory = require_prediction(network("modular"), measured=measured)
     assert theory["fitted_to_run"]["sigma_mv"] == {"E": None, "I": None}
-    assert "No sigma fits" in theory["notes"][-1]
+    assert theory["notes"][-1].id == "theory.no-sigma"
     assert [table.title for table in theory_tables(theory)] == ["Theory", "Expected wiring"]
