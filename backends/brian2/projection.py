@@ -94,7 +94,8 @@ class ArrayProjection(sim.Projection):
         old, network = self._brian2_synapses[0][0], sim.simulator.state.network
         ArrayConnector(self._synapses(slice(None))).connect(self)
         new = self._brian2_synapses[0][0]
-        new.pre.order, new.pre.queue = old.pre.order, old.pre.queue
+        new.pre.order = old.pre.order
+        new.pre.queue._restore_from_full_state(old.pre.queue._full_state())
         network.remove(old)
         discard(old)
 

@@ -20,10 +20,6 @@ def _drain(device: Any) -> dict[str, Any]:
     return events
 
 
-def _stamps(events: dict[str, Any]) -> IntArray:
-    return np.asarray(events["times"], dtype=np.int64)
-
-
 class SpikeRecorder:
     """One device for all populations, which must be made before any neuron.
 
@@ -61,7 +57,7 @@ class SpikeRecorder:
 
     def _share_out(self) -> None:
         events = _drain(self._device)
-        senders, stamps = np.asarray(events["senders"], dtype=np.int64), _stamps(events)
+        senders, stamps = (np.asarray(events[key], np.int64) for key in ("senders", "times"))
         for population, waiting in self._waiting.values() if len(senders) else ():
             indices = senders - int(population.first_id)
             own = (indices >= 0) & (indices < population.size)

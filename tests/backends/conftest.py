@@ -46,6 +46,29 @@ class Cells:
         """Cells that fire once, at the end of the first step."""
         return self.add(backend, "IF_curr_delta", size, v_init=0.0)
 
+    def create(self, sim, kind, size, v_init=MEMBRANE["v_rest"], **changes):
+        """A PyNN Population, where `add` gives the backend's own."""
+        cell = getattr(sim, kind)(**self.parameters(kind, **changes))
+        return sim.Population(size, cell, initial_values={"v": v_init})
+
+    def create_triggers(self, sim, size=1):
+        return self.create(sim, "IF_curr_delta", size, v_init=0.0)
+
+    def connect(self, sim, pre, post, links):
+        arrays = sim.FromArraysConnector(links.sources, links.targets, links.weights, links.delays)
+        return sim.Projection(pre, post, arrays, receptor_type=links.receptor)
+
+    def samples(self, sim, population, variable="v"):
+        """The recorded samples from before the present, one row for each time."""
+        (signal,) = population.get_data(variable).segments[-1].analogsignals
+        return signal.magnitude[signal.times.magnitude < sim.get_current_time() - 1e-9]
+
+    def spikes(self, sim, population):
+        """The index and the stamp, in steps, of each recorded spike."""
+        ids, times = population.get_data("spikes").segments[-1].spiketrains.multiplexed
+        stamps = np.rint(np.asarray(times) / sim.get_time_step()).astype(int)
+        return np.asarray(ids, int) - int(population.first_id), stamps
+
     def weight(self, kind, excitatory):
         """A weight that moves the voltage by about a millivolt or more."""
         if kind == "IF_cond_exp":
@@ -109,12 +132,34 @@ def cells():
 
 
 @pytest.fixture(scope="session", params=["nest", "brian2", "native"])
-def simulation(request):
-    """Opens a simulation on each backend in turn. One that does not load fails."""
+def backend_name(request):
+    """Each backend in turn. One that does not load fails."""
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def open_sim(backend_name):
+    """Opens a simulation on a backend's PyNN module."""
+
+    @contextmanager
+    def open_sim(timestep=0.1, seed=1):
+        sim = load_backend(backend_name).sim
+        sim.setup(timestep, max_delay=5.0, rng_seed=seed)
+        try:
+            yield sim
+        finally:
+            sim.end()
+
+    return open_sim
+
+
+@pytest.fixture(scope="session")
+def simulation(backend_name):
+    """Opens a simulation on the backend itself."""
 
     @contextmanager
     def simulation(timestep=0.1, seed=1):
-        backend = load_backend(request.param)
+        backend = load_backend(backend_name)
         backend.setup(timestep, max_delay=5.0, seed=seed, threads=1)
         try:
             yield backend

@@ -29,37 +29,39 @@ def kicks(samples, rest, tau, timestep):
 
 
 @pytest.fixture(scope="module", params=[0.1, 0.25], ids="dt={}".format)
-def run(request, simulation, cells):
+def run(request, open_sim, cells):
     timestep = request.param
-    with simulation(timestep) as backend:
-        probes = {}
+    with open_sim(timestep) as sim:
+        recorded = {}
 
         def watched(name, kind, variable="v", size=SIZE, interval=timestep, **changes):
-            population = cells.add(backend, kind, size, **{"v_thresh": NEVER} | changes)
-            probes[name] = backend.probe_state(population, variable, np.arange(size), interval)
+            population = cells.create(sim, kind, size, **{"v_thresh": NEVER} | changes)
+            population.record(variable, sampling_interval=interval)
+            recorded[name] = population, variable
             return population
 
         for name, events in EVENTS_PER_STEP.items():
-            stop = None if name == "weak" else STOP
-            backend.add_poisson(watched(name, "IF_curr_delta"), 1e3 * events / timestep, 0.25, stop)
+            timing = {} if name == "weak" else {"stop": STOP}
+            drive = sim.PoissonInput(rate=1e3 * events / timestep, weight=0.25, **timing)
+            watched(name, "IF_curr_delta").inject(drive)
         twice = watched("twice", "IF_curr_delta")
         for _ in range(2):
-            backend.add_poisson(twice, 1e3 / timestep, 0.25, STOP)
+            twice.inject(sim.PoissonInput(rate=1e3 / timestep, weight=0.25, stop=STOP))
         conducting = watched("conductance", "IF_cond_exp", "gsyn_exc")
-        backend.add_poisson(conducting, 3e3 / timestep, 2.0**-13, STOP)
+        conducting.inject(sim.PoissonInput(rate=3e3 / timestep, weight=2.0**-13, stop=STOP))
         for kind in ("IF_curr_exp", "IF_curr_alpha"):
             fast = watched((kind, "drive"), kind, size=1000, interval=10.0, **FAST)
-            backend.add_poisson(fast, FAST_RATE, 0.125)
+            fast.inject(sim.PoissonInput(rate=FAST_RATE, weight=0.125))
 
         for kind in Backend.cell_kinds:
-            capacitances = np.tile([0.25, 0.5], SIZE // 2)
-            backend.add_noise(watched((kind, "noise"), kind, cm=capacitances), SIGMA, STOP)
-        backend.add_noise(watched("endless", "IF_curr_delta"), SIGMA)
+            noisy = watched((kind, "noise"), kind, cm=np.tile([0.25, 0.5], SIZE // 2))
+            noisy.inject(sim.VoltageNoise(sigma=SIGMA, stop=STOP))
+        watched("endless", "IF_curr_delta").inject(sim.VoltageNoise(sigma=SIGMA))
         resting = watched("resting", "IF_curr_delta", v_init=0.0, v_thresh=-40.0)
-        backend.add_noise(resting, SIGMA)
+        resting.inject(sim.VoltageNoise(sigma=SIGMA))
 
-        backend.run_until(DURATION)
-        samples = {name: probe() for name, probe in probes.items()}
+        sim.run_until(DURATION)
+        samples = {name: cells.samples(sim, *each) for name, each in recorded.items()}
 
     added = {name: kicks(each, -60.0, 16.0, timestep) for name, each in samples.items()}
     counts = {name: added[name] / 0.25 for name in [*EVENTS_PER_STEP, "twice"]}

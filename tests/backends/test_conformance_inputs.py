@@ -76,44 +76,44 @@ NOISE = {
 }
 
 
-def play(backend, trials):
-    """Attach and end each case on its population at its time, and run to the end."""
+def play(sim, trials):
+    """Apply and end each case at its time, and run to the end."""
     ends = []
     for step in (0, 30, 70):
-        backend.run_until(step * DT)
-        for each, population in trials:
-            if each.attached == step:
-                ends.append((each.ended, backend.attach(each.given, population)))
+        sim.run_until(step * DT)
+        for each, given, population in trials:
+            if each.attached == step and each.ended is None:
+                sim.add_input(given)
+            elif each.attached == step:
+                ends.append((each.ended, sim.backend.attach(given, population.handle)))
         for ended, end in ends:
             if ended == step:
                 end()
-    backend.run_until((STEPS + 1) * DT)
+    sim.run_until((STEPS + 1) * DT)
 
 
 @pytest.fixture(scope="module")
-def added(simulation, cells):
+def added(open_sim, cells):
     """The millivolts that each step added to each neuron, by case. Row k is step k."""
     layout = {("poisson", name): ("IF_curr_delta", SIZE, each) for name, each in POISSON.items()}
     layout |= {("noise", name): ("IF_curr_exp", SIZE, each) for name, each in NOISE.items()}
     for kind in Backend.cell_kinds:
         layout |= {(kind, name): (kind, 3, each) for name, each in CURRENTS.items()}
-    with simulation(DT) as backend:
+    with open_sim(DT) as sim:
         # The cases of a kind share a population, each with neurons of its own.
         sizes, places = dict.fromkeys(Backend.cell_kinds, 0), {}
         for key, (kind, size, _) in layout.items():
             places[key] = np.arange(sizes[kind], sizes[kind] + size)
             sizes[kind] += size
-        groups = {kind: cells.add(backend, kind, sizes[kind], v_thresh=NEVER) for kind in sizes}
-        probes = {
-            kind: backend.probe_state(group, "v", np.arange(group.size), DT)
-            for kind, group in groups.items()
-        }
+        groups = {kind: cells.create(sim, kind, sizes[kind], v_thresh=NEVER) for kind in sizes}
+        for group in groups.values():
+            group.record("v")
         trials = []
         for key, (kind, _, each) in layout.items():
-            moved = replace(each.given, indices=places[key][each.given.neurons])
-            trials.append((SimpleNamespace(**vars(each) | {"given": moved}), groups[kind]))
-        play(backend, trials)
-        above = {kind: probe() + 60.0 for kind, probe in probes.items()}
+            own = {"target": groups[kind].label, "indices": places[key][each.given.neurons]}
+            trials.append((each, replace(each.given, **own), groups[kind]))
+        play(sim, trials)
+        above = {kind: cells.samples(sim, group) + 60.0 for kind, group in groups.items()}
     steps = {kind: each[1:] - LEAK * each[:-1] for kind, each in above.items()}
     return {key: steps[kind][:, places[key]] for key, (kind, _, _) in layout.items()}
 
@@ -180,20 +180,46 @@ def test_noise_has_its_mean_and_spread_within_its_window(added, name):
     assert abs(np.mean(scores[:, 1:] * scores[:, :-1])) < 1.05 * error
 
 
-def test_poisson_weights_take_the_unit_and_the_receptor_of_their_target(simulation, cells):
+def test_pynns_current_sources_are_exact_and_can_be_changed_in_mid_run(open_sim, cells):
+    with open_sim(DT) as sim:
+        group = cells.create(sim, "IF_curr_delta", 3)
+        group.record("v")
+        steady = sim.DCSource(amplitude=0.1, start=0.0, stop=9.0)
+        wave = sim.ACSource(amplitude=0.1, offset=0.05, frequency=300.0, phase=90.0, start=1.0)
+        stairs = sim.StepCurrentSource(times=[0.1, 0.2, 5.0], amplitudes=[0.1, -0.2, 0.05])
+        for place, source in enumerate((steady, wave, stairs)):
+            group[place : place + 1].inject(source)
+        sim.run_until(4.0)
+        steady.amplitude = wave.amplitude = 0.2
+        sim.run_until(10.1)
+        above = cells.samples(sim, group) + 60.0
+    step = np.arange(100)
+    amplitude = np.where(step < 40, 0.1, 0.2)
+    expected = [
+        (step < 90) * amplitude,
+        (step >= 10) * (0.05 + amplitude * np.cos(2 * np.pi * 0.03 * (step - 10))),
+        np.select([step >= 50, step >= 2, step >= 1], [0.05, -0.2, 0.1]),
+    ]
+    found = (above[1:] - LEAK * above[:-1]) / GAIN
+    assert found == pytest.approx(np.column_stack(expected), abs=1e-9)
+
+
+def test_poisson_weights_take_the_unit_and_the_receptor_of_their_target(open_sim, cells):
     """Campbell's theorem gives the mean potential, for both receptors of all kinds at once."""
     fast, rate, size = {"tau_m": 1.0, "tau_syn_E": 0.3, "tau_syn_I": 0.6}, 2e4, 400
-    with simulation(DT) as backend:
-        probes, halves = {}, np.split(np.arange(2 * size), 2)
+    with open_sim(DT) as sim:
+        groups, halves = {}, np.split(np.arange(2 * size), 2)
         for kind in Backend.cell_kinds:
-            group = cells.add(backend, kind, 2 * size, v_thresh=NEVER, **fast)
-            for excitatory, half in zip((True, False), halves, strict=True):
+            groups[kind] = group = cells.create(sim, kind, 2 * size, v_thresh=NEVER, **fast)
+            for receptor, half in zip(("excitatory", "inhibitory"), halves, strict=True):
                 # So weak that a conductance acts as a current.
-                source = Poisson(rate, cells.weight(kind, excitatory) / 1000, excitatory)
-                backend.attach(Input(kind, source, 10, np.inf, half), group)
-            probes[kind] = backend.probe_state(group, "v", np.arange(2 * size), 15.0)
-        backend.run_until(15.1)
-        found = {kind: probe()[1] + 60.0 for kind, probe in probes.items()}
+                weight = cells.weight(kind, receptor == "excitatory") / 1000
+                group[half].inject(
+                    sim.PoissonInput(rate=rate, weight=weight, start=1.0, receptor_type=receptor)
+                )
+            group.record("v", sampling_interval=15.0)
+        sim.run_until(15.1)
+        found = {kind: cells.samples(sim, group)[1] + 60.0 for kind, group in groups.items()}
     for kind, voltages in found.items():
         for excitatory, half in zip((True, False), halves, strict=True):
             arrival = (0.0, cells.weight(kind, excitatory), excitatory)
@@ -208,16 +234,16 @@ def test_poisson_weights_take_the_unit_and_the_receptor_of_their_target(simulati
             assert voltages[half].mean() == pytest.approx(mean, abs=error), (kind, excitatory)
 
 
-def test_a_long_sinusoid_stays_exact_however_the_run_is_cut(simulation, cells):
-    given, found = Input("cells", Current(0.05, WAVE)), []
+def test_a_long_sinusoid_stays_exact_however_the_run_is_cut(open_sim, cells):
+    found = []
     for cuts in ((), (0.1, 409.6, 409.8)):
-        with simulation(DT) as backend:
-            group = cells.add(backend, "IF_curr_delta", 1)
-            backend.attach(given, group)
-            probe = backend.probe_state(group, "v", np.arange(1), DT)
+        with open_sim(DT) as sim:
+            group = cells.create(sim, "IF_curr_delta", 1)
+            sim.add_input(Input(group.label, Current(0.05, WAVE)))
+            group.record("v")
             for time in (*cuts, 420.1):
-                backend.run_until(time)
-            found.append(probe()[1:, 0] + 60.0)
+                sim.run_until(time)
+            found.append(cells.samples(sim, group)[1:, 0] + 60.0)
     levels = 1.0 + 0.9 * np.sin(2 * np.pi * (np.arange(4200) - 5) / 17.3 + 0.4)
     assert found[0] == pytest.approx(lfilter([0.05 * GAIN], [1, -LEAK], levels), abs=1e-8)
     np.testing.assert_array_equal(*found)
@@ -238,6 +264,8 @@ def test_a_long_sinusoid_stays_exact_however_the_run_is_cut(simulation, cells):
         Input("cells", NoisyCurrent(0.0, 1.0, interval=0)),
     ],
 )
-def test_an_input_that_makes_no_sense_is_refused(simulation, cells, given):
-    with simulation() as backend, pytest.raises(InputError):
-        backend.attach(given, cells.add(backend, "IF_curr_delta", 3))
+def test_an_input_that_makes_no_sense_is_refused(open_sim, cells, given):
+    with open_sim() as sim:
+        label = cells.create(sim, "IF_curr_delta", 3).label
+        with pytest.raises(InputError):
+            sim.add_input(replace(given, target=label))

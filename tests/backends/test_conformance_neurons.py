@@ -45,38 +45,46 @@ def from_trigger(targets, weights, delays):
 
 
 @pytest.fixture(scope="module", params=[0.1, 0.25], ids="dt={}".format)
-def run(request, simulation, cells):
+def run(request, open_sim, cells):
     timestep = request.param
-    with simulation(timestep) as backend:
-        probes = {}
+    with open_sim(timestep) as sim:
+        recorded = {}
 
         def watch(name, population):
-            everyone = np.arange(population.size)
-            probes[name, "v"] = backend.probe_state(population, "v", everyone, timestep)
-            probes[name, "spikes"] = backend.probe_spikes(population)
+            population.record(["v", "spikes"])
+            recorded[name] = population
             return population
 
-        trigger = cells.add_triggers(backend)
+        trigger = cells.create_triggers(sim)
         for kind in Backend.cell_kinds:
-            own = watch((kind, "own"), cells.add(backend, kind, 4, V_INIT, **OWN))
-            watch((kind, "shared"), cells.add(backend, kind, 4, V_INIT, **SHARED))
+            own = watch((kind, "own"), cells.create(sim, kind, 4, V_INIT, **OWN))
+            watch((kind, "shared"), cells.create(sim, kind, 4, V_INIT, **SHARED))
             # These fire at step 1 too, and get input in the last refractory step and the next.
-            resting = watch((kind, "resting"), cells.add(backend, kind, 3, v_init=0.0))
+            resting = watch((kind, "resting"), cells.create(sim, kind, 3, v_init=0.0))
             delays = np.array([1.0, 2.0, 2.0 + timestep])
-            backend.connect(
-                trigger, resting, from_trigger([0, 1, 2], cells.weight(kind, True), delays)
+            cells.connect(
+                sim, trigger, resting, from_trigger([0, 1, 2], cells.weight(kind, True), delays)
             )
-        probes["sparse"] = backend.probe_state(own, "v", np.array([1, 3]), 1.5)
-        probes["rare"] = backend.probe_state(own, "v", np.array([0, 1]), 7.0)
+        # PyNN has one sampling interval for a population.
+        probes = {
+            "sparse": sim.backend.probe_state(own.handle, "v", np.array([1, 3]), 1.5),
+            "rare": sim.backend.probe_state(own.handle, "v", np.array([0, 1]), 7.0),
+        }
 
-        edge = watch("edge", cells.add(backend, "IF_curr_delta", 3))
-        backend.connect(
-            trigger, edge, from_trigger([0, 1, 2], np.array([19.9990234375, 20.0, 20.0625]), 1.0)
+        edge = watch("edge", cells.create(sim, "IF_curr_delta", 3))
+        cells.connect(
+            sim,
+            trigger,
+            edge,
+            from_trigger([0, 1, 2], np.array([19.9990234375, 20.0, 20.0625]), 1.0),
         )
-        watch("restless", cells.add(backend, "IF_curr_delta", 1, tau_refrac=0.0, i_offset=100.0))
+        watch("restless", cells.create(sim, "IF_curr_delta", 1, tau_refrac=0.0, i_offset=100.0))
 
-        backend.run_until(DURATION)
+        sim.run_until(DURATION)
         results = {name: probe() for name, probe in probes.items()}
+        for name, population in recorded.items():
+            results[name, "v"] = cells.samples(sim, population)
+            results[name, "spikes"] = cells.spikes(sim, population)
     times = np.arange(round(DURATION / timestep)) * timestep
     return SimpleNamespace(timestep=timestep, times=times, results=results)
 
@@ -160,37 +168,38 @@ def test_probes_on_one_population_keep_their_own_neurons_and_intervals(
 
 
 @pytest.fixture(scope="module")
-def interrupted(simulation, cells):
+def interrupted(open_sim, cells):
     """Three like cells get a spike. At 3.7 ms the first and last are set, at 6 ms the last."""
-    with simulation() as backend:
-        trigger = cells.add_triggers(backend)
-        populations = {kind: cells.add(backend, kind, 3) for kind in Backend.cell_kinds}
-        voltages, spikes = {}, {}
+    with open_sim() as sim:
+        trigger = cells.create_triggers(sim)
+        populations = {kind: cells.create(sim, kind, 3) for kind in Backend.cell_kinds}
         for kind, population in populations.items():
             synapses = from_trigger([0, 1, 2], cells.weight(kind, True), 2.9)
-            backend.connect(trigger, population, synapses)
-            voltages[kind] = backend.probe_state(population, "v", np.arange(3), 0.1)
-            spikes[kind] = backend.probe_spikes(population)
-        conductance = backend.probe_state(populations["IF_cond_exp"], "gsyn_exc", np.arange(3), 0.1)
+            cells.connect(sim, trigger, population, synapses)
+            population.record(["v", "spikes"])
+        populations["IF_cond_exp"].record("gsyn_exc")
         # Both fire at once: the first from its initial voltage, the second because it is set.
         early = {
-            kind: cells.add(backend, kind, 2, np.array([0.0, -60.0])) for kind in Backend.cell_kinds
+            kind: cells.create(sim, kind, 2, np.array([0.0, -60.0])) for kind in Backend.cell_kinds
         }
-        for kind, population in early.items():
-            voltages[kind, "early"] = backend.probe_state(population, "v", np.arange(2), 0.1)
-            backend.set_voltages(population, np.array([1]), 0.0)
-        backend.run_until(1.0)
         for population in early.values():
-            backend.set_voltages(population, np.array([0]), -50.0)
-        for time, neurons, values in ((3.7, [2, 0], np.array([-50.0, -75.0])), (6.0, [2], -20.0)):
-            backend.run_until(time)
+            population.record("v")
+        sim.run(0.0)  # takes the first samples
+        for population in early.values():
+            population[1:].initialize(v=0.0)
+        sim.run_until(1.0)
+        for population in early.values():
+            population[:1].initialize(v=-50.0)
+        for time, neurons, values in ((3.7, [0, 2], np.array([-75.0, -50.0])), (6.0, [2], -20.0)):
+            sim.run_until(time)
             for population in populations.values():
-                backend.set_voltages(population, np.array(neurons), values)
-        backend.run_until(10.0)
+                population[neurons].initialize(v=values)
+        sim.run_until(10.0)
+        recorded = populations | {(kind, "early"): each for kind, each in early.items()}
         return SimpleNamespace(
-            voltages={kind: probe() for kind, probe in voltages.items()},
-            spikes={kind: probe() for kind, probe in spikes.items()},
-            conductance=conductance(),
+            voltages={key: cells.samples(sim, each) for key, each in recorded.items()},
+            spikes={kind: cells.spikes(sim, each) for kind, each in populations.items()},
+            conductance=cells.samples(sim, populations["IF_cond_exp"], "gsyn_exc"),
         )
 
 

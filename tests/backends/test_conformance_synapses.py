@@ -32,39 +32,45 @@ def varied_connections(weight, timestep, excitatory):
 
 
 @pytest.fixture(scope="module", params=[0.1, 0.25], ids="dt={}".format)
-def run(request, simulation, cells):
+def run(request, open_sim, cells):
     timestep = request.param
-    with simulation(timestep) as backend:
-        triggers = cells.add_triggers(backend, 2)
-        probes = {}
+    with open_sim(timestep) as sim:
+        triggers = cells.create_triggers(sim, 2)
+        recorded = {}
         for kind in Backend.cell_kinds:
-            single = cells.add(backend, kind, 6, tau_syn_E=TAU_SYN_E, tau_syn_I=TAU_SYN_I)
-            varied = cells.add(backend, kind, 5)
+            single = cells.create(sim, kind, 6, tau_syn_E=TAU_SYN_E, tau_syn_I=TAU_SYN_I)
+            varied = cells.create(sim, kind, 5)
             for excitatory, targets in ((True, [0, 2, 4]), (False, [1, 3, 5])):
                 weight = cells.weight(kind, excitatory)
                 uniform = connections([0, 0, 0], targets, weight, DELAY, excitatory)
-                backend.connect(triggers, single, uniform)
-                backend.connect(triggers, varied, varied_connections(weight, timestep, excitatory))
-            backend.connect(triggers, varied, connections([], [], 1.0, DELAY))
-            backend.connect(triggers, varied, connections([], [], np.empty(0), np.empty(0)))
-            probes[kind, "single"] = backend.probe_state(single, "v", np.arange(6), timestep)
-            probes[kind, "varied"] = backend.probe_state(varied, "v", np.arange(5), timestep)
-            if kind == "IF_cond_exp":
-                for name in ("gsyn_exc", "gsyn_inh"):
-                    probes[name] = backend.probe_state(single, name, np.arange(2), timestep)
+                cells.connect(sim, triggers, single, uniform)
+                cells.connect(
+                    sim, triggers, varied, varied_connections(weight, timestep, excitatory)
+                )
+            cells.connect(sim, triggers, varied, connections([], [], 1.0, DELAY))
+            cells.connect(sim, triggers, varied, connections([], [], np.empty(0), np.empty(0)))
+            recorded[kind, "single"], recorded[kind, "varied"] = single, varied
+        conducting = recorded["IF_cond_exp", "single"][:2]
+        conducting.record(["gsyn_exc", "gsyn_inh"])
 
-        repeated = cells.add(backend, "IF_curr_delta", 1)
-        backend.connect(triggers, repeated, connections([0, 0, 0, 1], [0, 0, 0, 0], 2.0, timestep))
-        probes["repeated"] = backend.probe_state(repeated, "v", np.arange(1), timestep)
+        repeated = cells.create(sim, "IF_curr_delta", 1)
+        cells.connect(
+            sim, triggers, repeated, connections([0, 0, 0, 1], [0, 0, 0, 0], 2.0, timestep)
+        )
+        recorded["repeated"] = repeated
 
         # Cell 0 excites itself after it has recovered. Cells 1 to 3 pass one spike down a chain.
-        loops = cells.add(backend, "IF_curr_delta", 4, np.array([0.0, 0.0, -60.0, -60.0]))
+        loops = cells.create(sim, "IF_curr_delta", 4, np.array([0.0, 0.0, -60.0, -60.0]))
         delays = np.array([4.0, timestep, timestep])
-        backend.connect(loops, loops, connections([0, 1, 2], [0, 2, 3], 50.0, delays))
-        probes["loops"] = backend.probe_spikes(loops)
+        cells.connect(sim, loops, loops, connections([0, 1, 2], [0, 2, 3], 50.0, delays))
+        loops.record("spikes")
+        for population in recorded.values():
+            population.record("v")
 
-        backend.run_until(DURATION)
-        results = {name: probe() for name, probe in probes.items()}
+        sim.run_until(DURATION)
+        results = {name: cells.samples(sim, each) for name, each in recorded.items()}
+        results |= {name: cells.samples(sim, conducting, name) for name in ("gsyn_exc", "gsyn_inh")}
+        results["loops"] = cells.spikes(sim, loops)
     times = np.arange(round(DURATION / timestep)) * timestep
     return SimpleNamespace(timestep=timestep, times=times, results=results)
 

@@ -9,14 +9,14 @@ from eilab.backends import load_backend
 ERRORS = 5
 
 
-def counts(backend, cells, means, steps):
+def counts(sim, cells, means, steps):
     """The spikes that reach each neuron in each step, once the drive has started."""
     weights = 2.0 ** -np.resize([2, 3, 5], len(means))
-    group = cells.add(backend, "IF_curr_delta", len(means), v_thresh=1e12)
-    backend.add_poisson(group, means * 1e4, weights, stop=(steps + 2) * 0.1)
-    probe = backend.probe_state(group, "v", np.arange(len(means)), 0.1)
-    backend.run_until((steps + 5) * 0.1)
-    above = probe() + 60.0
+    group = cells.create(sim, "IF_curr_delta", len(means), v_thresh=1e12)
+    group.inject(sim.PoissonInput(rate=means * 1e4, weight=weights, stop=(steps + 2) * 0.1))
+    group.record("v")
+    sim.run_until((steps + 5) * 0.1)
+    above = cells.samples(sim, group) + 60.0
     found = (above[1:] - np.exp(-0.1 / 16.0) * above[:-1]) / weights
     assert np.abs(found - found.round()).max() < 1e-3
     assert not found[steps + 2 :].round().any()
@@ -37,10 +37,10 @@ def assert_poisson(found, means):
 
 
 @pytest.mark.parametrize("distinct", [5, 501])
-def test_each_neuron_gets_its_own_rate_and_weight(simulation, cells, distinct):
+def test_each_neuron_gets_its_own_rate_and_weight(open_sim, cells, distinct):
     means = np.resize(np.random.default_rng(1).permutation(np.linspace(0, 4, distinct)), 501)
-    with simulation() as backend:
-        found = counts(backend, cells, means, 200)
+    with open_sim() as sim:
+        found = counts(sim, cells, means, 200)
     assert not found[:, means == 0].any()
     assert_poisson(found, means)
 
@@ -48,8 +48,8 @@ def test_each_neuron_gets_its_own_rate_and_weight(simulation, cells, distinct):
 @pytest.mark.parametrize("greatest", [0.01, 1.3, 60.0, 5000.0])
 def test_native_counts_are_exact_into_both_tails(cells, greatest):
     means = greatest * np.random.default_rng(1).random(1001) ** 2
-    backend = load_backend("native")
-    backend.setup(0.1, max_delay=0.1, seed=1, threads=1)
-    found = counts(backend, cells, means, 600)
-    backend.close()
+    sim = load_backend("native").sim
+    sim.setup(0.1, max_delay=0.1, rng_seed=1)
+    found = counts(sim, cells, means, 600)
+    sim.end()
     assert_poisson(found, means)
