@@ -1,4 +1,4 @@
-"""All that is specific to a simulator. A simulator is imported when it is first asked for."""
+"""The code that is specific to each simulator, which is imported when it is first asked for."""
 
 from importlib.metadata import EntryPoint, entry_points
 

@@ -1,4 +1,4 @@
-"""What eilab asks of a simulator beyond PyNN: the things PyNN does slowly, or not alike everywhere.
+"""`Backend`, the interface through which eilab's PyNN front end drives a simulator.
 
 Every backend keeps NEST's clock. With a time step dt:
 
@@ -8,10 +8,10 @@ Every backend keeps NEST's clock. With a time step dt:
 - After a spike stamped t the voltage stays at reset up to and including t + tau_refrac, and
   jumps that arrive meanwhile are lost. Currents and conductances go on.
 - The sample at t is the state after the step that ends at t; the sample at 0 is the initial state.
-- A current pulse of n steps that is given at t acts in the n steps that follow, so it first shows
-  in the sample at t + dt.
-- A Poisson burst of n steps that is given at t has spikes stamped t + dt to t + n dt, which
-  arrive one step later. On NEST they reach `IF_curr_biexp` cells two steps later.
+- An input acts in the steps from its start up to its stop. Poisson spikes arrive at the end of
+  those steps. A current that starts at t first shows in the sample at t + dt.
+- Currents are exact to the step. Random input that starts at the present step, or is ended early,
+  may do so up to two steps late.
 - A binary neuron's switch is stamped and arrives like a voltage jump: an update in the step that
   ends at its arrival sees it.
 - A run gives the same result however it is cut into calls of `run_until`.
@@ -38,7 +38,7 @@ Population = Any
 """A PyNN Population; PyNN has no type annotations."""
 
 Feeds = Sequence[tuple[Population, Connections]]
-"""The synapses from some sources onto each population that they reach."""
+"""The synapses from spike sources onto each population, as `add_sources` takes them."""
 
 SpikeProbe = Callable[[], tuple[IntArray, IntArray]]
 """Gives this rank's spikes since the last call, in any order: indices, and stamps in steps."""
@@ -60,7 +60,7 @@ BUILT_IN_CELLS = {
 
 
 def initial_values(cell: Any, state: Values) -> dict[str, Values]:
-    """PyNN's argument of that name, for the one variable that a cell type starts from, if any."""
+    """PyNN's `initial_values` for the one variable that a cell type starts from, if it has one."""
     return {key: state for key in _INITIAL_STATES if key in cell.default_initial_values}
 
 
@@ -82,14 +82,14 @@ class MemoryUse:
     per_neuron: float
     per_synapse: float
     per_varied_synapse: float
-    """In place of `per_synapse`, where each synapse has its own weight or delay."""
+    """Replaces `per_synapse` where each synapse has its own weight or delay."""
     per_neuron_and_delay_step: float
     per_local_neuron: float = 0
-    """Besides `per_neuron`, which every MPI rank pays, on the one rank that has the neuron."""
+    """Paid by the MPI rank that simulates the neuron. Every rank pays `per_neuron`."""
 
 
 class Backend(OldInputMethods, ABC):
-    """One simulator. Build the network and its probes after `setup`, before the first run."""
+    """One simulator. It holds one simulation at a time, from `setup` to `close`."""
 
     name: ClassVar[str]
     packages: ClassVar[tuple[str, ...]] = ()
@@ -104,7 +104,7 @@ class Backend(OldInputMethods, ABC):
     default_max_delay: ClassVar[float | None] = 10.0
     """The longest delay in ms if `sim.setup` names none. None is no limit."""
     rate_order: ClassVar[int] = 1
-    """Of the method by which it integrates rate units."""
+    """The order of the method by which it integrates rate units."""
     seconds_per_piece: ClassVar[float] = 0.4
     """Wall time to aim for in one `run_until`: long against the cost of starting it."""
 
@@ -188,7 +188,8 @@ class Backend(OldInputMethods, ABC):
     ) -> Population:
         """A PyNN Population, from PyNN's parameters in PyNN's units.
 
-        `v_init` is the initial voltage, or whatever other state the kind starts from.
+        `v_init` is the initial voltage, or whatever other state the kind starts from. Spike
+        sources have none.
         """
         cell = self.cell_type(kind)(**parameters)
         return self.pynn.Population(
@@ -238,7 +239,7 @@ class Backend(OldInputMethods, ABC):
         """Apply an input, and return a function that ends it at the time of that call.
 
         The input starts now or later, and its source is never `SharedSpikes`: spike sources are
-        populations. Random input that starts at the present step may begin up to two steps late.
+        populations.
         """
         raise InputError(f"the {self.name} backend cannot apply {given.source.described_as}.")
 
@@ -248,7 +249,7 @@ class Backend(OldInputMethods, ABC):
 
     @abstractmethod
     def probe_spikes(self, population: Population) -> SpikeProbe:
-        """Record the spikes of all neurons; of binary neurons, the activations."""
+        """Record the spikes of all cells from now on. A binary neuron's are its activations."""
 
     def remove_probe(self, probe: Any) -> None:
         """Stop a probe that is no longer read, if the simulator can."""
@@ -261,7 +262,7 @@ class Backend(OldInputMethods, ABC):
     def binary_access(
         self, inhibitory: Sequence[bool], positions: FloatArray | None
     ) -> BinaryAccess:
-        """For a network of StochasticBinary cells that is fully connected up.
+        """Direct access to a network of StochasticBinary cells, once all its synapses are made.
 
         `inhibitory` has an entry for each population, in the order in which they were made.
         """
@@ -271,7 +272,7 @@ class Backend(OldInputMethods, ABC):
     def probe_state(
         self, population: Population, variable: str, indices: IntArray, interval: float
     ) -> SampleProbe:
-        """Sample "v", "gsyn_exc", "gsyn_inh" or "x" at 0, `interval`, 2 `interval`, ...
+        """Sample "v", "gsyn_exc", "gsyn_inh" or "x" at the multiples of `interval` from now on.
 
         `indices` ascend. The columns are those of them that this rank simulates. A population
         may have several probes.
@@ -295,7 +296,7 @@ class Backend(OldInputMethods, ABC):
         return None
 
     def probe_step_charges(self, population: Population, indices: IntArray) -> SampleProbe | None:
-        """As `probe_charge`, but of each step, and of those `indices` that this rank simulates.
+        """Record the charges of each step in this rank's neurons among `indices`, or give None.
 
         The axes are the steps since the last call, excitation and inhibition, and the neurons.
         """

@@ -110,6 +110,7 @@ class NestBackend(Backend):
         self._inputs = Inputs(self._agenda, timestep)
 
     def close(self) -> None:
+        self._release_sim()  # while the clock still stands
         self._forget_network()
         sim.simulator.state.clear()
         super().close()

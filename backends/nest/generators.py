@@ -86,8 +86,7 @@ class Feed:
 
     def set_weights(self, weights: FloatArray) -> None:
         """Give each neuron a new weight, where one generator reaches them all."""
-        self._synapses = self._synapses or list(self._find_synapses())
-        for port, (handles, neurons) in zip(self._ports, self._synapses, strict=True):
+        for port, (handles, neurons) in zip(self._ports, self.find_synapses(), strict=True):
             changed = np.flatnonzero((weights != self._weights)[neurons])
             values = np.asarray(port.weights(weights))[neurons[changed]].tolist()
             # `SynapseCollection.set` takes no list of values under MPI.
@@ -98,14 +97,17 @@ class Feed:
                 )
         self._weights = weights
 
-    def _find_synapses(self) -> Iterator[tuple[list[Any], IntArray]]:
+    def find_synapses(self) -> list[tuple[list[Any], IntArray]]:
         """This rank's synapses onto each port, and the neuron that each one reaches."""
+        if self._synapses:
+            return self._synapses
         found = [nest.GetConnections(synapse_model=model) for model in self._relays] or [
             nest.GetConnections(self.generators[0], synapse_model="static_synapse")
         ]
         for synapses in found:
             targets = np.atleast_1d(synapses.get("target")).astype(np.int64)
-            yield synapses._datum or [], targets - int(self._population.first_id)
+            self._synapses.append((synapses._datum or [], targets - int(self._population.first_id)))
+        return self._synapses
 
     def switch_off(self) -> None:
         for generator in self.generators:

@@ -95,6 +95,10 @@ class Inputs:
             parts = list(rates_by_digits(rates, bits=1))
             shares = (weights * np.bincount(group, minlength=cells.size) for _, group in parts)
             feeds = [self._free_feed(cells, model, reached, each) for each in shares]
+            if burst and feeds:
+                # This makes NEST sort its synapses, which sets how it rounds the sums of repeated
+                # ones. Doing it now keeps the results of earlier releases to the last bit.
+                feeds[0].find_synapses()
         generators = [generator for feed in feeds for generator in feed.generators]
         # The drive of every kind of cell begins in the third step.
         on = {"frozen": False, "start": -math.inf if given.start or relayed else 0.0}

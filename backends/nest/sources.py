@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from eilab.models.spec.trains import GivenTrains, PoissonTrains
 
 
 class Sources(Population):
+    """Spike sources that can be made, and given new parameters, at any step."""
+
     models: tuple[str, ...]
     """The NEST model of the sources themselves, and any other that they need."""
 
@@ -55,7 +58,7 @@ class GivenSources(Sources):
     def _create_cells(self) -> None:
         super()._create_cells()
         self._coming = np.empty((2, 0), np.int64)
-        self._logs: list[list[IntArray]] = []
+        self._logs: WeakKeyDictionary[SpikeProbe, list[IntArray]] = WeakKeyDictionary()
 
     def _fire(self, trains: GivenTrains) -> None:
         self._log_sent()
@@ -70,14 +73,13 @@ class GivenSources(Sources):
 
     def _log_sent(self) -> None:
         sent = self._coming[1] <= self._agenda.step
-        for log in self._logs:
+        for log in self._logs.values():
             log.append(self._coming[:, sent])
         self._coming = self._coming[:, ~sent]
 
     def probe(self) -> SpikeProbe:
         self._log_sent()
         log: list[IntArray] = []
-        self._logs.append(log)
 
         def new_spikes() -> tuple[IntArray, IntArray]:
             self._log_sent()
@@ -85,6 +87,7 @@ class GivenSources(Sources):
             log.clear()
             return indices, stamps
 
+        self._logs[new_spikes] = log
         return new_spikes
 
 

@@ -31,8 +31,7 @@ def adapt_old_backend(backend_class: type, base: type) -> Any:
     the corrected one to everyone else.
     """
     old = backend_class()
-    if not hasattr(old, "pynn"):
-        old.pynn = old.sim
+    old.sim = old.pynn = getattr(old, "pynn", None) or old.sim
     own = {*vars(NewInputMethods), "sim", "check", "require_cells"}
     shared = [name for name in {*dir(base), "name", "pynn"} - own if not name.startswith("_")]
     forwarded = {name: property(partial(_of_old, name)) for name in shared}
@@ -83,7 +82,8 @@ class NewInputMethods:
         self._timestep = timestep
         self._forget()
 
-    def close(self) -> None:
+    def close(self: Any) -> None:
+        self._release_sim()
         self._forget()
         self._old.close()
 

@@ -168,6 +168,19 @@ def test_probes_made_in_mid_run_give_what_comes_from_then_on(simulation, cells):
         np.testing.assert_array_equal(rows, all_rows[first:])
 
 
+def test_voltage_noise_keeps_its_strength_when_the_capacitance_changes(open_sim, cells):
+    with open_sim() as sim:
+        group = cells.create(sim, "IF_curr_delta", 200, v_thresh=NEVER)
+        group.inject(sim.VoltageNoise(sigma=0.5))
+        group.record("v")
+        sim.run_until(1.0)
+        group.set(cm=1.0)
+        sim.run_until(6.0)
+        above = cells.samples(sim, group)[12:] + 60.0
+    scores = (above[1:] - np.exp(-0.1 / 16.0) * above[:-1]) / (0.5 * np.sqrt(0.1))
+    assert scores.var() == pytest.approx(1, abs=ERRORS * np.sqrt(2 / scores.size) + 0.1 / 16.0)
+
+
 def test_a_set_conductance_acts_from_then_on(open_sim, cells):
     with open_sim() as sim:
         group = cells.create(sim, "IF_cond_exp", 2)
