@@ -17,6 +17,8 @@ from eilab.models.spec.source_cells import SPIKE_SOURCES, SourceParameters
 from eilab.models.spec.trains import Trains
 from eilab.models.spec.waveforms import Sine, Steps
 
+_LAST_STEP = 10**12
+
 
 def is_old_backend(backend_class: type) -> bool:
     """Whether a `Backend` subclass was written for 0.2.0, and so defines its input methods."""
@@ -90,7 +92,7 @@ class NewInputMethods:
     def _forget(self) -> None:
         self._step = 0
         self._senders: list[_Senders] = []
-        self._waiting: dict[Input, Any] = {}
+        self._due: list[tuple[float, Input, Any]] = []
 
     def time_step(self) -> float:
         return self._timestep
@@ -161,13 +163,17 @@ class NewInputMethods:
         elif isinstance(source, Poisson) and self._is_drive(given):
             self._old.add_poisson(population, source.rate, source.weight, stop)
         else:
-            self._waiting[given] = population
+            self._due += [(step, given, population) for step in _pulse_starts(given)]
+            self._give_due_pulses()
+        return partial(self._end, given, population)
 
-        def end() -> None:
-            if self._waiting.pop(given, None) is None and self._step < given.stop:
-                raise self._refusal(f"end {source.described_as} early")
-
-        return end
+    def _end(self, given: Input, population: Any) -> None:
+        self._due = [each for each in self._due if each[1] is not given]
+        lead = isinstance(given.source, Poisson)
+        if given.start - lead <= self._step < given.stop:
+            if not isinstance(given.source, Current):
+                raise self._refusal(f"end {given.source.described_as} early")
+            self._give_pulse(given, population, sign=-1)
 
     def run_until(self, time: float) -> None:
         stop = round(time / self._timestep)
@@ -175,27 +181,28 @@ class NewInputMethods:
             for senders in self._senders:
                 self._old.add_sources(senders.trains, senders.feeds)
             self._senders = []
-            changes = (step for given in self._waiting for step in _halts(given))
-            halt = min([stop, *(int(step) for step in changes if self._step < step < stop)])
-            for given, population in list(self._waiting.items()):
-                self._apply(given, population, halt)
+            halt = int(min([stop, *(step for step, _, _ in self._due)]))
             self._old.run_until(halt * self._timestep)
             self._step = halt
+            self._give_due_pulses()
 
-    def _apply(self, given: Input, population: Any, halt: int) -> None:
-        """Start a burst that is due, or inject a current from now up to the halt."""
+    def _give_due_pulses(self) -> None:
+        for step, given, population in self._due:
+            if step <= self._step:
+                self._give_pulse(given, population)
+        self._due = [each for each in self._due if each[0] > self._step]
+
+    def _give_pulse(self, given: Input, population: Any, sign: int = 1) -> None:
+        """Start a burst, or inject a current from now until its level changes."""
         source, now = given.source, self._step
         indices = np.arange(population.size)[given.neurons]
-        if isinstance(source, Current):
-            if amplitude := source.amplitude * float(given.levels(now, now + 1)[0]):
-                span = (halt - now) * self._timestep
-                self._old.inject_current(population, indices, amplitude, span)
-            if given.stop <= halt:
-                del self._waiting[given]
-        elif isinstance(source, Poisson) and given.start <= now + 1:
+        if isinstance(source, Poisson):
             span = max(given.stop - now - 1, 0) * self._timestep
             self._old.add_poisson_burst(population, indices, source.rate, source.weight, span)
-            del self._waiting[given]
+        elif isinstance(source, Current) and (level := float(given.levels(now, now + 1)[0])):
+            ends = [given.stop, _LAST_STEP, *(step for step in _pulse_starts(given) if step > now)]
+            amplitude, span = sign * level * source.amplitude, (min(ends) - now) * self._timestep
+            self._old.inject_current(population, indices, amplitude, span)
 
     def _refusal(self, action: str) -> InputError:
         return InputError(
@@ -203,11 +210,9 @@ class NewInputMethods:
         )
 
 
-def _halts(given: Input) -> list[float]:
+def _pulse_starts(given: Input) -> list[int]:
+    """The steps at which an old method must be called. A burst arrives a step after its call."""
     if isinstance(given.source, Poisson):
         return [given.start - 1]
-    return [
-        given.start,
-        given.stop,
-        *(given.course.starts if isinstance(given.course, Steps) else ()),
-    ]
+    changes = given.course.starts.tolist() if isinstance(given.course, Steps) else []
+    return sorted({given.start, *(step for step in changes if given.start < step < given.stop)})

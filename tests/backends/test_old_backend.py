@@ -33,6 +33,8 @@ def simulate(sim, cells):
     group = cells.create(sim, "IF_curr_delta", 4)
     group.inject(sim.PoissonInput(rate=np.arange(4) * 1e3, weight=0.5, stop=6.0))
     group.inject(sim.VoltageNoise(sigma=0.2))
+    # Random input comes first, since the native backend numbers its streams by all inputs.
+    group[2:].inject(sim.PoissonInput(rate=1e4, weight=0.2, start=0.1, stop=5.1))
     sources = sim.Population(2, sim.SpikeSourceArray(spike_times=[1.0, 7.0]))
     cells.connect(sim, sources, group, Connections(np.arange(2), np.arange(2), 1.0, 0.5, True))
     group[1:].inject(sim.StepCurrentSource(times=[1.0, 2.5, 8.0], amplitudes=[0.1, -0.1, 0.0]))
@@ -41,7 +43,6 @@ def simulate(sim, cells):
     sim.run_until(4.0)
     steady.amplitude = 0.0
     group[:1].initialize(v=-50.0)
-    group[2:].inject(sim.PoissonInput(rate=1e4, weight=0.2, start=4.1, stop=5.1))
     sim.run_until(10.0)
     voltages = cells.samples(sim, group)
     sim.end()

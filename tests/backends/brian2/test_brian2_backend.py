@@ -33,8 +33,8 @@ def test_projections_are_pynns_and_give_back_their_synapses(backend, cells):
         Connections(PAIR[:0], PAIR[:0], 0.5, 1.5, True),
     ]
     common, varied, empty = (backend.connect(population, population, each) for each in made)
-    assert isinstance(population, backend.sim.Population)
-    assert isinstance(common, backend.sim.Projection)
+    assert isinstance(population, backend.pynn.Population)
+    assert isinstance(common, backend.pynn.Projection)
     assert (len(common), len(empty)) == (2, 0)
     names = ["weight", "delay"]
     np.testing.assert_allclose(common.get(names, "list"), [(0, 1, 0.5, 1.5), (1, 0, 0.5, 1.5)])
@@ -91,7 +91,7 @@ def test_an_interrupt_goes_to_the_programs_handler_and_the_piece_is_finished(bac
     import brian2
 
     cells.add(backend, "IF_curr_delta", 1)
-    network = backend.sim.simulator.state.network
+    network = backend.pynn.simulator.state.network
     network.add(
         brian2.NetworkOperation(lambda: signal.raise_signal(signal.SIGINT), clock=network.clock)
     )
@@ -104,7 +104,7 @@ def test_an_interrupt_goes_to_the_programs_handler_and_the_piece_is_finished(bac
     finally:
         signal.signal(signal.SIGINT, before)
     assert len(seen) == 10
-    assert backend.sim.get_current_time() == pytest.approx(1.0)
+    assert backend.pynn.get_current_time() == pytest.approx(1.0)
 
 
 def test_closing_frees_the_network_and_a_projection_does_not_keep_its_arrays(backend, cells):
