@@ -10,7 +10,7 @@ from eilab.analysis.balance.measure import balance_of
 from eilab.analysis.measure import Findings
 from eilab.analysis.settings import Analysis
 from eilab.experiments.sources import read_draft
-from eilab.models.results.recording import INPUT_SIGNALS, Recording, Traces
+from eilab.models.results.recording import INPUT_KEYS, INPUT_SIGNALS, Recording, Traces
 from eilab.models.results.results import Results, Simulation
 from eilab.models.results.timeline import ParameterChange, StateChange, SynapseChange, Window
 from eilab.models.results.trials import Trial
@@ -135,3 +135,27 @@ def test_a_mixed_network_has_inputs_from_spikes_and_from_records():
     assert np.array_equal(np.isnan(bare.once(balance_of).inputs.net), np.arange(6) >= 4)
     assert inputs["active"]["net"] > 0 and "record.inputs" in inputs["missing"]
     assert all(draw() for draw in list(bare.finding("balance").figures.values())[:3])
+
+
+def test_a_mixed_network_has_the_inputs_that_the_simulator_summed(simulate):
+    changes = {
+        "network.populations": {"E": {"size": 40}, "I": {"size": 10}},
+        "network.from": {"E": {"indegree": 10}, "I": {"indegree": 5}},
+        "neuron.of.I.kind": "IF_cond_exp",
+        "synapses.from.E.to": {"E": {"weight": 0.2}, "I": {"weight": 0.002}},
+        "synapses.from.I.to": {"E": {"weight": -0.5}, "I": {"weight": 0.005}},
+        "drive.current": 0.45,
+        "inputs.given": TIMED["given"] | {"target": "E"},
+        "inputs.sine": TIMED["sine"] | {"offset": 0, "frequency": 20},
+        "record": {"inputs": True, "input_traces": 40, "interval": 0.5},
+    }
+    network = read_draft(LONE).check(changes).model
+    recording = simulate(LONE, changes, "native").recording
+    balance = Findings.of(recording, network=network).once(balance_of)
+    excitation, inhibition = (recording.annotations[key] for key in INPUT_KEYS)
+    assert inhibition.max() < 0
+    assert balance.inputs.excitation.mean() == pytest.approx(excitation.mean() + 0.45, rel=0.005)
+    assert np.array_equal(balance.inputs.inhibition[40:], inhibition[40:])
+    assert np.array_equal(np.isnan(balance.inputs.theta), np.arange(50) >= 40)
+    summed = recording.signals[INPUT_SIGNALS[1]].values.reshape(-1, 5, 50).mean(axis=1)
+    np.testing.assert_allclose(balance.traces.inhibition, summed[1:], atol=1e-5)

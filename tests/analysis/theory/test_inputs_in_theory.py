@@ -184,3 +184,17 @@ def test_binary_activity_is_compared_too(factor, far):
     shares = [np.full(each.size, predicted[each.name]) for each in found.network.populations]
     found.recording.annotations["activity"] = factor * np.concatenate(shares)
     assert ("theory.far-from-run" in note_ids(found)) == far
+
+
+def test_a_mixed_network_with_further_inputs_fires_as_predicted(tmp_path):
+    changes = {
+        "network.from": {"E": {"indegree": 20}, "I": {"indegree": 10}},
+        "neuron.of.I": {"kind": "IF_curr_exp", "tau_syn_E": 0.5, "tau_syn_I": 0.5},
+        "synapses.from.E.to": {"E": {"weight": 0.1}, "I": {"weight": 0.1}},
+        "synapses.from.I.to": {"E": {"weight": -0.3}, "I": {"weight": -0.3}},
+        "inputs.noisy": {"kind": "noisy-current", "mean": 0.5, "sd": 0.8, "interval": 0.2},
+        "inputs.inhibition": poisson(1000, -0.1, target="E"),
+    }
+    summary = eilab.run(LONE, overrides=changes, backend="native", threads=1, out=tmp_path).summary
+    assert summary["theory"]["rate_hz"] == pytest.approx(summary["rate_hz"], rel=0.05)
+    assert "theory.far-from-run" not in summary["note_ids"]

@@ -113,7 +113,9 @@ def test_runs_without_spikes_give_their_numbers_again(case, tmp_path, undrawn):
 
 def test_format_1_gives_its_numbers_again(tmp_path, undrawn):
     again, before = numbers(eilab.analyse(FORMAT_1, out=tmp_path)), numbers(eilab.load(FORMAT_1))
-    assert {key: again[key] for key in before} == before
+    # Release 0.2.0 and earlier took synchrony over only the neurons that fired.
+    corrected = pytest.approx(before["synchrony"] * before["active_fraction"] ** 0.5)
+    assert {key: again[key] for key in before} == before | {"synchrony": corrected}
 
 
 def test_a_python_file_is_not_run_and_results_are_kept_only_if_they_hold(tmp_path, undrawn):
