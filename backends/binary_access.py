@@ -74,4 +74,4 @@ class BinaryAccess(ABC):
 
     @abstractmethod
     def tally(self) -> Tally:
-        """Of the open window, up to but not at the present."""
+        """The tally of the open window, up to but not including the present step."""
