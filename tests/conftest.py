@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
 from eilab.models.core.notes import id_of, stored_notes
 from eilab.protocols.session.resources import Observer, Resources
+from eilab.protocols.session.session import Limits, Session
 
 # Tests run side by side, and OpenMP threads that spin while they wait would starve each other.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
@@ -70,6 +72,43 @@ def simulate():
         return experiment.protocol.carry_out(experiment.model, experiment.record, resources)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def conclude():
+    """Simulates an experiment, and gives the Finding of its protocol's own measure."""
+
+    def run(source, overrides=None, backend="native"):
+        findings = eilab.simulate(source, overrides=overrides, backend=backend, threads=1).findings
+        found = findings.all(lambda measure: measure.leads)
+        (values,) = found.values.values()
+        return replace(found, values=values, notes=[*findings.results.notes, *found.notes])
+
+    return run
+
+
+@pytest.fixture
+def start_session():
+    """Builds an experiment's network in a Session, for the test to act on as a protocol would."""
+    started = []
+
+    def start(experiment, backend="native", threads=1):
+        resources = Resources(load_backend(backend), threads, 1e9)
+        limits = Limits(
+            has_trials=False,
+            trial_start=0,
+            simulated=1000,
+            recorded=1000,
+            max_rate=1000,
+            max_delay=0,
+        )
+        started.append(Session(experiment.model, experiment.record, limits, resources))
+        started[-1].start()
+        return started[-1]
+
+    yield start
+    for session in started:
+        session.finish()
 
 
 @pytest.fixture(scope="session")

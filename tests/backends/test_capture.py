@@ -127,8 +127,9 @@ def test_poisson_sources_become_the_drive_and_survive_rewiring():
     assert network.wiring.positions().shape == (4, 2)
     assert "The modules 1 to 2 are numbered from 0" in " ".join(network.notes)
     network = network.with_wiring(RULES["modules"].apply(network.wiring_settings, 1, None))
-    assert network.drive_rates(network.populations[0]).tolist() == [0, 30, 50, 0]
-    assert (network.inflows["E"].weight, network.inflows["E"].poisson_stop) == (0.5, 51)
+    (drive,) = network.inputs
+    assert drive.source.rate.tolist() == [0, 30, 50, 0]
+    assert (np.mean(drive.source.weight), drive.stop) == (0.5, 510)
     with pytest.raises(eilab.InputError, match=r"drive\.rate cannot be given for E"):
         network_of(model, **{"drive.rate": 5, "drive.weight": 1})
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import eilab
-from eilab.analysis.settings import Analysis
 from eilab.experiments.sources import read_draft
 from eilab.protocols.session.launches import end_of_drive
 
@@ -145,27 +144,42 @@ def test_a_current_without_an_end(backend, simulate):
     np.testing.assert_allclose(voltages[-1], [4.9, 9.8], atol=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"record.input_traces": 2}, "would leave out the model's spike sources"),
-        ({"drive.to.E.rate_factor": 2}, r"drive\.rate_factor acts on all"),
-    ],
-)
-def test_settings_that_would_miss_the_sources_are_refused(changes, message):
-    with pytest.raises(eilab.InputError, match=message):
-        read_draft(tables(pooled)).check(changes)
+def test_a_rate_factor_that_would_miss_the_sources_is_refused():
+    with pytest.raises(eilab.InputError, match=r"drive\.rate_factor acts on all"):
+        read_draft(tables(pooled)).check({"drive.to.E.rate_factor": 2})
 
 
-def test_balance_includes_given_spikes_and_timed_currents(tmp_path, monkeypatch):
-    monkeypatch.setattr("eilab.reports.run_report.draw_pictures", lambda *_: ([], []))
-    neurons = eilab.run(tables(timed), backend="native", out=tmp_path).tables["neurons"]
+def test_input_traces_hold_the_given_spikes(simulate):
+    changes = {"record": {"input_traces": 3, "inputs": True}}
+    rebuilt, summed = (simulate(tables(timed), changes, on).recording for on in ("nest", "native"))
+    assert summed.signals["input_e"].values.any()
+    for name in ("input_e", "input_i"):
+        traces, means = rebuilt.signals[name], summed.annotations[f"{name}_na"]
+        np.testing.assert_allclose(traces.values, summed.signals[name].values, atol=1e-6)
+        np.testing.assert_allclose(traces.values.mean(axis=0), means[traces.labels], atol=1e-6)
+
+
+def test_input_traces_hold_the_spikes_of_poisson_sources_or_their_expectation(simulate, noted):
+    changes = {"record.input_traces": 400}
+    rebuilt, summed = (simulate(tables(pooled), changes, on) for on in ("nest", "native"))
+    assert noted(rebuilt.notes, "record.expected-drive") and not summed.notes
+    # For 6 ms, half of the cells get 40 spikes in each ms on average, of 1 mV on 1 nF.
+    for name, first, current in (("input_e", 21, 20), ("input_i", 26, -20)):
+        expected = np.zeros(100)
+        expected[first : first + 60] = current
+        smooth, noisy = (each.recording.signals[name].values for each in (rebuilt, summed))
+        np.testing.assert_allclose(smooth.mean(axis=1), expected)
+        np.testing.assert_allclose(noisy.mean(axis=1), expected, rtol=4 / 800**0.5)
+
+
+def test_balance_includes_given_spikes_and_timed_currents():
+    neurons = eilab.simulate(tables(timed), backend="native").tables["neurons"]
     assert neurons["excitation_na"].tolist() == pytest.approx([0.3, 1, 0.3])
     assert neurons["inhibition_na"].tolist() == pytest.approx([-1.6, 0, 0])
 
 
 @pytest.mark.parametrize("protocol", [{"launch": "drive"}, {"warmup": 30}])
-def test_no_realisation_counts_its_own_input_as_lifetime(protocol, simulate):
+def test_no_realisation_counts_its_own_input_as_lifetime(protocol, conclude):
     last = iter([20, 45, 5])
 
     def model(sim):
@@ -174,12 +188,12 @@ def test_no_realisation_counts_its_own_input_as_lifetime(protocol, simulate):
         link(sim, source, cell, [(0, 0, 20, 1)])
 
     protocol = protocol | {"kind": "relaxation", "realisations": 3, "duration": 50}
-    outcome = simulate(tables(model), {"protocol": protocol}, "native")
-    assert outcome.conclude(Analysis()).tables["runs"]["lifetime_ms"].max() <= 0.1
+    found = conclude(tables(model), {"protocol": protocol})
+    assert found.tables["runs"]["lifetime_ms"].max() <= 0.1
 
 
-@pytest.mark.parametrize(("warmup", "noted"), [(6, True), (7, False)])
-def test_trials_in_one_simulation_need_a_drive_that_has_settled(warmup, noted, simulate):
+@pytest.mark.parametrize(("warmup", "is_noted"), [(6, True), (7, False)])
+def test_trials_in_one_simulation_need_a_drive_that_has_settled(warmup, is_noted, conclude, noted):
     protocol = {"kind": "stimulation", "warmup": warmup, "baseline": 1, "share": 1, "rest": 1}
-    outcome = simulate(tables(timed), {"protocol": protocol | {"trials": 1}}, "native")
-    assert ("changes until 7 ms" in " ".join(outcome.conclude(Analysis()).notes)) == noted
+    notes = conclude(tables(timed), {"protocol": protocol | {"trials": 1}}).notes
+    assert ("until 7 ms" in noted(notes, "drive.changes-between-trials")) == is_noted

@@ -90,12 +90,12 @@ def test_a_failing_protocol_keeps_its_recordings(tiny, simulate):
                 self.record(10)
             self.kick([250], 0)
 
-    outcome = simulate(tiny, custom(Failing), backend="native")
-    assert len(outcome.trials) == 1
-    assert "test_own_code.py, line" in outcome.stopped
+    results = simulate(tiny, custom(Failing), backend="native")
+    assert len(results.trials) == 1
+    assert "test_own_code.py, line" in results.stopped
     with pytest.raises(eilab.RunError, match=r"from 0 to 249\. Nothing was recorded"):
         simulate(tiny, custom(Failing) | {"protocol.parameters.first": False}, backend="native")
     with pytest.raises(eilab.InputError, match="Name its file"):
         eilab.sweep(tiny, repeats=2, overrides=custom(Failing))
     with pytest.raises(eilab.InputError, match=r"subclass of eilab\.CustomProtocol"):
-        eilab.show(tiny, overrides=custom(len))
+        eilab.show(tiny, overrides=custom(dict))

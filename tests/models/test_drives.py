@@ -18,6 +18,11 @@ def model(overrides, source="active-core-small"):
     return read_draft(source).check(overrides).model
 
 
+def drive(network, population):
+    (given,) = network.inputs_to(population)
+    return given.source
+
+
 @pytest.mark.parametrize(
     "distribution",
     [
@@ -38,19 +43,19 @@ def test_rates_and_weights_are_drawn_independently_and_follow_the_indegree():
     width = np.sqrt(np.log1p(1 / 9))
     lognormal = stats.lognorm(width, scale=15 * np.exp(-(width**2) / 2))
     for population, factor in zip(network.populations, (100, 80), strict=True):
-        rates, weights = network.drive_rates(population), network.drive_weights(population)
+        rates, weights = drive(network, population).rate, drive(network, population).weight
         assert stats.kstest(rates / factor, TRUNCATED.cdf).pvalue > 1e-6
         assert stats.kstest(weights * 10, lognormal.cdf).pvalue > 1e-6
         assert abs(np.corrcoef(rates, weights)[0, 1]) < 5 / np.sqrt(population.size)
-        inflow = network.inflows[population.name]
-        assert inflow.varied
-        assert (inflow.rate, inflow.weight) == pytest.approx((factor * TRUNCATED.mean(), 1.5))
+        error = 5 / np.sqrt(population.size)
+        assert rates.mean() / factor == pytest.approx(TRUNCATED.mean(), abs=error * TRUNCATED.std())
+        assert weights.mean() == pytest.approx(1.5, abs=error * 0.5)
 
 
 def test_the_drive_follows_the_seed_and_not_the_trial():
     def rates(**changes):
         network = model({"drive.rate": GAUSSIAN} | changes)
-        return network.drive_rates(network.populations[0])
+        return drive(network, network.populations[0]).rate
 
     assert np.array_equal(rates(), rates(trial=1))
     assert not np.array_equal(rates(), rates(seed=2))
@@ -61,7 +66,7 @@ def test_the_drive_follows_the_seed_and_not_the_trial():
 def test_the_drive_reaches_the_correlation_and_keeps_its_values(rate, correlation):
     network = model({"drive.rate": rate, "drive.indegree_correlation": correlation})
     population = network.populations[0]
-    rates = network.drive_rates(population)
+    rates = drive(network, population).rate
     degrees = network.wiring.annotations()["indegree"][population.ids]
     reached = stats.pearsonr(rates, degrees).statistic
     assert reached == pytest.approx(correlation, abs=0.01)
@@ -69,7 +74,7 @@ def test_the_drive_reaches_the_correlation_and_keeps_its_values(rate, correlatio
     assert not network.notes
     unordered = 1500 * degrees / degrees.mean()
     if rate is GAUSSIAN:
-        unordered = model({"drive.rate": rate}).drive_rates(population)
+        unordered = drive(model({"drive.rate": rate}), population).rate
     assert np.sort(rates) == pytest.approx(np.sort(unordered))
 
 
@@ -77,7 +82,7 @@ def test_a_full_correlation_makes_the_drive_proportional_to_the_indegree():
     network = model({"drive.indegree_correlation": 1})
     population = network.populations[1]
     degrees = network.wiring.annotations()["indegree"][population.ids]
-    assert network.drive_rates(population) == pytest.approx(1200 * degrees / degrees.mean())
+    assert drive(network, population).rate == pytest.approx(1200 * degrees / degrees.mean())
 
 
 def test_a_correlation_out_of_reach_is_noted():
@@ -95,7 +100,7 @@ def test_binary_neurons_get_the_papers_input_and_weights():
     biases = [network.cell_parameters(each)["bias"] for each in network.populations]
     assert biases == pytest.approx([0.16 * 8, 0.8 * 0.16 * 8])
     assert [pathway.weight * 8 for pathway in network.pathways] == pytest.approx([1, 1, -2, -1.8])
-    assert network.drive_rates(network.populations[0]) == 0
+    assert not network.inputs
 
 
 def test_settings_without_a_unit_are_read_back_as_written():

@@ -26,7 +26,7 @@ def test_weights_and_drive_follow_the_indegree(indegree):
     weights = {(p.source.name, p.target.name): p.weight / unit for p in network.pathways}
     expected = {("E", "E"): 1, ("E", "I"): 1, ("I", "E"): -2, ("I", "I"): -1.8}
     assert weights == pytest.approx(expected)
-    assert [(inflow.rate, inflow.weight) for inflow in network.inflows.values()] == [
+    assert [(each.source.rate, each.source.weight) for each in network.inputs] == [
         pytest.approx((10 * indegree, unit)),
         pytest.approx((8 * indegree, unit)),
     ]
@@ -47,7 +47,7 @@ def test_the_most_specific_table_wins_even_with_a_zero(tiny):
     )
     pathways = {p.source.name + p.target.name: (p.weight, p.delay) for p in network.pathways}
     assert pathways == {"EE": (0.5, 2), "IE": (-2.5, 1.5), "II": (0, 1.5)}
-    assert [inflow.rate for inflow in network.inflows.values()] == [2400, 0]
+    assert [(each.target, each.source.rate) for each in network.inputs] == [("E", 2400)]
     parameters = [network.cell_parameters(population) for population in network.populations]
     assert [(each["i_offset"], each["tau_refrac"]) for each in parameters] == [(0.5, 2), (0.75, 0)]
 
@@ -95,7 +95,7 @@ def test_rounding_to_the_grid_is_said(tiny):
 
 def test_factors_multiply():
     network = model("active-core", {"drive.rate_factor": 2})
-    assert [inflow.rate for inflow in network.inflows.values()] == [12_000, 9600]
+    assert [each.source.rate for each in network.inputs] == [12_000, 9600]
     network = model("brunel", {"synapses.weight_factor": 2})
     assert [pathway.weight for pathway in network.pathways] == [0.2, 0.2, -1, -1]
 

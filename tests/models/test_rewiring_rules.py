@@ -1,3 +1,5 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -154,7 +156,8 @@ def test_a_scale_free_network_ends_as_erdos_renyi():
 def test_a_rewired_network_keeps_its_weights_and_drive_but_not_its_kind(rule, modules):
     network = read_draft("active-core-small").check(None).model
     rewired = network.with_wiring(RULES[rule].apply(network.wiring_settings, 0.5, modules))
-    assert (rewired.pathways, rewired.inflows) == (network.pathways, network.inflows)
+    assert rewired.pathways == network.pathways
+    assert list(map(astuple, rewired.inputs)) == list(map(astuple, network.inputs)) != []
     assert rewired.wiring_settings.kind not in WIRINGS
 
 

@@ -8,16 +8,12 @@ pytestmark = pytest.mark.mpi
 SCRIPT = """
 import json, sys
 import numpy as np
-from eilab.backends import load_backend
+import eilab
 from eilab.backends.mpi import join_ranks
-from eilab.experiments.sources import read_draft
-from eilab.protocols.base import Session
 
 ranks = join_ranks()
-with ranks.ending_all_on_failure():
-    experiment = read_draft(sys.argv[1]).check(json.loads(sys.argv[2]))
-    session = Session(load_backend("nest"), 3 // ranks.size, 1e9, ranks)
-    recording = experiment.protocol.run(experiment.model, experiment.record, session).recording
+options = {"backend": "nest", "threads": 3 // ranks.size, "overrides": json.loads(sys.argv[2])}
+recording = eilab.simulate(sys.argv[1], **options).results.recording
 if ranks.is_root:
     np.save(f"on-{ranks.size}", [recording.signals[name].values for name in ("input_e", "input_i")])
 """

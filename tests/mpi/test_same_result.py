@@ -111,17 +111,13 @@ def test_a_network_gets_no_links_of_the_one_before(mpirun, tiny):
 import sys
 from eilab.backends.mpi import join_ranks
 ranks = join_ranks()
-from eilab.backends import load_backend
-from eilab.experiments.sources import read_draft
-from eilab.protocols.base import Session
+import eilab
 
 for size in (200, 333, 47, 200):
     changes = {"network.populations.E.size": size, "protocol.duration": 30}
-    each = read_draft(sys.argv[1]).check(changes)
-    session = Session(load_backend("nest"), 3 // ranks.size, 1e9, ranks)
-    recording = each.protocol.run(each.model, each.record, session).recording
-    session.backend.close()
-    if recording:
+    run = eilab.simulate(sys.argv[1], overrides=changes, backend="nest", threads=3 // ranks.size)
+    recording = run.results.recording
+    if ranks.is_root:
         print(len(recording.spike_times), recording.spike_times.sum().round(3))
 """
     spread, alone = (mpirun(count, "-c", script, tiny) for count in (3, 1))
@@ -153,13 +149,14 @@ from eilab.backends.mpi import join_ranks
 ranks = join_ranks()
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
-from eilab.protocols.base import Session
 from eilab.protocols.session.building import build_network
+from eilab.protocols.session.resources import Observer, Resources
 
 backend, given = load_backend("nest"), []
 connect = backend.connect
 backend.connect = lambda pre, post, links: given.append(len(links)) or connect(pre, post, links)
-build_network(read_draft(sys.argv[1]).check().model, Session(backend, 1, 1e9, ranks))
+network = read_draft(sys.argv[1]).check().model
+build_network(network, backend.sim, Resources(backend, 1, 1e9, ranks), Observer(), 0)
 counts = ranks.collect(sum(given))
 if ranks.is_root:
     print(counts)

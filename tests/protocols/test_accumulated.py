@@ -52,15 +52,16 @@ def test_mean_voltages_of_modules_equal_those_of_their_neurons(backend, simulate
         "protocol": {"warmup": 10, "duration": 30},
         "record": {"mean_voltage": True, "voltages": 100},
     }
-    outcome = simulate("modular", changes, backend)
-    recording, means = outcome.recording, outcome.recording.mean_voltages
+    results = simulate("modular", changes, backend)
+    recording, means = results.recording, results.recording.mean_voltages
     modules = recording.annotations["module"]
     expected = [recording.voltages.values[:, modules == m].mean(axis=1) for m in range(3)]
     np.testing.assert_allclose(means.values, np.transpose(expected), atol=1e-4)
-    assert (means.labels[2], means.t_start, outcome.notes) == ("module 2", 10, [])
+    assert (means.labels[2], means.t_start) == ("module 2", 10)
+    assert [note.id for note in results.notes] == ["settings.no-effect"]  # of drive.noise_stop
 
 
-def test_a_sample_is_weighted_by_its_populations_size(simulate):
+def test_a_sample_is_weighted_by_its_populations_size(simulate, noted):
     changes = {
         "network": {"modules": 2, "module_size": 20, "density": 0},
         "neuron": {"v_rest": -60, "of": {"I": {"v_rest": -70}}},
@@ -68,6 +69,6 @@ def test_a_sample_is_weighted_by_its_populations_size(simulate):
         "protocol": {"warmup": 0, "duration": 3},
         "record": {"mean_voltage": True, "sample": 2},
     }
-    outcome = simulate("modular", changes)
-    np.testing.assert_allclose(outcome.recording.mean_voltages.values, np.full((3, 2), -62))
-    assert "from a sample" in outcome.notes[0]
+    results = simulate("modular", changes)
+    np.testing.assert_allclose(results.recording.mean_voltages.values, np.full((3, 2), -62))
+    assert noted(results.notes, "record.sampled-voltages")

@@ -3,11 +3,8 @@
 import numpy as np
 import pytest
 
-from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
 from eilab.models.results.recording import ACTIVITY, STATE_INPUT_KEYS
-from eilab.protocols.base import Session
-from eilab.protocols.session.simulation import Simulation
 
 SMALL = {
     "network.size": 400,
@@ -19,25 +16,23 @@ SMALL = {
 
 
 @pytest.mark.parametrize("name", ["nest", "native"])
-def test_each_window_has_the_activity_and_input_of_its_own_steps(name):
+def test_each_window_has_the_activity_and_input_of_its_own_steps(name, start_session):
     experiment = read_draft("active-core-binary").check(SMALL)
-    network, backend = experiment.model, load_backend(name)
-    simulation = Simulation(network, experiment.record, Session(backend, 1, 1e9), 1000.0)
+    session = start_session(experiment, name)
+    network, backend = session.network, session.resources.backend
     probes = [
-        (population.first_id, sign, probe(simulation.built.cells[population.name]))
+        (population.first_id, sign, probe(session.populations[population.name].handle))
         for population in network.populations
         for sign, probe in ((1, backend.probe_spikes), (-1, backend.probe_deactivations))
     ]
     windows = {}
     for start, end in ((205, 600), (600, 733), (900, 1200)):
-        simulation.recorder.start_at(start)
-        simulation.advance(end)
-        windows[start, end] = simulation.recorder.cut(end)
+        session.sim.run_until(start / 10)
+        windows[start, end] = session.record((end - start) / 10).recording
     changes = np.zeros((1201, network.size))
     for first_id, sign, probe in probes:
         neurons, stamps = probe()
         changes[stamps, neurons + first_id] = sign
-    backend.close()
 
     states, weights = changes.cumsum(axis=0), np.zeros((2, network.size, network.size))
     for pathway in network.pathways:

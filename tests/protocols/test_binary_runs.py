@@ -8,7 +8,6 @@ from PIL import Image
 from pynwb import NWBHDF5IO
 
 import eilab
-from eilab.analysis.settings import Analysis
 from eilab.analysis.spikes.state import activity_state, last_spike
 from eilab.experiments.experiment import check_experiment
 from eilab.io.nwb_reading import read_nwb
@@ -77,17 +76,17 @@ def test_the_report_holds_an_animation_and_nothing_of_spikes(run):
     ],
 )
 def test_states(simulate, overrides, state, last):
-    outcome = simulate(BINARY, overrides, "native")
-    assert outcome.recording.duration == 200
-    assert activity_state(outcome.recording, outcome.last_warmup_spike) == state
-    assert last_spike(outcome.recording, outcome.last_warmup_spike) == last
+    seen = simulate(BINARY, overrides, "native").observation()
+    assert seen.recording.duration == 200
+    assert activity_state(seen.recording, seen.last_warmup_spike) == state
+    assert last_spike(seen.recording, seen.last_warmup_spike) == last
 
 
-def test_a_long_run_keeps_fewer_neurons_and_says_so(tmp_path, monkeypatch):
+def test_a_long_run_keeps_fewer_neurons_and_says_so(monkeypatch, noted):
     monkeypatch.setattr(binary_recorder, "_MOST_ACTIVATIONS", 400)
-    long = eilab.run(BINARY, overrides={"neuron.coupling": 0}, out=tmp_path / "run")
+    long = eilab.simulate(BINARY, overrides={"neuron.coupling": 0})
     assert len(long.to_neo().segments[0].spiketrains) == 4
-    assert "keeps the activations of 4 neurons" in long.summary["notes"][0]
+    assert "of 4 neurons" in noted(long.summary, "record.fewer-activations")
 
 
 def test_a_run_stopped_in_its_warm_up_claims_no_trains(simulate):
@@ -98,15 +97,15 @@ def test_a_run_stopped_in_its_warm_up_claims_no_trains(simulate):
         def stop_request(self):
             return "enough" if self.done == 1 else None
 
-    outcome = simulate(BINARY, backend="native", observer=Impatient())
-    assert outcome.stopped == "enough" and not outcome.recording.kept.any()
+    results = simulate(BINARY, backend="native", observer=Impatient())
+    assert results.stopped == "enough" and not results.recording.kept.any()
 
 
-def test_rewiring_measures_all_neurons(simulate):
+def test_rewiring_measures_all_neurons():
     protocol = {"kind": "rewiring", "rule": "relocation", "values": [0, 1], "sustain": 300}
     changes = {f"protocol.{key}": value for key, value in protocol.items()}
-    outcome = simulate(BINARY, changes | {"neuron.coupling": 1.55}, "native")
-    row, known = outcome.conclude(Analysis()).summary["steps"][1], outcome.recording.annotations
+    run = eilab.simulate(BINARY, overrides=changes | {"neuron.coupling": 1.55})
+    row, known = run.measure("rewiring")["steps"][1], run.results.recording.annotations
     assert row["rate_hz"] == pytest.approx(np.mean(known["activations"]) / 0.2)
     assert row["sustained"] == 1 and "correlation" not in row
 

@@ -1,7 +1,6 @@
 import pytest
 
 import eilab
-from eilab.analysis.settings import Analysis
 
 # Silent cells, each fired by a single spike, once: a kick goes as far as the links do.
 WAVE = {
@@ -15,9 +14,9 @@ WAVE = {
 
 
 @pytest.mark.parametrize("backend", ["nest", "native"])
-def test_a_stimulus_spreads_as_far_as_the_links_and_as_late_as_the_delay(backend, simulate):
+def test_a_stimulus_spreads_as_far_as_the_links_and_as_late_as_the_delay(backend, conclude):
     changes = {"network.rewiring": [1, 0], "protocol.controls": "random"}
-    summary = simulate(WAVE, changes, backend).conclude(Analysis()).summary
+    summary = conclude(WAVE, changes, backend).values
     latencies = [(row["network"], row["latency_ms"]) for row in summary["distances"]]
     assert latencies[:3] == [("own", 0), ("own", 3), ("own", None)]
     assert latencies[3:] == [("random", 0), ("random", 3), ("random", 3)]
@@ -25,14 +24,14 @@ def test_a_stimulus_spreads_as_far_as_the_links_and_as_late_as_the_delay(backend
 
 
 @pytest.mark.parametrize("backend", ["brian2", "native"])
-def test_the_lifetime_is_the_time_to_the_first_long_silence(backend, simulate):
+def test_the_lifetime_is_the_time_to_the_first_long_silence(backend, conclude):
     # The drive fires every neuron once; what goes on depends on the refractory time.
     launch = {"rate": "1000 kHz", "weight": 20, "poisson_stop": 0.5}
     common = {"trials": 0, "controls": [], "launches": 1, "sustain": 30, "silence": 5}
     changes = {"drive": launch, "protocol": common}
     for refractory, lifetime, surviving in ((100, 0, 0), (1, 30, 1)):
-        outcome = simulate(WAVE, changes | {"neuron.tau_refrac": refractory}, backend)
-        rows = outcome.conclude(Analysis()).summary["levels"]
+        found = conclude(WAVE, changes | {"neuron.tau_refrac": refractory}, backend)
+        rows = found.values["levels"]
         assert [(row["lifetime_ms"], row["surviving"]) for row in rows] == [
             (lifetime, surviving)
         ] * 3
@@ -68,15 +67,14 @@ def test_bad_settings_are_refused(source, changes, message):
         eilab.show(source, overrides={"protocol": {"kind": "hierarchy"} | changes})
 
 
-def test_trials_without_activity_before_the_kick_are_counted_and_noted(simulate):
+def test_trials_without_activity_before_the_kick_are_counted_and_noted(conclude, noted):
     # One launch, which the warm-up outlasts in the first network and not in the second.
     changes = {"drive": {"rate": "1000 kHz", "weight": 20, "poisson_stop": 0.5}}
     changes["protocol"] = {"controls": [], "warmup": 10, "baseline": 5, "rest": 5}
     for refractory, share in ((100, 1), (1, 0)):
-        outcome = simulate(WAVE, changes | {"neuron.tau_refrac": refractory}, "native")
-        found = outcome.conclude(Analysis())
-        assert found.summary["own"]["silent_before"] == share
-        assert ("before the stimulus in 8 of 8 trials" in " ".join(found.notes)) == bool(share)
+        found = conclude(WAVE, changes | {"neuron.tau_refrac": refractory}, "native")
+        assert found.values["own"]["silent_before"] == share
+        assert ("8 of 8" in noted(found.notes, "trials.silent-before")) == bool(share)
 
 
 def test_levels_may_be_given_as_on_the_command_line():

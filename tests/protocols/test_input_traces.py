@@ -6,14 +6,11 @@ import numpy as np
 import pytest
 
 import eilab
-from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
 from eilab.io.nwb import write_nwb
 from eilab.io.nwb_reading import read_nwb
 from eilab.models.results.input_currents import InputCurrents, Pulses
 from eilab.models.results.recording import INPUT_KEYS, INPUT_SIGNALS, STATE_INPUT_KEYS
-from eilab.protocols.base import Session
-from eilab.protocols.session.simulation import Simulation
 
 WEIGHTS = {
     "IF_curr_delta": (0.2, -0.8),
@@ -55,18 +52,18 @@ def traces(recording):
     [*(("nest", kind) for kind in WEIGHTS), ("brian2", "IF_curr_exp"), ("brian2", "IF_cond_exp")],
 )
 def test_every_backend_gives_the_traces_that_the_native_one_sums(backend, kind, simulate):
-    summed, outcome = (
+    summed, results = (
         simulate(network(kind), backend="native"),
         simulate(network(kind), {}, backend),
     )
-    expected, found = traces(summed.recording), traces(outcome.recording)
-    assert expected.shape == (41, 2, 14) and outcome.notes == []
+    expected, found = traces(summed.recording), traces(results.recording)
+    assert expected.shape == (41, 2, 14) and results.notes == []
     assert expected[:, 0].mean() > 0.02 and expected[:, 1].mean() < -0.02
     if kind == "IF_cond_exp":  # the integrators differ, so a few spikes move by a step
         assert np.abs(found - expected).mean() < 0.02 * np.abs(expected).mean()
     else:
         np.testing.assert_allclose(found, expected, atol=1e-5)
-    signal, voltages = outcome.recording.signals["input_e"], outcome.recording.voltages
+    signal, voltages = results.recording.signals["input_e"], results.recording.voltages
     assert signal.unit == "nA" and np.array_equal(signal.labels, voltages.labels)
     assert np.array_equal(signal.times, voltages.times)
 
@@ -92,30 +89,49 @@ def test_a_poisson_drive_has_the_mean_and_variance_of_shot_noise(kind, simulate)
     assert np.mean(excitation.var(axis=0) / pulses.variance(1)[0]) == pytest.approx(0.03, rel=0.04)
 
 
-def test_nest_says_that_it_gives_the_expectation_of_the_drive(simulate):
+def test_nest_says_that_it_gives_the_expectation_of_the_drive(simulate, noted):
     drive = {"drive.rate": 3000, "drive.weight": 0.1, "drive.poisson_stop": 30}
-    outcome = simulate(network("IF_curr_delta"), drive | {"synapses.from.E.weight": 0})
+    results = simulate(network("IF_curr_delta"), drive | {"synapses.from.E.weight": 0})
     expected = np.repeat([3 * 0.1 * 0.5, 0], [20, 21])
-    np.testing.assert_allclose(traces(outcome.recording)[:, 0, 3], expected)
-    assert "only the expectation of the Poisson drive" in outcome.notes[0]
+    np.testing.assert_allclose(traces(results.recording)[:, 0, 3], expected)
+    assert noted(results.notes, "record.expected-drive")
+
+
+@pytest.mark.parametrize("backend", ["nest", "native"])
+def test_a_drive_stimulus_is_in_the_traces_and_the_means_of_its_own_neurons(backend, simulate):
+    pulse = {"stimulus": "drive", "rate": "1000 kHz", "weight": 0.01, "length": 5, "share": 0.5}
+    times = {"warmup": 10, "baseline": 2, "duration": 10, "trials": 1}
+    changes = {"protocol": {"kind": "stimulation"} | pulse | times, "record.input_traces": 40}
+    changes["synapses.from.E.weight"] = 0
+    results = simulate(network("IF_curr_delta"), changes, backend)
+    sham, driven = (trial.recording for trial in results.trials)
+    assert not traces(sham)[:, 0].any() and not sham.annotations["input_e_na"].any()
+
+    # 1,000 spikes in each ms, of 0.01 mV on 0.5 nF, are 5 nA. They arrive one step late.
+    course = 5 * np.array([0, 0, 0.9, 1, 1, 1, 1, 0.1, 0, 0, 0, 0])
+    chosen, excitation = driven.annotations["stimulated"], traces(driven)[:, 0]
+    means = driven.annotations["input_e_na"]
+    assert chosen.sum() == 30 and not excitation[:, ~chosen].any() and not means[~chosen].any()
+    # Four s.d. of the count of 3,000 spikes in the last step, and of all 150,000.
+    np.testing.assert_allclose(excitation[:, chosen].mean(axis=1), course, rtol=4 / 3000**0.5)
+    assert means[chosen].mean() == pytest.approx(course.mean(), rel=4 / 150_000**0.5)
 
 
 @pytest.mark.parametrize("name", ["nest", "native"])
-def test_windows_hold_their_own_steps_wherever_the_pieces_end(name, simulate):
+def test_windows_hold_their_own_steps_wherever_the_pieces_end(name, simulate, start_session):
     source = network("IF_curr_alpha")
     steps = {"protocol": {"warmup": 0, "duration": 50}, "record.interval": 0.1}
     whole = traces(simulate(source, steps, "native").recording)
-    experiment, backend = read_draft(source).check(), load_backend(name)
-    simulation = Simulation(experiment.model, experiment.record, Session(backend, 1, 1e9), 1000.0)
+    session = start_session(read_draft(source).check(), name)
     for start, first, end in ((105, 110, 200), (200, 200, 333), (400, 400, 500)):
-        simulation.recorder.start_at(start)
-        for reached in (start, start + 2, start + 13, end):
-            simulation.advance(reached)
-        recording = simulation.recorder.cut(end)
+        session.sim.run_until(start / 10)
+        with session.trial() as trial:
+            for reached in (start, start + 2, start + 13, end):
+                session.sim.run_until(reached / 10)
+        recording = trial.recording
         expected = [whole[at : min(at + 10, end)].mean(axis=0) for at in range(first, end, 10)]
         np.testing.assert_allclose(traces(recording), expected, atol=1e-5)
         assert recording.signals["input_i"].t_start == first / 10
-    backend.close()
 
 
 @pytest.mark.parametrize("backend", ["nest", "native"])

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import eilab
-from eilab.analysis.settings import Analysis
 from eilab.analysis.trials.steady_responses import SteadyCurve
 from eilab.experiments.sources import read_draft
 
@@ -23,13 +22,13 @@ LINEAR = {
 
 
 @pytest.fixture(scope="module")
-def concluded(simulate):
+def concluded(conclude):
     def run(source, overrides):
-        conclusion = simulate(source, overrides, "native").conclude(Analysis())
-        json.dumps(conclusion.summary, allow_nan=False)
-        for draw in conclusion.figures.values():
+        found = conclude(source, overrides)
+        json.dumps(found.values, allow_nan=False)
+        for draw in found.figures.values():
             draw()
-        return conclusion
+        return found
 
     return run
 
@@ -38,10 +37,9 @@ def concluded(simulate):
     ("settings", "step"),
     [({}, 0.1), ({"protocol.regime": "depression"}, 0.01), ({"protocol.potentiation": 0.5}, 0.5)],
 )
-def test_a_neuron_that_is_always_active_gains_in_every_step(simulate, settings, step):
-    outcome = simulate("lattice", SCALING | {"drive.activity": 1e5} | settings, "native")
-    found = outcome.conclude(Analysis())
-    before, after = found.summary["before"], found.summary["after"]
+def test_a_neuron_that_is_always_active_gains_in_every_step(conclude, settings, step):
+    found = conclude("lattice", SCALING | {"drive.activity": 1e5} | settings)
+    before, after = found.values["before"], found.values["after"]
     assert before["weight_max"] == pytest.approx(1.42)
     assert after["weight_median"] == pytest.approx(1.42 + 150 * step, rel=1e-5)
     course = found.tables["course"]
@@ -53,7 +51,7 @@ def test_before_scaling_is_the_spontaneous_run(simulate, concluded):
     network = {"network.disorder": 0.5, "drive.activity": 0.5}
     found = concluded("lattice", SCALING | network)
     known = simulate("lattice", SMALL | network, "native").recording.annotations
-    inputs, before = known["input_e"] + known["input_i"], found.summary["before"]
+    inputs, before = known["input_e"] + known["input_i"], found.values["before"]
     np.testing.assert_array_equal(found.tables["neurons"]["input_before"], inputs)
     assert (before["input_mean"], before["input_sd"]) == pytest.approx(
         (inputs.mean(), inputs.std())
@@ -63,20 +61,20 @@ def test_before_scaling_is_the_spontaneous_run(simulate, concluded):
 
 def test_silence_does_not_pass_for_balance(concluded):
     found = concluded("lattice", SCALING | {"neuron.coupling": 0.5})
-    after = found.summary["after"]
+    after = found.values["after"]
     assert after["died"] and after["input_mean"] is None and after["weight_max"] == 0
-    assert sum("died out" in note for note in found.notes) == 2
+    assert [note.id for note in found.notes].count("homeostasis.died") == 2
 
 
 def test_a_linear_network_has_the_dynamic_range_of_a_straight_line(concluded):
     found = concluded(LINEAR, {"protocol.activity": [0.2, 1, 3, 4.8, 20]})
     curve = found.tables["responses"]
     np.testing.assert_allclose(curve["activity"], np.minimum(curve["strength"] / 5, 1), atol=0.01)
-    assert found.summary["dynamic_range_db"]["activity"] == pytest.approx(10 * np.log10(9), abs=0.2)
+    assert found.values["dynamic_range_db"]["activity"] == pytest.approx(10 * np.log10(9), abs=0.2)
 
 
 def test_the_range_starts_from_the_level_of_the_experiments_own_drive(concluded):
-    found = concluded(LINEAR, {"drive.activity": 2, "protocol.activity": [0.2, 1, 2.9, 20]}).summary
+    found = concluded(LINEAR, {"drive.activity": 2, "protocol.activity": [0.2, 1, 2.9, 20]}).values
     assert found["baseline"]["activity"] == pytest.approx(0.4, abs=0.01)
     assert (found["drive_10"], found["drive_90"]) == pytest.approx((0.3, 2.7), rel=0.15)
 
@@ -87,16 +85,17 @@ def test_a_hill_curve_has_its_known_range_only_if_the_drives_span_it():
     found = SteadyCurve(drives, activities).summary()["dynamic_range_db"]["activity"]
     assert found == pytest.approx(10 * np.log10(81), abs=0.1)
     short, full = SteadyCurve(drives[:20], activities[:, :20]), SteadyCurve(drives, activities**0)
-    for curve, note in ((short, "needs values on both sides"), (full, "All neurons are active")):
-        assert curve.summary()["dynamic_range_db"]["activity"] is None and note in curve.notes()[0]
+    for curve, note in ((short, "stimulation.open-range"), (full, "stimulation.saturated")):
+        assert curve.summary()["dynamic_range_db"]["activity"] is None
+        assert curve.notes()[0].id == note
 
 
-def test_each_step_of_relocation_is_the_spontaneous_run_at_that_disorder(simulate, concluded):
+def test_each_relocation_step_is_the_spontaneous_run_at_its_disorder(simulate, concluded, noted):
     series = {"protocol": {"kind": "rewiring", "rule": "relocation", "values": [0, 1]}}
     settings = SMALL | {"neuron.coupling": 1.48}
     found = concluded("lattice", settings | series)
-    assert any("count activations" in note for note in found.notes)
-    for step in found.summary["steps"]:
+    assert noted(found.notes, "rewiring.costs-count-activations")
+    for step in found.values["steps"]:
         recording = simulate("lattice", settings | {"network.disorder": step["value"]}, "native")
         trace, known = recording.recording.network_activity(), recording.recording.annotations
         assert (step["activity"], step["activity_sd"]) == pytest.approx((trace.mean(), trace.std()))
@@ -122,16 +121,16 @@ def test_bad_input_is_refused(source, protocol, message):
         read_draft(source).check({"protocol": protocol})
 
 
-def test_a_frozen_step_is_not_called_silent(concluded):
+def test_a_frozen_step_is_not_called_silent(concluded, noted):
     series = {"protocol": {"kind": "rewiring", "rule": "relocation", "values": 0, "launches": 1}}
-    notes = " ".join(concluded("lattice", SMALL | {"neuron.coupling": 5} | series).notes)
-    assert "froze at 0" in notes and "silent" not in notes
+    notes = concluded("lattice", SMALL | {"neuron.coupling": 5} | series).notes
+    assert "at 0" in noted(notes, "rewiring.frozen") and not noted(notes, "rewiring.silent")
 
 
 @pytest.mark.parametrize(("threshold", "sustained"), [(-0.5, None), (0.5, 0)])
 def test_binary_neurons_that_turn_on_by_themselves_count_as_driven(concluded, threshold, sustained):
     network = LINEAR | {"neuron": {"kind": "BinaryThreshold", "threshold": threshold}}
     series = {"kind": "rewiring", "rule": "random", "values": 0, "launches": 1, "duration": 50}
-    (step,) = concluded(network | {"protocol": series}, {}).summary["steps"]
+    (step,) = concluded(network | {"protocol": series}, {}).values["steps"]
     assert step["sustained"] == sustained
     assert (step["activity"] > 0) == (threshold < 0)

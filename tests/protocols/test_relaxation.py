@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import eilab
-from eilab.analysis.settings import Analysis
 from eilab.analysis.trials.relaxations import Ensemble
 from eilab.experiments.sources import read_draft
 from eilab.models.results.reductions import LogBins
@@ -28,14 +27,6 @@ def echo(delay, **protocol):
     }
 
 
-@pytest.fixture(scope="module")
-def concluded(simulate):
-    def run(source, overrides=None, backend="native"):
-        return simulate(source, overrides, backend).conclude(Analysis())
-
-    return run
-
-
 def test_a_linear_network_decays_as_its_closed_form(tmp_path):
     run = eilab.run(BRANCHING, out=tmp_path / "run")
     found, curve, runs = run.summary["relaxation"], run.tables["decay"], run.tables["runs"]
@@ -50,47 +41,47 @@ def test_a_linear_network_decays_as_its_closed_form(tmp_path):
     assert not any("failed" in note for note in run.summary["notes"])
 
 
-def test_under_a_drive_activity_does_not_decay_and_has_no_lifetime(concluded):
-    found = concluded(BRANCHING, {"drive.activity": 0.2, "protocol.duration": 600})
-    assert found.summary["verdict"] == "does not decay" and found.summary["survival"] is None
+def test_under_a_drive_activity_does_not_decay_and_has_no_lifetime(conclude):
+    found = conclude(BRANCHING, {"drive.activity": 0.2, "protocol.duration": 600})
+    assert found.values["verdict"] == "does not decay" and found.values["survival"] is None
     assert found.tables["decay"]["activity"].iloc[-1] == pytest.approx(0.02 / 0.1, rel=0.02)
 
 
-def test_a_power_law_is_doubted_if_all_runs_died():
+def test_a_power_law_is_doubted_if_all_runs_died(noted):
     bins = LogBins.between(1, 1000)
     ensemble = Ensemble(bins, [1], np.tile(1 / bins.times, (5, 1)), np.full(5, 999.0), "activity")
     assert ensemble.summary()["verdict"] == "power law"
-    assert any("All runs had died by 999 ms" in note for note in ensemble.notes())
+    assert "999 ms" in noted(ensemble.notes(), "relaxation.all-died")
 
 
-def test_each_realisation_is_the_network_of_its_seed(concluded):
+def test_each_realisation_is_the_network_of_its_seed(conclude):
     protocol = {"kind": "relaxation", "duration": 50, "realisations": 2, "launches": 2}
     settings = {"network.side": 10, "network.disorder": 1, "protocol": protocol}
-    both = concluded("lattice", settings).tables
+    both = conclude("lattice", settings).tables
     seed = int(both["runs"]["seed"].iloc[-1])
-    alone = concluded("lattice", settings | {"seed": seed, "protocol.realisations": 1}).tables
+    alone = conclude("lattice", settings | {"seed": seed, "protocol.realisations": 1}).tables
     courses = both["courses"]["activity"].to_numpy().reshape(2, -1)
     np.testing.assert_array_equal(courses[1], alone["courses"]["activity"])
     assert not np.array_equal(*courses)
 
 
 @pytest.mark.parametrize("backend", ["native", "nest"])
-def test_a_kicked_echo_lasts_only_if_it_outlasts_the_refractory_time(concluded, backend):
-    lasting = concluded(echo(6, warmup=3), None, backend)
-    assert lasting.summary["survival"] == 1 and lasting.summary["median_lifetime_ms"] is None
+def test_a_kicked_echo_lasts_only_if_it_outlasts_the_refractory_time(conclude, backend):
+    lasting = conclude(echo(6, warmup=3), None, backend)
+    assert lasting.values["survival"] == 1 and lasting.values["median_lifetime_ms"] is None
     first, second = lasting.tables["courses"]["rate_hz"].to_numpy().reshape(2, -1)
     np.testing.assert_array_equal(first, second)
     edges = 39.95 * 10 ** (np.arange(-len(first), 1) / 10)
     assert first @ np.diff(edges) / 1000 == pytest.approx(6)  # the spikes after the kick's own
-    dying = concluded(echo(2, warmup=3), None, backend).summary
+    dying = conclude(echo(2, warmup=3), None, backend).values
     assert (dying["survival"], dying["median_lifetime_ms"]) == (0, 0.1)
 
 
-def test_time_counts_from_the_end_of_the_drive(simulate):
+def test_time_counts_from_the_end_of_the_drive(simulate, noted):
     drive = {"rate": "100 kHz", "weight": 20, "poisson_stop": 12}
-    outcome = simulate(echo(6, launch="drive", warmup=5) | {"drive": drive}, None, "native")
-    assert (outcome.recording.t_start, outcome.recording.t_stop) == (12, 52)
-    assert "protocol.warmup is not used" in outcome.notes[-1]
+    results = simulate(echo(6, launch="drive", warmup=5) | {"drive": drive}, None, "native")
+    assert (results.recording.t_start, results.recording.t_stop) == (12, 52)
+    assert "protocol.warmup" in noted(results.design.notes, "settings.no-effect")
 
 
 @pytest.mark.parametrize(
@@ -109,7 +100,7 @@ def test_bad_input_is_refused(source, overrides, message):
         read_draft(source).check({"protocol.kind": "relaxation"} | overrides)
 
 
-def test_each_realisation_of_a_pynn_model_is_that_model_with_its_seed(simulate):
+def test_each_realisation_of_a_pynn_model_is_that_model_with_its_seed(conclude):
     def build(sim):
         currents = sim.RandomDistribution("uniform", (1, 3))
         cells = sim.Population(20, sim.IF_curr_delta(i_offset=currents, tau_refrac=2.0))
@@ -119,8 +110,7 @@ def test_each_realisation_of_a_pynn_model_is_that_model_with_its_seed(simulate):
     def tables(seed, realisations):
         protocol = {"kind": "relaxation", "duration": 50, "realisations": realisations}
         experiment = {"seed": seed, "network": {"kind": "pynn", "model": build}}
-        outcome = simulate(experiment | {"protocol": protocol}, backend="native")
-        return outcome.conclude(Analysis()).tables
+        return conclude(experiment | {"protocol": protocol}).tables
 
     both = tables(1, 2)
     first, second = both["courses"]["rate_hz"].to_numpy().reshape(2, -1)
@@ -128,9 +118,9 @@ def test_each_realisation_of_a_pynn_model_is_that_model_with_its_seed(simulate):
     assert second.tolist() == alone.tolist() != first.tolist()
 
 
-def test_runs_that_are_all_the_same_are_noted():
+def test_runs_that_are_all_the_same_are_noted(noted):
     bins = LogBins.between(1, 100)
     same = np.tile(1 / bins.times, (6, 1))
-    for courses, noted in ((same, True), (same * np.arange(1, 7)[:, None], False)):
+    for courses, is_noted in ((same, True), (same * np.arange(1, 7)[:, None], False)):
         notes = Ensemble(bins, range(6), courses, None, "activity").notes()
-        assert any("All runs are the same" in note for note in notes) == noted
+        assert bool(noted(notes, "relaxation.identical-runs")) == is_noted

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import eilab
-from eilab.analysis.settings import Analysis
 from eilab.experiments.sources import read_draft
 
 SMALL = {
@@ -75,29 +74,29 @@ def echo(delay):
     ("backend", "delay", "sustained"),
     [("nest", 1, 0), ("nest", 40, 1), ("brian2", 40, 1), ("native", 1, 0), ("native", 40, 1)],
 )
-def test_activity_counts_as_sustained_across_long_pauses(backend, delay, sustained, simulate):
-    (step,) = simulate(echo(delay), backend=backend).conclude(Analysis()).summary["steps"]
+def test_activity_counts_as_sustained_across_long_pauses(backend, delay, sustained, conclude):
+    (step,) = conclude(echo(delay), backend=backend).values["steps"]
     assert step["sustained"] == sustained
 
 
 @pytest.mark.parametrize(("current", "sustained"), [(14, 0), (16, None)])
-def test_a_current_that_fires_neurons_by_itself_is_an_endless_drive(current, sustained, simulate):
+def test_a_current_that_fires_neurons_alone_is_endless(current, sustained, conclude, noted):
     # At 1 megaohm, the 15 mV to threshold take 15 nA.
     changes = {"drive.current": current, "synapses.weight": 0.01}
-    found = simulate(echo(1), changes, "native").conclude(Analysis())
-    assert found.summary["steps"][0]["sustained"] == sustained
-    assert any("never stops" in note for note in found.notes) == (sustained is None)
+    found = conclude(echo(1), changes)
+    assert found.values["steps"][0]["sustained"] == sustained
+    assert bool(noted(found.notes, "drive.endless")) == (sustained is None)
 
 
-def test_a_wiring_without_modules_is_dealt_into_some(simulate, tiny):
+def test_a_wiring_without_modules_is_dealt_into_some(conclude, noted, tiny):
     changes = {"kind": "rewiring", "modules": 2, "values": "0, 1", "duration": 50}
-    found = simulate(tiny, {"protocol": changes}, "native").conclude(Analysis())
-    before, after = found.summary["steps"]
+    found = conclude(tiny, {"protocol": changes})
+    before, after = found.values["steps"]
     assert before["synapses"] == after["synapses"] == 250 * 50
     assert (
         before["density_between"] == pytest.approx(0.2, abs=0.01) and not after["density_between"]
     )
-    assert after["sustained"] is None and any("never stops" in note for note in found.notes)
+    assert after["sustained"] is None and noted(found.notes, "drive.endless")
 
 
 def test_an_unreachable_correlation_is_refused_before_any_step(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 import eilab
 from eilab.experiments.sources import read_draft
 from eilab.io.watching import Watcher
-from eilab.protocols.session.series import Series
+from eilab.protocols.session.session import Session
 
 LATTICE = {"extends": "lattice", "network.side": 10}
 MODULES = {
@@ -29,13 +29,14 @@ def stopped(monkeypatch, tmp_path):
     """Runs an experiment, and asks it to stop once it starts a simulation beyond so many."""
 
     def run(experiment, simulations):
-        starts, start = [], Series.start
+        starts, start = [], Session.start
 
         def counting(*arguments, **keywords):
             starts.append(start(*arguments, **keywords))
+            return starts[-1]
 
         with monkeypatch.context() as patch:
-            patch.setattr(Series, "start", counting)
+            patch.setattr(Session, "start", counting)
             patch.setattr(
                 Watcher, "stop_request", lambda _: "asked to" * (len(starts) > simulations)
             )
@@ -56,11 +57,11 @@ def stopped(monkeypatch, tmp_path):
     ],
 )
 def test_a_stopped_ensemble_has_the_tables_of_a_smaller_one(
-    stopped, tmp_path, protocol, simulations, finished
+    stopped, protocol, simulations, finished
 ):
     experiment = LATTICE | {"protocol": protocol | {"duration": 30}}
     cut = stopped(experiment, simulations).tables
-    whole = eilab.run(experiment, overrides={"protocol": finished}, out=tmp_path / "whole").tables
+    whole = eilab.simulate(experiment, overrides={"protocol": finished}).tables
     assert cut.keys() == whole.keys()
     for name, table in cut.items():
         pd.testing.assert_frame_equal(table, whole[name])
@@ -72,15 +73,27 @@ def test_a_stopped_hierarchy_keeps_its_finished_networks(stopped, tmp_path):
     experiment["protocol"] = times | {"kind": "hierarchy", "controls": "random", "trials": 4}
     cut = stopped(experiment, 2)
     again = eilab.analyse(cut.path, out=tmp_path / "again")
-    whole = eilab.run(experiment, backend="native", out=tmp_path / "whole").tables["distances"]
+    whole = eilab.simulate(experiment, backend="native").tables["distances"]
     for run in (cut, again):
         pd.testing.assert_frame_equal(run.tables["distances"], whole.query("network == 'own'"))
 
 
-def test_a_rewiring_is_predicted_at_its_last_step():
+def test_a_stopped_stimulation_has_the_tables_of_its_whole_blocks(stopped, tiny, tmp_path):
+    protocol = {"kind": "stimulation", "share": [0.1, 0.5], "baseline": 5, "duration": 20}
+    experiment = {"extends": str(tiny), "protocol": protocol | {"trials": 4}}
+    cut = stopped(experiment, 7)
+    again = eilab.analyse(cut.path, out=tmp_path / "again")
+    whole = eilab.simulate(experiment, overrides={"protocol.trials": 2}, backend="native").tables
+    assert {"responses", "psth"} <= cut.tables.keys()
+    for name, table in cut.tables.items():
+        for found in (table, again.tables[name]):
+            pd.testing.assert_frame_equal(found, whole[name])
+
+
+def test_a_rewiring_is_predicted_at_its_last_step(noted):
     spontaneous = {"network.rewiring": 0.5, "protocol.kind": "spontaneous"}
     predicted, expected = eilab.predict(MODULES), eilab.predict(MODULES, overrides=spontaneous)
-    assert "This is of the last step, 0.5." in predicted.pop("notes")
+    assert noted(predicted.pop("notes"), "theory.last-step")
     assert predicted == {key: value for key, value in expected.items() if key != "notes"}
 
 

@@ -58,9 +58,9 @@ def test_spikes_do_not_depend_on_the_pieces_or_the_duration(kind, simulate, tiny
 
 def test_runaway_firing_is_stopped_early(simulate, tiny):
     changes = {"synapses.from.I.weight": 0, "synapses.from.E.weight": 5, "neuron.tau_refrac": 0}
-    outcome = simulate(tiny, changes | {"synapses.delay": 0.1, "protocol.duration": "1000 s"})
-    assert "runaway firing" in outcome.stopped
-    assert outcome.recording.t_stop < 200
+    results = simulate(tiny, changes | {"synapses.delay": 0.1, "protocol.duration": "1000 s"})
+    assert "runaway firing" in results.stopped
+    assert results.recording.t_stop < 200
 
 
 def test_a_first_volley_of_all_neurons_is_no_runaway(simulate, tiny):
@@ -68,13 +68,13 @@ def test_a_first_volley_of_all_neurons_is_no_runaway(simulate, tiny):
 
 
 def test_the_run_stops_before_its_spikes_fill_the_memory(simulate, tiny):
-    outcome = simulate(tiny, {"protocol.duration": "1000 s"}, spare_bytes=1e5)
-    assert "before memory ran out" in outcome.stopped
-    assert 400 < len(outcome.recording.spike_times) <= 1000
+    results = simulate(tiny, {"protocol.duration": "1000 s"}, spare_bytes=1e5)
+    assert "before memory ran out" in results.stopped
+    assert 400 < len(results.recording.spike_times) <= 1000
 
 
 def test_a_run_stopped_in_the_warmup_keeps_that(simulate):
-    outcome = simulate(CLOCKWORK, {"protocol.warmup": 1e5}, observer=StopAt(200))
-    assert outcome.stopped == "asked to"
-    assert (outcome.recording.t_start, outcome.recording.train(0)[0]) == (0, 13.9)
-    assert outcome.recording.voltages is None
+    results = simulate(CLOCKWORK, {"protocol.warmup": 1e5}, observer=StopAt(200))
+    assert results.stopped == "asked to"
+    assert (results.recording.t_start, results.recording.train(0)[0]) == (0, 13.9)
+    assert results.recording.voltages is None

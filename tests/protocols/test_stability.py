@@ -3,6 +3,7 @@ import pynwb
 import pytest
 
 import eilab
+from eilab.analysis.measure import Findings
 from eilab.analysis.settings import Analysis
 from eilab.experiments.sources import read_draft
 from eilab.models.spec.weight_matrix import weight_matrix
@@ -13,18 +14,11 @@ STABILITY = {"protocol.kind": "stability"}
 MODULES = STABILITY | {"network.modules": 4, "network.module_size": 100, "network.density": 0.05}
 
 
-@pytest.fixture(scope="module")
-def conclude(simulate):
-    def run(source, changes, **options):
-        return simulate(source, changes, backend="native", **options).conclude(Analysis())
-
-    return run
-
-
 def test_a_run_folder_holds_the_spectrum_and_no_activity(tmp_path):
     run = eilab.run("dale", overrides=SMALL, out=tmp_path / "run")
     summary, table = run.summary, run.tables["eigenvalues"]
-    assert " ".join(summary) == "format backend neurons synapses spectrum theory notes timing_s"
+    keys = "format backend neurons synapses spectrum theory notes note_ids timing_s"
+    assert " ".join(summary) == keys
     measured, theory = summary["spectrum"], summary["theory"]["spectrum"]
     assert theory == eilab.predict("dale", overrides=SMALL)["spectrum"]
     assert measured["radius"] == pytest.approx(theory["radius"], rel=0.06)
@@ -51,21 +45,21 @@ def test_the_margin_is_that_of_the_jacobian_with_unequal_time_constants(conclude
     changes = SMALL | {"network.size": 150, "neuron.tau": 0.2, "neuron.of.I.tau": 0.5}
     matrix = weight_matrix(read_draft("dale").check(changes).model)[0].toarray()
     jacobian = matrix - np.diag(np.repeat([5, 2], [120, 30]))
-    summary = conclude("dale", changes | {"protocol.method": method}).summary
+    summary = conclude("dale", changes | {"protocol.method": method}).values
     assert summary["margin_per_ms"] == pytest.approx(-np.linalg.eigvals(jacobian).real.max())
     assert summary["critical_tau_ms"] == pytest.approx(1 / np.linalg.eigvals(matrix).real.max())
 
 
-def test_what_means_nothing_is_undefined_with_a_reason(conclude):
+def test_what_means_nothing_is_undefined_with_a_reason(conclude, noted):
     changes = {"network.size": 100, "synapses.mean_i": -4, "drive.activity": 1, "drive.weight": 1}
     found = conclude("dale", changes)
-    assert [found.summary[key] for key in ("outlier", "margin_per_ms")] == [None, None]
-    assert "the radius is rough" in found.notes[-3]
-    assert "no outlier" in found.notes[-2] and "not a fixed point" in found.notes[-1]
+    assert [found.values[key] for key in ("outlier", "margin_per_ms")] == [None, None]
+    assert noted(found.notes, "spectrum.radius-rough") and noted(found.notes, "spectrum.no-outlier")
+    assert "not a fixed point" in noted(found.notes, "spectrum.no-margin")
     short = {"network.size": 5000, "protocol.method": "leading", "protocol.iterations": 1}
     found = conclude("dale", short | {"network.density": 0.005, "network.row_sum": "sparse"})
-    assert not found.summary["converged"] and found.summary["margin_per_ms"] is None
-    assert any("did not converge" in note for note in found.notes)
+    assert not found.values["converged"] and found.values["margin_per_ms"] is None
+    assert noted(found.notes, "spectrum.not-converged")
     assert found.figures["Eigenvalues"]() and found.figures["Radial density"]() is None
 
 
@@ -76,7 +70,7 @@ def test_what_means_nothing_is_undefined_with_a_reason(conclude):
 def test_a_matrix_without_variance(conclude, method, density, mean_i, outlier):
     changes = {"network.size": 100, "network.density": density, "protocol.method": method}
     changes |= {"synapses": {"mean_i": mean_i, "sd_e": 0, "sd_i": 0}}
-    summary = conclude("dale", changes).summary
+    summary = conclude("dale", changes).values
     assert (summary["radius"], summary["local_outliers"]) == (0, 0)
     assert summary["outlier"] == pytest.approx(outlier) and summary["critical_tau_ms"] is None
 
@@ -86,7 +80,7 @@ def test_conductances_count_as_millivolts_and_both_methods_agree(conclude):
     # 5 nS x 5 ms x 55 mV, and 50 nS x 10 ms x -25 mV, over 0.2 nF.
     assert np.unique(matrix.data) == pytest.approx([-62.5, 6.875])
     full, leading = (
-        conclude("modular", MODULES | {"protocol.method": method}).summary
+        conclude("modular", MODULES | {"protocol.method": method}).values
         for method in ("auto", "leading")
     )
     assert (full["method"], full["unit"], full["margin_per_ms"]) == ("full", "mV", None)
@@ -103,11 +97,12 @@ def test_a_lattice_s_rows_are_divided_by_their_indegree(conclude):
     matrix = weight_matrix(read_draft(lattice).check().model)[0]
     sums = 1.4 * np.repeat([(36 - 10) / 40, (32 - 10) / 36], [100, 25])
     np.testing.assert_allclose(matrix.sum(axis=1), sums)
-    assert conclude(lattice, STABILITY).summary["margin_per_ms"] is None
+    assert conclude(lattice, STABILITY).values["margin_per_ms"] is None
 
 
-def test_memory_and_requests_to_stop(conclude, tmp_path):
-    assert conclude("dale", SMALL, spare_bytes=1e5).summary["method"] == "leading"
+def test_memory_and_requests_to_stop(simulate, tmp_path):
+    cramped = Findings(simulate("dale", SMALL, "native", spare_bytes=1e5), Analysis(), 1)
+    assert cramped.finding("spectrum").values["spectrum"]["method"] == "leading"
     with pytest.raises(eilab.InputError, match="not enough memory: the stability protocol"):
         eilab.run("dale", overrides={"network.size": 10**6}, out=tmp_path / "run")
     with pytest.raises(eilab.InputError, match='cannot be "full" for 50,000 neurons'):
@@ -123,4 +118,4 @@ def test_memory_and_requests_to_stop(conclude, tmp_path):
             return "ended by SIGTERM"
 
     with pytest.raises(eilab.RunError, match="ended by SIGTERM"):
-        conclude("dale", SMALL, observer=Impatient())
+        simulate("dale", SMALL, "native", observer=Impatient())

@@ -4,7 +4,6 @@ import pytest
 import quantities as pq
 
 import eilab
-from eilab.analysis.settings import Analysis
 from eilab.protocols.session.resources import Observer
 
 BACKENDS = ["nest", "brian2", "native"]
@@ -22,54 +21,50 @@ SMALL_MODULES = {
 }
 
 
-def results(outcome):
-    return outcome.conclude(Analysis())
-
-
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_a_kick_fires_the_chosen_neurons_once(backend, simulate):
-    outcome = simulate(RESTING, {"protocol.share": 0.5, "protocol.populations": "I"}, backend)
-    sham, kicked = (trial.recording for trial in outcome.trials)
+def test_a_kick_fires_the_chosen_neurons_once(backend):
+    changes = {"protocol.share": 0.5, "protocol.populations": "I"}
+    run = eilab.simulate(RESTING, overrides=changes, backend=backend, threads=1)
+    sham, kicked = (trial.recording for trial in run.results.trials)
     assert len(sham.spike_times) == 0 and kicked.spike_times.tolist() == [3.1] * 10
     assert np.array_equal(kicked.spike_counts > 0, kicked.annotations["stimulated"])
     assert kicked.spike_neurons.min() >= 80
-    found = results(outcome)
-    assert found.summary["responses"][1]["extra_spikes"] == pytest.approx(0.1)
-    psth = found.tables["psth"].query("not sham and time_ms == 0").iloc[0]
+    assert run.measure("stimulation")["responses"][1]["extra_spikes"] == pytest.approx(0.1)
+    psth = run.tables["psth"].query("not sham and time_ms == 0").iloc[0]
     assert psth[["rate_hz", "rate_hz.E", "rate_hz.I"]].tolist() == [100, 0, 500]
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_the_area_under_a_current_pulse_is_its_charge_times_the_resistance(backend, simulate):
+def test_the_area_under_a_current_pulse_is_its_charge_times_the_resistance(backend, conclude):
     changes = {"stimulus": "current", "current": ["-2 nA", "-500 pA"], "length": 4, "share": 0.25}
-    summary = results(simulate(RESTING, {"protocol": changes}, backend)).summary
+    summary = conclude(RESTING, {"protocol": changes}, backend).values
     areas = [row["voltage"] for row in summary["responses"]]
     assert areas == pytest.approx(0.25 * np.array([0, 0.5, 2]) * 4 * 2 / 0.5, rel=1e-3, abs=1e-9)
     assert summary["baseline"] == {"voltage_mv": pytest.approx(-65), "rate_hz": 0}
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_a_step_in_drive_moves_the_voltage_by_its_expected_spikes(backend, simulate):
+def test_a_step_in_drive_moves_the_voltage_by_its_expected_spikes(backend, conclude):
     changes = {"stimulus": "drive", "rate": "100 kHz", "weight": 0.01, "length": 5, "share": 1}
-    summary = results(simulate(RESTING, {"protocol": changes}, backend)).summary
+    summary = conclude(RESTING, {"protocol": changes}, backend).values
     sampled_decay = 0.1 / -np.expm1(-0.1 / 2)
     assert summary["response"]["voltage"] == pytest.approx(500 * 0.01 * sampled_decay, rel=0.02)
 
 
-def test_a_linear_network_has_the_dynamic_range_of_a_straight_line(simulate):
+def test_a_linear_network_has_the_dynamic_range_of_a_straight_line(conclude, noted):
     shares = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1]
-    found = results(simulate(RESTING, {"protocol.share": shares}, "native"))
-    assert found.summary["dynamic_range_ln"]["rate"] == pytest.approx(0.8 * np.log(100))
+    found = conclude(RESTING, {"protocol.share": shares})
+    assert found.values["dynamic_range_ln"]["rate"] == pytest.approx(0.8 * np.log(100))
     decibels = 10 * np.log10(0.901 / 0.109)
-    assert found.summary["dynamic_range_db"]["rate"] == pytest.approx(decibels, abs=0.2)
-    assert any("still grows at the strongest" in note for note in found.notes)
+    assert found.values["dynamic_range_db"]["rate"] == pytest.approx(decibels, abs=0.2)
+    assert noted(found.notes, "stimulation.open-range")
 
 
-def test_a_response_lost_in_the_noise_has_no_dynamic_range(simulate, tiny):
+def test_a_response_lost_in_the_noise_has_no_dynamic_range(conclude, noted, tiny):
     changes = {"kind": "stimulation", "stimulus": "current", "current": [1e-6, 1e-5, 1e-4]}
-    found = results(simulate(tiny, {"protocol": changes | {"rest": 20}}, "native"))
-    assert found.summary["dynamic_range_ln"] == {"voltage": None, "rate": None}
-    assert any("twice the noise floor" in note for note in found.notes)
+    found = conclude(tiny, {"protocol": changes | {"rest": 20}})
+    assert found.values["dynamic_range_ln"] == {"voltage": None, "rate": None}
+    assert noted(found.notes, "stimulation.under-noise")
 
 
 def test_trials_in_one_simulation_are_windows_of_it(simulate, tiny):
@@ -85,13 +80,12 @@ def test_trials_in_one_simulation_are_windows_of_it(simulate, tiny):
     assert len(trials) == 4 and len(trials[-1].recording.spike_times) > 50
 
 
-def test_a_network_that_a_kick_has_silenced_is_launched_again(simulate):
+def test_a_network_that_a_kick_has_silenced_is_launched_again():
     kicks = {"protocol.share": 1, "protocol.trials": 3, "protocol.rest": 50}
-    outcome = simulate("modular", SMALL_MODULES | kicks, "native")
-    found = results(outcome)
-    assert found.summary["responses"][1]["fell_silent"] == 1
-    assert any("launched again" in note for note in found.notes)
-    assert all(trial.recording.spike_times.min() < 270 for trial in outcome.trials)
+    run = eilab.simulate("modular", overrides=SMALL_MODULES | kicks, backend="native", threads=1)
+    assert run.measure("stimulation")["responses"][1]["fell_silent"] == 1
+    assert "stimulation.relaunched" in run.summary["note_ids"]
+    assert all(trial.recording.spike_times.min() < 270 for trial in run.results.trials)
 
 
 def test_an_interrupted_run_keeps_its_trials(simulate, tiny):
@@ -108,9 +102,9 @@ def test_an_interrupted_run_keeps_its_trials(simulate, tiny):
             return "asked to" if self.opened == 3 and 200 < self.kept <= 1200 else None
 
     changes = {"protocol.kind": "stimulation"}
-    outcome = simulate(tiny, changes, "native", observer=StopInThirdTrial())
-    assert outcome.stopped == "asked to"
-    durations = [slot.stop - slot.start for slot in outcome.stored()[1]]
+    results = simulate(tiny, changes, "native", observer=StopInThirdTrial())
+    assert results.stopped == "asked to"
+    durations = [slot.stop - slot.start for slot in results.joined()[1]]
     assert durations[:2] == [300, 300] and 0 < durations[2] <= 100 and len(durations) == 3
 
 
@@ -182,16 +176,16 @@ def test_bad_settings_are_refused(changes, message):
         eilab.show(RESTING, overrides={"protocol": changes})
 
 
-def test_the_strongest_kick_is_the_farthest_from_rest(simulate):
+def test_the_strongest_kick_is_the_farthest_from_rest(conclude):
     changes = {"protocol": {"share": 1, "voltage": [-66, -90, -60]}}
-    summary = results(simulate(RESTING, changes, "native")).summary
+    summary = conclude(RESTING, changes).values
     assert summary["strongest"] == -90
     assert summary["response"]["voltage"] == pytest.approx(25 * 2, rel=0.05)
 
 
-def test_a_current_of_zero_leaves_the_dynamic_range_as_it_is(simulate):
+def test_a_current_of_zero_leaves_the_dynamic_range_as_it_is(conclude):
     def dynamic_range(*currents):
         changes = {"protocol": {"stimulus": "current", "share": 1, "current": list(currents)}}
-        return results(simulate(RESTING, changes, "native")).summary["dynamic_range_db"]["voltage"]
+        return conclude(RESTING, changes).values["dynamic_range_db"]["voltage"]
 
     assert dynamic_range(0, 0.01, 0.1, 1) == dynamic_range(0.01, 0.1, 1) > 0

@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from eilab.backends import load_backend
 from eilab.backends.native import stochastic_stages
 from eilab.experiments.experiment import check_experiment
 from eilab.models.core.errors import InputError
-from eilab.protocols.base import Session
-from eilab.protocols.session.simulation import Simulation
+from eilab.protocols.monitors.tallies import TallyMonitor
 
 LATTICE = {"kind": "lattice", "side": 22, "disorder": 0.5}
 WEIGHTS = {"from": {"E": {"weight": 1}, "I": {"weight": -2.5}}}
@@ -20,23 +18,40 @@ VARIED = {
 REPEATS = {"kind": "scale-free", "size": 400, "indegree": 60, "min_degree": 70, "exponent": 2.6}
 
 
-def start(network=LATTICE, synapses=WEIGHTS, drive=0, threads=1, trial=0, **neuron):
-    tables = {
-        "trial": trial,
-        "network": network,
-        "neuron": {"kind": "StochasticBinary", "coupling": 1.47} | neuron,
-        "synapses": synapses,
-        "drive": {"activity": drive},
-    }
-    experiment = check_experiment(tables, "test")
-    session = Session(load_backend("native"), threads, 1e9)
-    return Simulation(experiment.model, experiment.record, session, 1000)
+@pytest.fixture
+def start(start_session):
+    def build(network=LATTICE, synapses=WEIGHTS, drive=0, threads=1, trial=0, **neuron):
+        tables = {
+            "trial": trial,
+            "network": network,
+            "neuron": {"kind": "StochasticBinary", "coupling": 1.47} | neuron,
+            "synapses": synapses,
+            "drive": {"activity": drive},
+        }
+        return start_session(check_experiment(tables, "test"), threads=threads)
+
+    return build
 
 
-def window(simulation, first, stop):
-    simulation.recorder.start_at(first, snapshot_every=1)
-    simulation.advance(stop)
-    return simulation.recorder.cut(stop)
+@pytest.fixture
+def snapshots_of_every_step(monkeypatch):
+    monkeypatch.setattr(TallyMonitor, "snapshot_every", 1)
+
+
+def window(session, first, stop):
+    session.sim.run_until(first)
+    with session.trial() as trial:
+        session.sim.run_until(stop)
+    return trial.recording
+
+
+def couplings(session):
+    populations = session.populations.values()
+    return np.concatenate([np.full(cells.size, cells.get("coupling")) for cells in populations])
+
+
+def scale(session, potentiation, depression):
+    session.populations["I"].set(potentiation=potentiation, depression=depression)
 
 
 def split_mix(key, counter):
@@ -49,8 +64,8 @@ def split_mix(key, counter):
 class Plain:
     """Eqs. 1 and 3 with a sparse product, on the engine's own random numbers."""
 
-    def __init__(self, simulation, drive=0.0):
-        network, engine = simulation.network, simulation.session.backend.network.joint()
+    def __init__(self, session, drive=0.0):
+        network, engine = session.network, session.resources.backend.network.joint()
         parts = []
         for pathway in network.pathways:
             links = network.connections(pathway, np.arange(pathway.target.size))
@@ -60,9 +75,9 @@ class Plain:
         self.matrix = csr_array((weights, (targets, sources)), shape=(network.size,) * 2)
         self.degrees = np.maximum(np.bincount(targets, minlength=network.size), 1)
         self.inhibitory = np.arange(network.size) >= network.populations[0].size
-        self.couplings, self.drive, self.scaling = simulation.binary.couplings(), drive, (0, 0)
+        self.couplings, self.drive, self.scaling = couplings(session), drive, (0, 0)
         self.response = np.tanh if network.neuron.response == "tanh" else np.asarray
-        self.states, self.inputs = [simulation.binary.states()], []
+        self.states, self.inputs = [session.built.binary.states()], []
         self._places, self._size = engine.places.astype(np.int64), engine.padded_size
         self._key = np.uint64(engine.clock.key(engine.groups[0].stream) % 2**64)
 
@@ -120,72 +135,74 @@ class Plain:
     ],
     ids=["linear", "tanh", "varied weights", "repeats and high degrees", "neurons without inputs"],
 )
-def test_every_state_and_statistic_is_that_of_the_plain_version(settings):
-    simulation = start(**settings)
-    plain = Plain(simulation, settings.get("drive", 0))
+@pytest.mark.usefixtures("snapshots_of_every_step")
+def test_every_state_and_statistic_is_that_of_the_plain_version(settings, start):
+    session = start(**settings)
+    plain = Plain(session, settings.get("drive", 0))
     for span in ((0, 30), (45, 200)):
-        recording = window(simulation, *span)
+        recording = window(session, *span)
         plain.check(recording)
     assert recording.annotations["activations"].sum() > 1000
 
 
-def test_scaling_drive_and_states_change_within_a_window():
-    simulation = start()
-    plain, binary = Plain(simulation), simulation.binary
-    simulation.recorder.start_at(5, snapshot_every=1)
-    for stop, scaling, drive in ((20, (0, 0), 0), (90, (0.1, 0.05), 1.0), (120, (0, 0), 0.5)):
-        binary.set_scaling(*scaling)
-        binary.set_drive(drive)
-        plain.scaling, plain.drive = scaling, drive
-        simulation.advance(stop)
-        plain.advance(stop)
-        np.testing.assert_allclose(binary.couplings(), plain.couplings, atol=1e-12)
+@pytest.mark.usefixtures("snapshots_of_every_step")
+def test_scaling_drive_and_states_change_within_a_window(start):
+    session = start()
+    plain = Plain(session)
+    session.sim.run(5)
+    with session.trial() as trial:
+        for stop, scaling, drive in ((20, (0, 0), 0), (90, (0.1, 0.05), 1.0), (120, (0, 0), 0.5)):
+            scale(session, *scaling)
+            session.neurons.set(bias=drive)
+            plain.scaling, plain.drive = scaling, drive
+            session.sim.run_until(stop)
+            plain.advance(stop)
+            np.testing.assert_allclose(couplings(session), plain.couplings, atol=1e-12)
     assert plain.couplings.min() == 0 and plain.couplings.max() > 2
-    plain.check(simulation.recorder.cut(120))
+    plain.check(trial.recording)
 
-    binary.set_states(np.arange(100), True)
+    session.populations["E"][:100].initialize(active=1)
     plain.states[-1][:100] = True
-    plain.check(window(simulation, 120, 140))
+    plain.check(window(session, 120, 140))
 
 
-def test_a_dead_network_is_skipped_and_counts_as_silent():
-    simulation = start(coupling=0.8)
-    plain = Plain(simulation)
-    simulation.binary.set_scaling(0.01, 0.002)
+@pytest.mark.usefixtures("snapshots_of_every_step")
+def test_a_dead_network_is_skipped_and_counts_as_silent(start):
+    session = start(coupling=0.8)
+    plain = Plain(session)
+    scale(session, 0.01, 0.002)
     plain.scaling = (0.01, 0.002)
-    plain.check(window(simulation, 0, 150))
-    np.testing.assert_allclose(simulation.binary.couplings(), plain.couplings, atol=1e-12)
-    assert simulation.last_stamp == np.flatnonzero(np.any(plain.states, axis=1))[-1] < 100
-    simulation.recorder.start_at(2**60)
-    simulation.advance(10**7)  # would take a minute, step by step
-    assert not simulation.binary.couplings()[plain.inhibitory].any()
+    plain.check(window(session, 0, 150))
+    np.testing.assert_allclose(couplings(session), plain.couplings, atol=1e-12)
+    assert session.last_spike_step == np.flatnonzero(np.any(plain.states, axis=1))[-1] < 100
+    session.sim.run_until(10**7)  # would take a minute, step by step
+    assert not couplings(session)[plain.inhibitory].any()
 
 
-def test_a_restart_equals_a_new_build_on_other_threads():
+@pytest.mark.usefixtures("snapshots_of_every_step")
+def test_a_restart_equals_a_new_build_on_other_threads(start):
     used = start(initial_activity=0.6)
-    used.binary.set_scaling(0.1, 0.01)
-    used.binary.set_drive(2.0)
+    scale(used, 0.1, 0.01)
+    used.neurons.set(bias=2.0)
     first = window(used, 0, 50).signals["states"].values
-    record = check_experiment(
-        {"network": LATTICE, "neuron": {"kind": "StochasticBinary"}, "synapses": WEIGHTS}, ""
-    ).record
-    again = Simulation(used.network.with_trial(3), record, used.session, 1000, earlier=used)
-    assert again.built is used.built
-    restarted = window(again, 0, 50)
+    built = used.built
+    used.start(network=used.network.with_trial(3))
+    assert used.built is built
+    restarted = window(used, 0, 50)
     fresh = window(start(initial_activity=0.6, trial=3, threads=2), 0, 50)
     np.testing.assert_equal(restarted.annotations, fresh.annotations)
     np.testing.assert_array_equal(restarted.spike_times, fresh.spike_times)
     assert (first[0] != fresh.signals["states"].values[0]).any()
 
 
-def test_probabilities_finer_than_the_first_bits_of_a_draw_are_kept():
+def test_probabilities_finer_than_the_first_bits_of_a_draw_are_kept(start):
     chance, steps = 0.4 / 65536, 20_000
-    simulation = start(LATTICE | {"disorder": 0}, coupling=0)
-    simulation.binary.set_drive(chance * Plain(simulation).degrees)
-    simulation.recorder.start_at(1)
-    simulation.advance(steps + 1)
-    count = simulation.recorder.cut(steps + 1).annotations["activations"].sum()
-    expected = chance * steps * simulation.network.size
+    session = start(LATTICE | {"disorder": 0}, coupling=0)
+    drives = chance * Plain(session).degrees
+    for population in session.network.populations:
+        session.populations[population.name].set(bias=drives[population.ids])
+    count = window(session, 1, steps + 1).annotations["activations"].sum()
+    expected = chance * steps * session.network.size
     assert abs(count - expected) < 4 * expected**0.5 < expected / 2
 
 
@@ -195,11 +212,9 @@ def test_the_rough_tanh_is_within_the_doubt_that_is_allowed_for():
     assert np.abs(error).max() * stochastic_stages.LEVELS < stochastic_stages._DOUBT
 
 
-def test_the_regular_lattice_has_the_activity_and_cv_of_an_independent_implementation():
-    simulation = start({"kind": "lattice", "side": 120}, coupling=1.42)
-    simulation.recorder.start_at(1500)
-    simulation.advance(3000)
-    known = simulation.recorder.cut(3000).annotations
+def test_the_regular_lattice_has_the_activity_and_cv_of_an_independent_implementation(start):
+    session = start({"kind": "lattice", "side": 120}, coupling=1.42)
+    known = window(session, 1500, 3000).annotations
     # Three s.d. of the difference between two such runs.
     assert known["activity"].mean() == pytest.approx(0.065, abs=0.0055)
     assert np.nanmean(known["interval_cv"]) == pytest.approx(1.20, abs=0.02)
