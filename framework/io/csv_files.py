@@ -52,6 +52,11 @@ def read_tables(folder: Path) -> dict[str, "pd.DataFrame"]:
     return {file.stem: pd.read_csv(file, engine="python") for file in sorted(folder.glob("*.csv"))}
 
 
+def as_stored(table: "pd.DataFrame") -> "pd.DataFrame":
+    """A table as a folder gives it back: its rows numbered from 0, and NaN for undefined values."""
+    return table.reset_index(drop=True).fillna(float("nan")).infer_objects()
+
+
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
     """Write a table with all the digits of its numbers, and empty cells for undefined values."""
     safe = table.copy()

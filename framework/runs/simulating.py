@@ -14,6 +14,7 @@ from eilab.analysis.measure.registry import MEASURES
 from eilab.backends.mpi import Ranks, join_ranks
 from eilab.experiments.sources import Source, read_draft
 from eilab.io import files
+from eilab.io.csv_files import as_stored
 from eilab.io.folders import ResultFolder
 from eilab.io.progress import ProgressDisplay
 from eilab.io.stored_run import Run
@@ -156,7 +157,8 @@ class SimulatedRun(Run):
     def tables(self) -> dict[str, "pd.DataFrame"]:
         if not self.results.trials:
             return {}
-        return self.findings.all().frames() if self.complete else writing.protocol_tables(self)
+        made = self.findings.all().frames() if self.complete else writing.protocol_tables(self)
+        return {name: as_stored(table) for name, table in made.items()}
 
     @cached_property
     def stored(self) -> tuple[Recording, list[Slot]]:
