@@ -6,6 +6,7 @@ import numpy as np
 from measuring import hardware
 
 from eilab.backends import load_backend
+from eilab.backends.nest.loading import sim as pynn_nest
 from eilab.models.spec.connections import Connections
 
 NEURONS, INDEGREE = 10_000, 200
@@ -33,8 +34,8 @@ def main():
         backend.connect(cells, cells, Connections(sources, targets, weights, delays, True))
 
     def from_list(backend, cells):
-        connector = backend.sim.FromListConnector(rows)
-        backend.sim.Projection(cells, cells, connector, receptor_type="excitatory")
+        connector = pynn_nest.FromListConnector(rows)
+        pynn_nest.Projection(cells, cells, connector, receptor_type="excitatory")
 
     ours, theirs = seconds_to(from_arrays), seconds_to(from_list)
     print(hardware())

@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 
 from eilab.backends import load_backend
 from eilab.experiments.experiment import check_experiment
-from eilab.protocols.base import Session
-from eilab.protocols.session.simulation import Simulation
+from eilab.protocols.session.resources import Resources
+from eilab.protocols.session.session import Limits, Session
 
 MUST, AIM = 5, 15
 WARMUP, ROUNDS, OWN_STEPS, PLAIN_STEPS = 1500, 7, 3000, 200
@@ -40,23 +40,25 @@ def input_matrix(network):
 def main():
     experiment = check_experiment(EXPERIMENT, "the benchmark")
     network, generator = experiment.model, np.random.default_rng(1)
-    simulation = Simulation(
-        network, experiment.record, Session(load_backend("native"), 1, 1e10), 1e3
-    )
-    simulation.recorder.start_at(WARMUP)
-    simulation.advance(WARMUP)
-    matrix, states = input_matrix(network), simulation.binary.states().astype(float)
+    recorded = ROUNDS * OWN_STEPS
+    limits = Limits(False, WARMUP, WARMUP + recorded, recorded, max_rate=1000, max_delay=0)
+    resources = Resources(load_backend("native"), 1, 1e10)
+    session = Session(network, experiment.record, limits, resources)
+    sim = session.start()
+    sim.run(WARMUP)  # a step is 1 ms
+    matrix, states = input_matrix(network), session.built.binary.states().astype(float)
     own, plain, activities = [], [], []
-    for _ in range(ROUNDS):
-        start = time.process_time()
-        simulation.advance(simulation.step + OWN_STEPS)
-        own.append((time.process_time() - start) / OWN_STEPS)
-        start = time.process_time()
-        for _ in range(PLAIN_STEPS):
-            states = (generator.random(network.size) < matrix @ states).astype(float)
-            activities.append(states.mean())
-        plain.append((time.process_time() - start) / PLAIN_STEPS)
-    activity = simulation.recorder.cut(simulation.step).network_activity().mean()
+    with session.trial() as trial:
+        for _ in range(ROUNDS):
+            start = time.process_time()
+            sim.run(OWN_STEPS)
+            own.append((time.process_time() - start) / OWN_STEPS)
+            start = time.process_time()
+            for _ in range(PLAIN_STEPS):
+                states = (generator.random(network.size) < matrix @ states).astype(float)
+                activities.append(states.mean())
+            plain.append((time.process_time() - start) / PLAIN_STEPS)
+    activity = trial.recording.network_activity().mean()
     ratios = np.divide(plain, own)
     print(f"eilab  {1e6 * np.median(own):6.1f} us a step, activity {activity:.4f}")
     print(f"SciPy  {1e6 * np.median(plain):6.1f} us a step, activity {np.mean(activities):.4f}")

@@ -13,8 +13,8 @@ from measuring import hardware
 
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
-from eilab.protocols.base import Session
 from eilab.protocols.session.building import build_network
+from eilab.protocols.session.resources import Observer, Resources
 
 ROUNDS = 15
 
@@ -37,13 +37,14 @@ SIMULATIONS = {
 def serve(pipe, network, threads, turn):
     """Answer each request with the wall seconds per simulated second of one more turn."""
     experiment, backend = read_draft(network[0]).check(network[1]), load_backend("native")
-    built = build_network(experiment.model, Session(backend, threads, math.inf))
+    resources = Resources(backend, threads, math.inf)
+    built = build_network(experiment.model, backend.sim, resources, Observer(), 0)
     now = experiment.protocol.warmup
-    backend.run_until(now)
-    probes = [backend.probe_spikes(cells) for cells in built.cells.values()]
+    backend.sim.run_until(now)
+    probes = [backend.probe_spikes(cells.handle) for cells in built.populations.values()]
     while pipe.recv():
         start, now = time.perf_counter(), now + turn
-        backend.run_until(now)
+        backend.sim.run_until(now)
         assert sum(len(probe()[0]) for probe in probes) > 0
         pipe.send((time.perf_counter() - start) / turn * 1000)
 

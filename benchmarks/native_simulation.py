@@ -13,19 +13,20 @@ from statistics import median
 from eilab.backends import load_backend
 from eilab.experiments.layers import parse_assignments
 from eilab.experiments.sources import read_draft
-from eilab.protocols.base import Session
 from eilab.protocols.session.building import build_network
+from eilab.protocols.session.resources import Observer, Resources
 
 
 def time_once(experiment, threads):
     """Wall seconds per simulated second, and what was simulated."""
     backend, protocol = load_backend("native"), experiment.protocol
-    built = build_network(experiment.model, Session(backend, threads, math.inf))
-    backend.run_until(protocol.warmup)
-    probes = [backend.probe_spikes(cells) for cells in built.cells.values()]
-    backend.run_until(protocol.warmup)  # loads the recording stage
+    resources = Resources(backend, threads, math.inf)
+    built = build_network(experiment.model, backend.sim, resources, Observer(), 0)
+    backend.sim.run_until(protocol.warmup)
+    probes = [backend.probe_spikes(cells.handle) for cells in built.populations.values()]
+    backend.sim.run_until(protocol.warmup)  # loads the recording stage
     start = time.perf_counter()
-    backend.run_until(protocol.warmup + protocol.duration)
+    backend.sim.run_until(protocol.warmup + protocol.duration)
     spikes = sum(len(probe()[0]) for probe in probes)
     seconds, simulated = time.perf_counter() - start, protocol.duration / 1000
     backend.close()
