@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from eilab.models.core.arrays import BoolArray, FloatArray, IntArray, Values
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True)
@@ -29,23 +29,6 @@ class BinaryAccess(ABC):
     @abstractmethod
     def states(self) -> BoolArray:
         """Which are active."""
-
-    @abstractmethod
-    def set_states(self, neurons: IntArray, active: bool | BoolArray) -> None:
-        """After time 0, a change counts as a switch."""
-
-    @abstractmethod
-    def couplings(self) -> FloatArray:
-        """The factor on each neuron's outgoing weights."""
-
-    @abstractmethod
-    def set_drive(self, drive: Values) -> None:
-        """The input from outside, before it is divided by the in-degree."""
-
-    @abstractmethod
-    def set_scaling(self, potentiation: float, depression: float) -> None:
-        """In each step, the coupling of an inhibitory neuron gains the first if it is active, and
-        otherwise loses the second, down to 0 (Pretel et al. 2024, Eq. 3)."""
 
     @abstractmethod
     def restart(self, seed: int, states: BoolArray) -> None:

@@ -31,7 +31,10 @@ class CaptureBackend(NativeBackend):
     """Checks and holds cells and synapses as the native backend does, and lists the inputs."""
 
     name = "model"
-    cell_kinds = (*(name for name, kind in CELL_KINDS.items() if kind.has_voltage), *SPIKE_SOURCES)
+    cell_kinds = (
+        *(name for name, kind in CELL_KINDS.items() if "v" in kind.records),
+        *SPIKE_SOURCES,
+    )
 
     def __init__(self) -> None:
         super().__init__()

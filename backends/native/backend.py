@@ -208,7 +208,7 @@ class NativeBackend(Backend):
     def binary_access(
         self, inhibitory: Sequence[bool], positions: FloatArray | None
     ) -> BinaryAccess:
-        return NativeBinaryAccess(self.network, inhibitory, positions)
+        return NativeBinaryAccess(self.network, positions)
 
     def probe_state(
         self, population: Population, variable: str, indices: IntArray, interval: float

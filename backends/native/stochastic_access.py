@@ -1,6 +1,5 @@
 """eilab's interface to the native simulator's stochastic binary neurons."""
 
-from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -9,15 +8,13 @@ from eilab.backends.binary_access import BinaryAccess, Tally
 from eilab.backends.native.joint import JointCells
 from eilab.backends.native.network import Network
 from eilab.backends.native.probes import SpikeLog
-from eilab.backends.sim.values import require, shared_or_each
-from eilab.models.core.arrays import BoolArray, FloatArray, IntArray, Values
+from eilab.backends.sim.values import require
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 
 
 class NativeBinaryAccess(BinaryAccess):
-    def __init__(
-        self, network: Network, inhibitory: Sequence[bool], positions: FloatArray | None
-    ) -> None:
-        self._network, self._inhibitory = network, inhibitory
+    def __init__(self, network: Network, positions: FloatArray | None) -> None:
+        self._network = network
         self._groups = cast(list[JointCells], network.groups)
         if positions is not None:
             edges = np.cumsum([cells.size for cells in self._groups])[:-1]
@@ -31,25 +28,6 @@ class NativeBinaryAccess(BinaryAccess):
 
     def states(self) -> BoolArray:
         return self._engine.variable("active") != 0
-
-    def set_states(self, neurons: IntArray, active: bool | BoolArray) -> None:
-        states = self.states()
-        states[neurons] = active
-        self._engine.set_variable("active", states)
-
-    def couplings(self) -> FloatArray:
-        return self._engine.parameter("coupling")
-
-    def set_drive(self, drive: Values) -> None:
-        each = np.broadcast_to(np.array(drive, float), self._engine.size)
-        for cells, ids in self._engine.ids.items():
-            cells.set_parameters({"bias": shared_or_each(each[ids])})
-
-    def set_scaling(self, potentiation: float, depression: float) -> None:
-        rates = {"potentiation": float(potentiation), "depression": float(depression)}
-        for cells, inhibitory in zip(self._groups, self._inhibitory, strict=True):
-            if inhibitory:
-                cells.set_parameters(rates)
 
     def restart(self, seed: int, states: BoolArray) -> None:
         require(len(states) == self._engine.size, "the count of states", len(states), "the size")

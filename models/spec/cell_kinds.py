@@ -92,25 +92,6 @@ class CellKind:
             return [*common, "rate", "poisson_stop", "current", "noise", "noise_stop"]
         return [*common, "activity"]
 
-    # INTERIM begin
-    @property
-    def has_voltage(self) -> bool:
-        return "v" in self.records
-
-    @property
-    def has_states(self) -> bool:
-        return "active" in self.records
-
-    @property
-    def synchronous(self) -> bool:
-        return TALLY in self.records
-
-    @property
-    def has_rates(self) -> bool:
-        return "x" in self.records
-
-    # INTERIM end
-
 
 _DECAY = ("tau_syn",)
 

@@ -115,10 +115,6 @@ class Neuron(CellParameters):
                     raise SettingError(prefix + key, f"is not a parameter of {cells[0].name}")
         return self
 
-    @property
-    def cell(self) -> CellKind:
-        return CELL_KINDS[self.kind]
-
     def cell_of(self, population: str) -> CellKind:
         own = self.of.get(population)
         return CELL_KINDS[own.kind if own and own.kind else self.kind]

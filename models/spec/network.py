@@ -21,7 +21,6 @@ from eilab.models.spec.cell_kinds import TALLY, CellKind, Model
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.drives import Drive
-from eilab.models.spec.external_inputs import Interim
 from eilab.models.spec.idle_settings import idle_settings, late_settings, shadowed_settings
 from eilab.models.spec.input_kinds import InputSettings
 from eilab.models.spec.inputs import Input, Poisson, SharedSpikes, VoltageNoise
@@ -45,7 +44,7 @@ class NetworkTables:
     inputs: Mapping[str, InputSettings]
 
 
-class Network(Interim):
+class Network:
     """The `populations`, `pathways` and `inputs` that an experiment's tables describe.
 
     It raises SettingError where the tables do not fit together. Links are drawn only when asked
