@@ -1,0 +1,1 @@
+"""Seeded combinations of protocol, cell, input, wiring and backend, held to common rules."""
