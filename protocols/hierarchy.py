@@ -104,7 +104,8 @@ class Hierarchy(Protocol):
             text = "The network is flat itself, so it has no flat control."
             notes.append(Note("hierarchy.no-flat-control", text))
         if self.launches and launches.end_of_drive(network) is None:
-            notes.append(launches.ENDLESS_DRIVE_NOTE)
+            keys = "protocol.launches, protocol.sustain and protocol.silence"
+            notes.append(launches.endless_drive_note(keys))
         levels = [*network.wiring.levels(), np.zeros(network.size, np.int32)]
         times = self.duration, self.baseline, self.response_window, self.sustain
         return HierarchyDesign(levels, self.module, *times, notes=notes)

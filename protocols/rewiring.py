@@ -16,7 +16,7 @@ from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
 from eilab.models.wirings.rewiring import RULES
 from eilab.protocols.base import Effort, Protocol
-from eilab.protocols.session.launches import ENDLESS_DRIVE_NOTE, end_of_drive, fires_until
+from eilab.protocols.session.launches import end_of_drive, endless_drive_note, fires_until
 from eilab.protocols.session.session import Session
 
 _MOST_STEPS = 1000
@@ -83,7 +83,7 @@ class Rewiring(Protocol):
             Note("settings.no-effect", f"{text}.") for text in self.shadowed(network).values()
         ]
         if end_of_drive(network) is None:
-            notes.append(ENDLESS_DRIVE_NOTE)
+            notes.append(endless_drive_note("protocol.launches and protocol.sustain"))
         return RewiringDesign(self.rule, self.launches, self.duration, notes=notes)
 
     def recalled(self, network: Network, earlier: Mapping[str, Any]) -> RewiringDesign:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from eilab.models.core.consulted import no_effect
 from eilab.models.core.errors import RunError
 from eilab.models.core.notes import Note
 from eilab.models.core.seeds import derive_generator
@@ -31,6 +32,12 @@ _MOST_FULL_BY_DEFAULT = 6000
 """The most neurons whose full spectrum is found unasked. It takes about two minutes of one core."""
 _MOST_FULL = 46_000
 """With more neurons than this, LAPACK's 32-bit indices overflow."""
+
+_NO_DYNAMICS = Note(
+    "spectrum.no-dynamics",
+    "Nothing is simulated, so the settings of inputs, delays, times and recording have no effect, "
+    "nor have the cells' parameters that do not enter the matrix.",
+)
 
 Solver = Callable[[SparseMatrix], solving.Eigenvalues]
 
@@ -84,6 +91,10 @@ class Stability(Protocol):
             full = solving.dense_bytes(network.size) < resources.spare_bytes
             text = "The full spectrum does not fit in the free memory."
             results.notes += [] if full else [Note("spectrum.too-large", text)]
+        results.notes.append(_NO_DYNAMICS)
+        for key in ("eigenvalues", "iterations") if full else ():
+            if getattr(self, key) != Stability.model_fields[key].default:
+                results.notes.append(no_effect(f"protocol.{key}", "all eigenvalues are found"))
         observer.begin("Wiring", sum(pathway.expected_count for pathway in network.pathways))
         with resources.timed("wire"):
             matrix, synapses = weight_matrix(network, partial(_reach, observer))

@@ -56,9 +56,10 @@ def avalanche_fits(findings: Findings) -> dict[str, AvalancheFit]:
             weights = [sizes[name] for name in traces.labels]
             mean = np.average(traces.values, axis=1, weights=weights, keepdims=True)
             traces = replace(traces, labels=np.zeros(1, int), values=mean)
-        threshold, width = settings.avalanche_threshold, settings.avalanche_module_bin
+        threshold = settings.avalanche_threshold
         found["voltage"] = voltage_avalanches(traces, threshold)
         if len(traces.labels) > 1:
+            width = settings.avalanche_module_bin
             found["between_modules"] = avalanches_between_groups(traces, threshold, width=width)
     return {kind: fit_avalanches(each, seed=seed) for kind, each in found.items()}
 

@@ -63,6 +63,8 @@ class Measure(ABC):
     """What the results must hold. `Findings.available` lists the choices."""
     settings: ClassVar[type[Settings] | None] = None
     """Its keys of the [analysis] table."""
+    figure_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys among them that only its figures read."""
 
     section: ClassVar[str] = ACTIVITY_SECTION
     """The title under which its rows are printed. Measures may share one."""

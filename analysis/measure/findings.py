@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from eilab.analysis.measure.base import Finding, Measure
+from eilab.models.core.consulted import Consulted
 from eilab.models.results.recording import ACTIVATIONS, LOG_GROWTH, Recording
 from eilab.models.results.results import Observation, Results, Simulation
 from eilab.models.results.timeline import Window
@@ -28,7 +29,8 @@ class Findings:
     def __init__(
         self, results: Results, settings: "Analysis", seed: int, timestep: float | None = None
     ) -> None:
-        self.results, self.settings, self.seed = results, settings, seed
+        self.results, self.seed, self._consulted = results, seed, Consulted(settings)
+        self.settings = cast("Analysis", self._consulted)
         self._timestep = timestep
         self._found: dict[str, Finding] = {}
         self._shared: dict[Callable[[Findings], Any], Any] = {}
@@ -119,6 +121,12 @@ class Findings:
             {name: table for each in found for name, table in each.tables.items()},
             {title: draw for each in found for title, draw in each.figures.items()},
         )
+
+    def unused_settings(self) -> list[str]:
+        """Notes on the [analysis] keys that no measure has read. Call this after `all`."""
+        applying = (each for each in _registered().values() if each.applies(self))
+        drawn = [key for measure in applying for key in measure.figure_keys]
+        return self._consulted.notes("analysis", "no measure of this run uses it", drawn)
 
 
 def _registered() -> dict[str, Measure]:

@@ -157,6 +157,7 @@ class Correlations(Measure):
     name = "correlations"
     keys = ("correlation", "synchrony", "peak_frequency_hz")
     requires = frozenset({"spikes"})
+    figure_keys = ("max_lag",)
     settings = SpikeSettings
     labels: ClassVar = {
         "correlation": ("Pairwise correlation", ""),

@@ -1,5 +1,6 @@
 """The theory's prediction for a run, as a measure."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from eilab.analysis.measure import Finding, Findings, Measure, TextTable
@@ -10,6 +11,7 @@ from eilab.analysis.theory.case import case_of
 from eilab.analysis.theory.discrepancy import discrepancy_notes
 from eilab.analysis.theory.spectrum import predict_spectrum
 from eilab.analysis.theory.tables import theory_tables
+from eilab.models.core.consulted import no_effect
 from eilab.models.core.settings import Settings, Unit
 
 _FITTED_TO = ("rates", "voltages", "balance")
@@ -30,6 +32,13 @@ class TheoryMeasure(Measure):
     settings = TheorySettings
 
     def compute(self, findings: Findings) -> Finding:
+        found = self._predict(findings)
+        if findings.settings.field_sigma is None or "fields" in found.values.get("theory", {}):
+            return found
+        unused = no_effect("analysis.field_sigma", "the field equations do not apply to this run")
+        return replace(found, notes=[*found.notes, unused])
+
+    def _predict(self, findings: Findings) -> Finding:
         case = findings.once(case_of)
         if "activity" not in findings.available:
             theory = predict_spectrum(case.network)

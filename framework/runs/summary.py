@@ -25,7 +25,7 @@ def summarise(
         "neurons": findings.recording.size,
         "synapses": featured[0].synapses if featured else None,
         **found.values,
-        **note_entries([*notes, *results.notes, *found.notes]),
+        **note_entries([*notes, *results.notes, *found.notes, *findings.unused_settings()]),
     }
 
 

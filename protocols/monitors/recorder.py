@@ -23,7 +23,7 @@ _SNAPSHOTS = 48
 MONITORS: dict[Callable[[Rig], Monitor], Callable[[Rig], object]] = {
     VoltageMonitor: lambda rig: rig.record.voltages,
     MeanVoltageMonitor: lambda rig: rig.record.mean_voltage,
-    MeanInputMonitor: lambda rig: rig.record.inputs and rig.network.records("v"),
+    MeanInputMonitor: lambda rig: rig.network.records("v") and rig.record.inputs,
     ActivityMonitor: lambda rig: rig.network.records("active") and rig.network.records("spikes"),
     InputTraceMonitor: lambda rig: rig.record.input_traces,
     TallyMonitor: lambda rig: rig.network.records(TALLY),

@@ -17,12 +17,14 @@ _CHECKS_PER_QUIET_TIME = 20
 _STEPS_BETWEEN_LOOKS = 200
 """Steps between checks for the extinction of stochastic binary neurons."""
 
-ENDLESS_DRIVE_NOTE = Note(
-    "drive.endless",
-    "The drive never stops, so it is not tested whether activity sustains itself. "
-    "drive.poisson_stop, drive.noise_stop or an input's stop would end it, but not a constant "
-    "current or a resting state that alone brings a neuron over threshold.",
-)
+
+def endless_drive_note(keys: str) -> Note:
+    return Note(
+        "drive.endless",
+        f"The drive never stops, so it is not tested whether activity sustains itself, and {keys} "
+        "have no effect. drive.poisson_stop, drive.noise_stop or an input's stop would end it, but "
+        "not a constant current or a resting state that alone brings a neuron over threshold.",
+    )
 
 
 def end_of_drive(network: Network) -> float | None:

@@ -3,18 +3,20 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eilab.backends.mpi import Ranks
+from eilab.models.core.consulted import Consulted
 from eilab.models.core.errors import InputError
 from eilab.models.core.seeds import derive_key
 from eilab.models.results.recording import Recording, step_times
 from eilab.models.results.results import Results, Simulation
 from eilab.models.results.timeline import Window
 from eilab.models.results.trials import Labels, Trial, TrialWindow, check_labels, starting_at
+from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
 from eilab.models.user_code.exchange import Spikes, spikes_of
@@ -90,6 +92,7 @@ class Session:
         self._described = network
         self.results = Results(has_trials=limits.has_trials)
         self.resources, self._record, self._limits = resources, record, limits
+        self._consulted = Consulted(record)
         self._built: BuiltNetwork | None = None
         self._open: tuple[OpenTrial, Labels | None, Mapping[str, NDArray[Any]]] | None = None
         self._steps_before = self._spikes_held = self.trials_done = 0
@@ -152,7 +155,7 @@ class Session:
             self.resources,
             self.built,
             self.sim.timeline,
-            self._record if monitored else Record(voltages=0),
+            cast(Record, self._consulted) if monitored else Record(voltages=0),
             self._limits.recorded,
         )
         with self.resources.timed("connect"):
@@ -203,6 +206,11 @@ class Session:
             if self._open:
                 self._close_window(cut_short=True)
             self._end_simulation()
+            always_kept = ["inputs"] if self.network.records(TALLY) else []
+            reason = (
+                f"nothing that is recorded on the {self.resources.backend.name} backend uses it"
+            )
+            self.results.notes += self._consulted.notes("record", reason, always_kept)
         self.results.stopped = stopped
         return self.results
 

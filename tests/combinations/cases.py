@@ -126,7 +126,7 @@ def weight(kind, excitatory=True):
     return size if excitatory else size * for_inhibition
 
 
-@dataclass
+@dataclass(repr=False)
 class Case:
     """Keywords fix what would otherwise be drawn."""
 
@@ -152,7 +152,7 @@ class Case:
             self.kinds, self.backend = dict.fromkeys("EI", "StochasticBinary"), "native"
         self.input_table = self._input_table()
 
-    def __str__(self):
+    def __repr__(self):
         cells = "/".join(dict.fromkeys(self.kinds.values()))
         parts = self.protocol, cells, self.input_table, self.background, self.wiring, self.backend
         return f"case {self.number}: " + ", ".join(map(str, parts))

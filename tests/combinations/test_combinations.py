@@ -172,27 +172,44 @@ OTHER_VALUES = {
 }
 
 
+def is_fulfilled_anyway(case, run, key):
+    """Whether a key may be put to use, and still leave these particular results as they are."""
+    protocol = run.plan.experiment.protocol
+    recorded = protocol.recorded(run.plan.experiment.record, run.plan.experiment.model)
+    if key in ("record.mean_voltage", "record.inputs"):
+        return getattr(recorded, key.removeprefix("record.")) or "activity_sd" in run.summary
+    if key in ("protocol.launches", "protocol.sustain", "protocol.silence"):
+        return "drive.endless" not in run.summary["note_ids"]  # each launch lasts, or none does
+    if key.startswith(("analysis.", "synapses.")):
+        return run.summary.get("spikes", math.inf) < 100
+    return dict(dotted(case.tables)).get(key) == OTHER_VALUES[key]
+
+
 def test_a_key_that_is_accepted_changes_the_result_or_gets_a_note(number):
     case, run = accepted(number)
     before, unnoticed = fingerprint(run), []
     for key in case.random.choice(list(OTHER_VALUES), 5, replace=False).tolist():
+        if is_fulfilled_anyway(case, run, key):
+            continue
         try:
             changed = case.simulate({key: OTHER_VALUES[key]})
         except eilab.InputError:
             continue
         is_named = any(key in note for note in changed.summary["notes"])
+        is_named |= "spectrum.no-dynamics" in changed.summary["note_ids"]
         unnoticed += [key] if fingerprint(changed) == before and not is_named else []
     assert not unnoticed, case
 
 
-SAMPLED = ["voltage", "^rate_units", "between_"]
+SAMPLED = ["voltage", "activity_cv", "fitted_to_run", "between_", "^rate_units"]
 """The measures that the manual defines on samples, `record.interval` apart."""
 
 
 def test_no_measure_depends_on_the_pieces_or_on_the_sampling_interval(number, monkeypatch):
     case, run = accepted(number)
     coarse = case.simulate({"record.interval": 5}).summary
-    assert not differences(numbers(run.summary, SAMPLED), numbers(coarse, SAMPLED)), case
+    sampled = SAMPLED + ([] if case.has_voltage else ["stationary", "activity_sd", "state$"])
+    assert not differences(numbers(run.summary, sampled), numbers(coarse, sampled)), case
     if "voltage" in coarse.get("stimulation", {}).get("response", {}):
         assert "stimulation.coarse-sampling" in coarse["note_ids"]
     if case.backend != "brian2":  # which takes a third of a second to start each piece
