@@ -4,9 +4,9 @@ FOLDERS := framework studies protocols backends analysis models
 SOURCE_FOLDERS := $(shell find $(FOLDERS) -type d -not -name __pycache__)
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 # Tests run side by side, where the idle threads of linear algebra only take each other's time.
-test test-long test-docs: export OPENBLAS_NUM_THREADS = 1
+test test-long test-docs test-combinations: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: setup setup-mpi demo reference lint test test-long test-docs test-mpi test-slurm clean
+.PHONY: setup setup-mpi demo reference lint test test-long test-docs test-combinations test-mpi test-slurm clean
 
 setup: .venv/linked
 
@@ -43,6 +43,10 @@ test-long: .venv/tools .venv/linked
 
 test-docs: .venv/tools .venv/linked
 	.venv/bin/pytest -m docs tests/docs --numprocesses 2 --dist worksteal
+
+CASES ?= 0:400
+test-combinations: .venv/tools .venv/linked
+	EILAB_CASES=$(CASES) .venv/bin/pytest tests/combinations --numprocesses 2 --dist worksteal
 
 # NEST with MPI replaces the pip wheel, so it gets an environment of its own.
 .venv-mpi/installed: pyproject.toml constraints.txt docker/install-nest-mpi.sh

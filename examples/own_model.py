@@ -2,8 +2,6 @@
 
 import numpy as np
 
-import eilab
-
 
 def build(sim, size=400, g=5.0, rate=1500.0):
     cell = sim.IF_curr_exp(tau_refrac=2.0, tau_syn_E=2.0, tau_syn_I=2.0)
@@ -25,13 +23,11 @@ def median_rate(spikes):
     return {name: np.median(spikes.rates[ids]) for name, ids in spikes.populations.items()}
 
 
-class Paradox(eilab.CustomProtocol):
+def paradox(session, current=0.2):
     """Does exciting the inhibitory neurons lower their rate?"""
-
-    def conduct(self, current=0.2):
-        before = self.record(300, "before")
-        self.inject("I", current, duration=350)
-        self.run(50)
-        during = self.record(300, "during")
-        change = during.rates - before.rates
-        return {"change_hz": change[self.populations["I"]].mean()}
+    sim = session.sim
+    before = session.record(300, phase="before").spikes
+    session.populations["I"].inject(sim.DCSource(amplitude=current))
+    sim.run(50)
+    during = session.record(300, phase="during").spikes
+    return {"change_hz": (during.rates - before.rates)[during.populations["I"]].mean()}
