@@ -9,8 +9,8 @@ import numpy as np
 
 from eilab.backends.base import Population
 from eilab.models.core.arrays import FloatArray, IntArray
-from eilab.models.spec.inputs import Current, Input
-from eilab.models.spec.waveforms import Steps
+from eilab.models.inputs.sources import Current, Input
+from eilab.models.inputs.waveforms import Steps
 
 Task = Generator[float, None, None]
 """Acts on the simulator, and in between yields the step at which it wants to act next."""

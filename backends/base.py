@@ -29,10 +29,10 @@ from eilab.backends.binary_access import BinaryAccess
 from eilab.compat.input_methods import OldInputMethods
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.source_cells import SPIKE_SOURCES, source_kind
+from eilab.models.inputs.sources import Input, SharedSpikes
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Input, SharedSpikes
 from eilab.models.spec.network import Network
-from eilab.models.spec.source_cells import SPIKE_SOURCES, source_kind
 
 Population = Any
 """A PyNN Population; PyNN has no type annotations."""

@@ -7,9 +7,9 @@ import numpy as np
 from eilab.backends.base import Population
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError, suggest
+from eilab.models.inputs.sources import Input, Poisson, SharedSpikes
+from eilab.models.inputs.waveforms import Sine, Steps
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Input, Poisson, SharedSpikes
-from eilab.models.spec.waveforms import Sine, Steps
 
 _NOT_NEGATIVE = ("rate", "sd", "sigma", "tau_refrac")
 _POSITIVE = ("cm", "tau", "interval", "update_interval")

@@ -20,9 +20,9 @@ from eilab.backends.checks import changed_parameters, require_valid_source, requ
 from eilab.backends.connector import by_source, require_inside
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError, RunError
+from eilab.models.inputs.sources import Current, Input, Poisson
+from eilab.models.inputs.waveforms import Sine
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Current, Input, Poisson
-from eilab.models.spec.waveforms import Sine
 
 _NEEDED = ("setup", "end", "run_until", "Population", "Projection", "FromListConnector")
 _UNITS = {"v": "mV", "gsyn_exc": "uS", "gsyn_inh": "uS"}

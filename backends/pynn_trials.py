@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.inputs.sources import Current, Input
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Current, Input
 
 if TYPE_CHECKING:
     from eilab.backends.pynn import PlainBackend

@@ -21,10 +21,10 @@ from eilab.analysis.settings import Analysis
 from eilab.experiments.experiment import Experiment
 from eilab.experiments.sweep_table import SweepTable, read_sweep_table
 from eilab.models.core.settings import WEIGHT, Settings, Unit
+from eilab.models.inputs.drives import Drive
+from eilab.models.inputs.kinds import INPUTS, InputSettings
 from eilab.models.spec.cell_kinds import CELL_KINDS
 from eilab.models.spec.cells import Neuron
-from eilab.models.spec.drives import Drive
-from eilab.models.spec.input_kinds import INPUTS, InputSettings
 from eilab.models.spec.record import Record
 from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings import WIRINGS, WiringSettings

@@ -12,8 +12,8 @@ from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
 from eilab.models.core.seeds import derive_generator
 from eilab.models.core.settings import SettingError
+from eilab.models.inputs.sources import Current, Input, Poisson
 from eilab.models.results.trials import STIMULATED, STIMULUS, Labels
-from eilab.models.spec.inputs import Current, Input, Poisson
 from eilab.models.spec.network import Network
 from eilab.protocols.session.launches import end_of_drive
 from eilab.protocols.session.session import Session

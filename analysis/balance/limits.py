@@ -4,11 +4,11 @@ from collections import Counter
 
 from eilab.analysis.balance.outside import UNDERSTOOD, Outside
 from eilab.models.core.arrays import BoolArray
+from eilab.models.inputs.sources import SharedSpikes
+from eilab.models.inputs.trains import PoissonTrains
 from eilab.models.results.input_currents import summed_weights
 from eilab.models.results.results import Observation
 from eilab.models.results.timeline import StateChange, describe_change
-from eilab.models.spec.inputs import SharedSpikes
-from eilab.models.spec.trains import PoissonTrains
 
 
 def why_inputs_are_unknown(observation: Observation) -> str | None:

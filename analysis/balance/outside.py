@@ -6,8 +6,7 @@ import numpy as np
 
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.populations import Population
-from eilab.models.results.input_currents import Pulses, cell_parameters, summed_weights
-from eilab.models.spec.inputs import (
+from eilab.models.inputs.sources import (
     Current,
     Input,
     NoisyCurrent,
@@ -15,8 +14,9 @@ from eilab.models.spec.inputs import (
     SharedSpikes,
     VoltageNoise,
 )
+from eilab.models.inputs.trains import GivenTrains
+from eilab.models.results.input_currents import Pulses, cell_parameters, summed_weights
 from eilab.models.spec.network import Network
-from eilab.models.spec.trains import GivenTrains
 
 UNDERSTOOD = Poisson | SharedSpikes | Current | NoisyCurrent | VoltageNoise
 

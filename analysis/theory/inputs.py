@@ -11,8 +11,7 @@ from eilab.models.core.arrays import FloatArray, Values
 from eilab.models.core.distributions import Distribution, Varied, mean
 from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
-from eilab.models.spec.cell_kinds import CellKind
-from eilab.models.spec.inputs import (
+from eilab.models.inputs.sources import (
     Current,
     Input,
     NoisyCurrent,
@@ -20,6 +19,7 @@ from eilab.models.spec.inputs import (
     SharedSpikes,
     VoltageNoise,
 )
+from eilab.models.spec.cell_kinds import CellKind
 from eilab.models.spec.network import Network
 
 _LARGE_JUMP = 0.1

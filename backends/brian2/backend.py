@@ -29,9 +29,9 @@ from eilab.backends.checks import (
     require_valid_target,
 )
 from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.inputs.source_cells import SPIKE_SOURCES
+from eilab.models.inputs.sources import Current, Input
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Current, Input
-from eilab.models.spec.source_cells import SPIKE_SOURCES
 
 
 class Brian2Backend(Backend):

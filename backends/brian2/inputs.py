@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from eilab.models.core.arrays import IntArray, Values
-from eilab.models.spec.inputs import Current, Input, NoisyCurrent, Poisson, VoltageNoise
+from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, VoltageNoise
 
 _MOST_EVENTS_TO_SCATTER = 8.0
 _STEPS_PER_TABLE = 1024

@@ -11,9 +11,9 @@ from eilab.backends.brian2.loading import sim
 from eilab.backends.checks import require_same_synapses
 from eilab.backends.connector import by_source, require_inside
 from eilab.models.core.arrays import IntArray
+from eilab.models.inputs.source_cells import SourceParameters
+from eilab.models.inputs.trains import GivenTrains, Trains
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.source_cells import SourceParameters
-from eilab.models.spec.trains import GivenTrains, Trains
 
 
 class Sources(sim.Population):

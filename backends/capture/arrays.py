@@ -22,8 +22,8 @@ from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_key
 from eilab.models.files.labels import Labels
+from eilab.models.inputs.sources import Input, Poisson
 from eilab.models.results.recording import ORIGINAL_ID
-from eilab.models.spec.inputs import Input, Poisson
 from eilab.models.user_code.calling import CodeError
 from eilab.models.wirings.own_networks.edge_neurons import arrange, number_modules
 from eilab.models.wirings.own_networks.listed import ListedPathway, Listing

@@ -14,9 +14,9 @@ from eilab.backends.sim.standardmodels import StaticSynapse
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
+from eilab.models.inputs.source_cells import SPIKE_SOURCES
+from eilab.models.inputs.sources import Input
 from eilab.models.spec.cell_kinds import CELL_KINDS
-from eilab.models.spec.inputs import Input
-from eilab.models.spec.source_cells import SPIKE_SOURCES
 
 _FOR_PROTOCOLS = ("run", "run_for", "run_until", "reset", "advance", "supervise", "add_input")
 _ONLY_BUILD = "the function only builds the network, and the protocol runs and records it"

@@ -10,10 +10,10 @@ from eilab.backends.capture.drive import Feed
 from eilab.backends.sim.values import rows
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
+from eilab.models.inputs.source_cells import SPIKE_SOURCES
+from eilab.models.inputs.sources import Current, Input, Poisson, SharedSpikes
+from eilab.models.inputs.trains import GivenTrains, PoissonTrains, Trains
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Current, Input, Poisson, SharedSpikes
-from eilab.models.spec.source_cells import SPIKE_SOURCES
-from eilab.models.spec.trains import GivenTrains, PoissonTrains, Trains
 from eilab.models.user_code.calling import CodeError
 
 

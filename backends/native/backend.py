@@ -33,8 +33,8 @@ from eilab.backends.sim.standardmodels import cell_type, refusal
 from eilab.backends.sim.values import merged, require, shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError, suggest
+from eilab.models.inputs.sources import Input
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Input
 
 ENGINES: dict[str, type[Cells]] = {
     "IF_curr_delta": current_based.DeltaNeurons,

@@ -7,7 +7,7 @@ import numpy as np
 
 from eilab.backends.native.stages import helper
 from eilab.models.core.arrays import FloatArray, IntArray
-from eilab.models.spec.waveforms import Sine, Steps, Waveform
+from eilab.models.inputs.waveforms import Sine, Steps, Waveform
 
 
 class Course(NamedTuple):

@@ -28,7 +28,7 @@ from eilab.backends.native.stages import Call, helper
 from eilab.backends.sim.grid import NEVER
 from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
-from eilab.models.spec.inputs import NoisyCurrent, VoltageNoise
+from eilab.models.inputs.sources import NoisyCurrent, VoltageNoise
 
 _CELLS_PER_DRAW = 4
 _GREATEST_MEAN_AT_ONCE = 32.0

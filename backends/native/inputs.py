@@ -23,7 +23,7 @@ from eilab.backends.native.varied_drive import VariedPoissonDrive
 from eilab.backends.sim.grid import NEVER
 from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import Values
-from eilab.models.spec.inputs import Current, Input, NoisyCurrent, Poisson, VoltageNoise
+from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, VoltageNoise
 
 
 class Inputs:

@@ -27,8 +27,8 @@ from eilab.backends.nest.probes import SpikeRecorder, StateRecorder
 from eilab.backends.nest.sources import SOURCES, GivenSources
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.sources import Input
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Input
 
 _MODELS = frozenset(nest.node_models)
 _OWN_CELL_TYPES = {

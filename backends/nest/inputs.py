@@ -18,7 +18,7 @@ from eilab.backends.nest.cells import Population, set_status
 from eilab.backends.nest.generators import Feed, rates_by_digits
 from eilab.backends.nest.ports import Port, ports
 from eilab.models.core.arrays import FloatArray, Values
-from eilab.models.spec.inputs import Current, Input, NoisyCurrent, Poisson, VoltageNoise
+from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, VoltageNoise
 
 _CURRENT_LAG = 2
 _CURRENT_PORTS = [Port(0, 1.0)]

@@ -14,8 +14,8 @@ from eilab.backends.nest.cells import Population, set_status
 from eilab.backends.nest.generators import rates_by_digits
 from eilab.backends.nest.loading import nest, sim
 from eilab.models.core.arrays import IntArray
-from eilab.models.spec.source_cells import SourceParameters
-from eilab.models.spec.trains import GivenTrains, PoissonTrains
+from eilab.models.inputs.source_cells import SourceParameters
+from eilab.models.inputs.trains import GivenTrains, PoissonTrains
 
 
 class Sources(Population):

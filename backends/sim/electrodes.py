@@ -22,9 +22,9 @@ from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import evaluated, require, rows
 from eilab.models.core.errors import InputError
-from eilab.models.spec import inputs
-from eilab.models.spec.inputs import Input
-from eilab.models.spec.waveforms import Sine, Steps
+from eilab.models.inputs import sources
+from eilab.models.inputs.sources import Input
+from eilab.models.inputs.waveforms import Sine, Steps
 
 Parameters = dict[str, Any]
 _NO_STOP = electrodes.DCSource.default_parameters["stop"]
@@ -126,7 +126,7 @@ class _Source(StandardCurrentSource):
     _get_data = record
 
 
-def _within(values: Parameters, grid: Grid, source: inputs.Source) -> Input:
+def _within(values: Parameters, grid: Grid, source: sources.Source) -> Input:
     start, stop = values["start"], values["stop"]
     require(np.isfinite(start), "start", start, "finite")
     require(stop >= start, "stop", stop, f"at or after the start at {start} ms")
@@ -149,7 +149,7 @@ class DCSource(_Source, electrodes.DCSource):
     __doc__ = electrodes.DCSource.__doc__
 
     def _describe(self, values: Parameters, grid: Grid) -> Input:
-        return _within(values, grid, inputs.Current(_finite(values, "amplitude")))
+        return _within(values, grid, sources.Current(_finite(values, "amplitude")))
 
 
 class StepCurrentSource(_Source, electrodes.StepCurrentSource):
@@ -166,10 +166,10 @@ class StepCurrentSource(_Source, electrodes.StepCurrentSource):
         require(times >= 0, "times", times, "at least 0")
         require(np.diff(times) > 0, "times", times[1:], "increasing")
         if not times.size:
-            return Input("", inputs.Current(0.0), 0, 0)
+            return Input("", sources.Current(0.0), 0, 0)
         starts = grid.nearest_steps(times)
         stop = math.inf if amplitudes[-1] else _stop_step(times[-1], grid)
-        return Input("", inputs.Current(1.0, Steps(starts, amplitudes)), int(starts[0]), stop)
+        return Input("", sources.Current(1.0, Steps(starts, amplitudes)), int(starts[0]), stop)
 
 
 class ACSource(_Source, electrodes.ACSource):
@@ -181,11 +181,11 @@ class ACSource(_Source, electrodes.ACSource):
     def _describe(self, values: Parameters, grid: Grid) -> Input:
         offset, amplitude, phase = (_finite(values, n) for n in ("offset", "amplitude", "phase"))
         frequency, phase = _finite(values, "frequency", least=0), math.radians(phase)
-        given = _within(values, grid, inputs.Current(offset + amplitude * math.sin(phase)))
+        given = _within(values, grid, sources.Current(offset + amplitude * math.sin(phase)))
         if frequency == 0:
             return given
         course = Sine(offset, amplitude, 1000 / frequency / grid.dt, phase, origin=given.start)
-        return replace(given, source=inputs.Current(1.0, course))
+        return replace(given, source=sources.Current(1.0, course))
 
 
 class NoisyCurrentSource(_Source, electrodes.NoisyCurrentSource):
@@ -194,7 +194,7 @@ class NoisyCurrentSource(_Source, electrodes.NoisyCurrentSource):
     def _describe(self, values: Parameters, grid: Grid) -> Input:
         mean, stdev = _finite(values, "mean"), _finite(values, "stdev", least=0)
         held = grid.whole_steps(values["dt"], "dt of the NoisyCurrentSource", least=1)
-        return _within(values, grid, inputs.NoisyCurrent(mean, stdev, held))
+        return _within(values, grid, sources.NoisyCurrent(mean, stdev, held))
 
 
 class PoissonInput(_Source):
@@ -226,7 +226,7 @@ class PoissonInput(_Source):
                 f'receptor_type must be "excitatory" or "inhibitory", not {receptor!r}'
             )
         rate, weight = _finite(values, "rate", least=0), _finite(values, "weight")
-        return _within(values, grid, inputs.Poisson(rate, weight, receptor == "excitatory"))
+        return _within(values, grid, sources.Poisson(rate, weight, receptor == "excitatory"))
 
 
 class VoltageNoise(_Source):
@@ -235,7 +235,7 @@ class VoltageNoise(_Source):
     default_parameters: ClassVar[Parameters] = {"sigma": 0.0, "start": 0.0, "stop": _NO_STOP}
 
     def _describe(self, values: Parameters, grid: Grid) -> Input:
-        return _within(values, grid, inputs.VoltageNoise(_finite(values, "sigma", least=0)))
+        return _within(values, grid, sources.VoltageNoise(_finite(values, "sigma", least=0)))
 
 
 ALL = DCSource, StepCurrentSource, ACSource, NoisyCurrentSource, PoissonInput, VoltageNoise

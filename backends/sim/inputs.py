@@ -11,10 +11,10 @@ from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import rows
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.source_cells import source_cells
+from eilab.models.inputs.sources import Input, Poisson, SharedSpikes
+from eilab.models.inputs.trains import GivenTrains, PoissonTrains, Trains
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Input, Poisson, SharedSpikes
-from eilab.models.spec.source_cells import source_cells
-from eilab.models.spec.trains import GivenTrains, PoissonTrains, Trains
 
 
 class Applied:

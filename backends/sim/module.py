@@ -14,8 +14,8 @@ from eilab.backends.sim.projections import Projection
 from eilab.backends.sim.standardmodels import StaticSynapse, cell_type, unavailable_model
 from eilab.backends.sim.state import State
 from eilab.models.core.errors import InputError, suggest
+from eilab.models.inputs.sources import Input
 from eilab.models.results.timeline import Timeline
-from eilab.models.spec.inputs import Input
 
 if TYPE_CHECKING:
     from eilab.backends.base import Backend

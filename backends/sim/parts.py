@@ -11,9 +11,9 @@ from eilab.backends.sim.inputs import Applied, local_links
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import rows, shared_or_each
 from eilab.models.core.arrays import IntArray
+from eilab.models.inputs.sources import Input, SharedSpikes
 from eilab.models.results.timeline import SynapseChange
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Input, SharedSpikes
 
 
 class Part:

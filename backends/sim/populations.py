@@ -13,9 +13,9 @@ from eilab.backends.sim.selections import ID, Selection
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.values import all_evaluated, merged, require, rows
 from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.inputs.source_cells import SPIKE_SOURCES, SourceParameters
+from eilab.models.inputs.trains import Trains
 from eilab.models.results.timeline import ParameterChange, StateChange
-from eilab.models.spec.source_cells import SPIKE_SOURCES, SourceParameters
-from eilab.models.spec.trains import Trains
 
 _STARTING_VARIABLES = ("v", "active", "x")
 _MARGIN_MV = 1e6

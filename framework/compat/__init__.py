@@ -14,7 +14,7 @@ MOVED_MODULES = {
     "eilab.models.arrays": "eilab.models.core.arrays",
     "eilab.models.connections": "eilab.models.spec.connections",
     "eilab.models.errors": "eilab.models.core.errors",
-    "eilab.models.external_inputs": "eilab.models.spec.trains",
+    "eilab.models.external_inputs": "eilab.models.inputs.trains",
     "eilab.models.recording": "eilab.models.results.recording",
 }
 """The modules that the manual of 0.2.0 shows, or that a `Backend` written for it must import."""

@@ -10,10 +10,10 @@ import numpy as np
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.core.units import whole_steps
+from eilab.models.inputs.source_cells import source_cells
+from eilab.models.inputs.sources import Current, Input, Poisson, Source, VoltageNoise
+from eilab.models.inputs.trains import Trains
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Current, Input, Poisson, Source, VoltageNoise
-from eilab.models.spec.source_cells import source_cells
-from eilab.models.spec.trains import Trains
 
 _MOST_SPIKES_PER_STEP = 1e5
 

@@ -11,11 +11,11 @@ import numpy as np
 from eilab.compat.input_methods import OldInputMethods
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.source_cells import SPIKE_SOURCES, SourceParameters
+from eilab.models.inputs.sources import Current, Input, Poisson, VoltageNoise
+from eilab.models.inputs.trains import Trains
+from eilab.models.inputs.waveforms import Sine, Steps
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Current, Input, Poisson, VoltageNoise
-from eilab.models.spec.source_cells import SPIKE_SOURCES, SourceParameters
-from eilab.models.spec.trains import Trains
-from eilab.models.spec.waveforms import Sine, Steps
 
 _LAST_STEP = 10**12
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.kinds import INPUTS
 from eilab.models.spec.cell_kinds import CELL_KINDS
 from eilab.models.spec.cells import CellParameters, kinds_named_in
-from eilab.models.spec.input_kinds import INPUTS
 from eilab.models.spec.synapses import WIRINGS_KEYS
 from eilab.models.wirings import WIRINGS
 from eilab.protocols import PROTOCOLS

@@ -17,6 +17,9 @@ import numpy as np
 
 from eilab.io import files
 from eilab.models.core.errors import InputError
+from eilab.models.inputs import sources
+from eilab.models.inputs.trains import GivenTrains, Trains
+from eilab.models.inputs.waveforms import Waveform
 from eilab.models.results.recording import step_times
 from eilab.models.results.timeline import (
     Entry,
@@ -26,17 +29,14 @@ from eilab.models.results.timeline import (
     Timeline,
     Window,
 )
-from eilab.models.spec import inputs
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.trains import GivenTrains, Trains
-from eilab.models.spec.waveforms import Waveform
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _CLASSES = {
     kind.__name__: kind
-    for union in (Entry, inputs.Source, Trains, Waveform, Connections | None)
+    for union in (Entry, sources.Source, Trains, Waveform, Connections | None)
     for kind in get_args(union)
 }
 _COLUMNS = ("simulation", "event", "start_ms", "stop_ms", "target", "neurons", "detail")
@@ -110,7 +110,7 @@ def timeline_table(timelines: Sequence[Timeline], timestep: float) -> "pd.DataFr
 def _row(entry: Entry) -> tuple[Any, ...]:
     if isinstance(entry, Window):
         return "recording", entry.start, entry.stop, None, None, f"trial {entry.trial}"
-    if isinstance(entry, inputs.Input):
+    if isinstance(entry, sources.Input):
         detail = ", ".join([entry.source.described_as, *_strengths(entry.source)])
         return "input", entry.start, entry.stop, entry.target, entry.indices, detail
     if isinstance(entry, SynapseChange):
@@ -132,7 +132,7 @@ def _row(entry: Entry) -> tuple[Any, ...]:
 
 
 def _strengths(source: Any) -> Iterator[str]:
-    if isinstance(source, inputs.SharedSpikes):
+    if isinstance(source, sources.SharedSpikes):
         kind = "given" if isinstance(source.trains, GivenTrains) else "Poisson"
         yield f"{source.trains.size:,} {kind} trains, {len(source.links):,} synapses"
         return

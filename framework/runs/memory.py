@@ -11,8 +11,8 @@ from eilab.backends.base import Backend
 from eilab.backends.mpi import Ranks
 from eilab.experiments.experiment import Experiment
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.sources import SharedSpikes
 from eilab.models.spec.cell_kinds import TALLY
-from eilab.models.spec.inputs import SharedSpikes
 
 _ARRAY_BYTES_PER_SYNAPSE = {False: 12, True: 48}
 """The arrays of the pathway that is being connected, by whether its synapses vary."""

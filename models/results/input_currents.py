@@ -13,11 +13,11 @@ from scipy.special import exprel
 
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.populations import Population
+from eilab.models.inputs.sources import Input, Poisson, SharedSpikes
+from eilab.models.inputs.trains import GivenTrains
 from eilab.models.spec.cell_kinds import SLOWEST_RISE
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Input, Poisson, SharedSpikes
 from eilab.models.spec.network import Network
-from eilab.models.spec.trains import GivenTrains
 
 
 def for_each_neuron(network: Network, of: Callable[[Population], Values]) -> FloatArray:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from eilab.models.core.arrays import Values
+from eilab.models.inputs.sources import Input
 from eilab.models.results.recording import Recording, step_times
 from eilab.models.results.timeline import (
     Change,
@@ -16,7 +17,6 @@ from eilab.models.results.timeline import (
     Window,
 )
 from eilab.models.results.trials import Slot, Trial, join_trials
-from eilab.models.spec.inputs import Input
 from eilab.models.spec.network import Network
 
 

@@ -7,7 +7,7 @@ count within a population, with None for all of its neurons.
 from dataclasses import dataclass
 
 from eilab.models.core.arrays import IntArray, Values
-from eilab.models.spec.inputs import Input
+from eilab.models.inputs.sources import Input
 
 
 @dataclass(frozen=True, eq=False)

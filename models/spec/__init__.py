@@ -1,1 +1,1 @@
-"""The description of a network: its cells, synapses and inputs."""
+"""The description of a network: its cells and its synapses."""

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eilab.models.inputs.drives import Drive
+from eilab.models.inputs.sources import VoltageNoise, is_poisson
 from eilab.models.spec.cell_kinds import CELL_KINDS
-from eilab.models.spec.drives import Drive
-from eilab.models.spec.inputs import VoltageNoise, is_poisson
 from eilab.models.spec.synapses import PathwaySynapses, Synapses
 
 if TYPE_CHECKING:

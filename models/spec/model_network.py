@@ -8,9 +8,9 @@ import numpy as np
 from eilab.models.core.arrays import Values
 from eilab.models.core.populations import Population
 from eilab.models.core.settings import SettingError
-from eilab.models.spec.inputs import Input, Poisson, SharedSpikes
+from eilab.models.inputs.sources import Input, Poisson, SharedSpikes
+from eilab.models.inputs.trains import PoissonTrains, Trains
 from eilab.models.spec.network import Network, NetworkTables
-from eilab.models.spec.trains import PoissonTrains, Trains
 from eilab.models.wirings import WiringSettings
 from eilab.models.wirings.own_networks.pynn_model import BuiltModel, PynnModel
 

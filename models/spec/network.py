@@ -17,14 +17,14 @@ from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator
 from eilab.models.core.settings import SettingError, check_population_names
 from eilab.models.core.time_grid import TimeGrid
+from eilab.models.inputs.drives import Drive
+from eilab.models.inputs.kinds import InputSettings
+from eilab.models.inputs.neuron_drive import NeuronDrive
+from eilab.models.inputs.sources import Input, Poisson, SharedSpikes, VoltageNoise
 from eilab.models.spec.cell_kinds import TALLY, CellKind, Model
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.drives import Drive
 from eilab.models.spec.idle_settings import idle_settings, late_settings, shadowed_settings
-from eilab.models.spec.input_kinds import InputSettings
-from eilab.models.spec.inputs import Input, Poisson, SharedSpikes, VoltageNoise
-from eilab.models.spec.neuron_drive import NeuronDrive
 from eilab.models.spec.pathways import Pathway, factor_notes, followed_indegree, lay_pathways
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import check_unit

@@ -14,10 +14,10 @@ from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_key
 from eilab.models.core.settings import SettingError, beyond
 from eilab.models.core.time_grid import TimeGrid
+from eilab.models.inputs.drives import Drive
 from eilab.models.spec.cell_kinds import CellKind
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.drives import Drive
 from eilab.models.spec.synapses import WIRINGS_KEYS, Synapses
 from eilab.models.spec.weights import OwnWeights, check_sign, check_unit
 from eilab.models.wirings import Wiring, WiringSettings

@@ -11,9 +11,9 @@ from eilab.backends.mpi import Ranks
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
 from eilab.models.core.populations import Population
+from eilab.models.inputs.sources import Input
 from eilab.models.results.recording import Recording, Traces, step_times
 from eilab.models.results.timeline import ParameterChange, SynapseChange, Timeline
-from eilab.models.spec.inputs import Input
 from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
 from eilab.protocols.session.building import BuiltNetwork

@@ -7,9 +7,9 @@ from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import draw_sample
+from eilab.models.inputs.sources import is_poisson
 from eilab.models.results.input_currents import InputCurrents
 from eilab.models.results.recording import INPUT_SIGNALS, Recording
-from eilab.models.spec.inputs import is_poisson
 from eilab.protocols.monitors.base import Monitor, Piece, Rig
 
 _EXPECTATION = Note(

@@ -6,8 +6,8 @@ import numpy as np
 
 from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
+from eilab.models.inputs.sources import Current, Input
 from eilab.models.spec.cell_kinds import TALLY
-from eilab.models.spec.inputs import Current, Input
 from eilab.models.spec.network import Network
 from eilab.protocols.session.session import Session
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from eilab.analysis.balance.drawing import GROUP_COLOURS
 from eilab.analysis.plots.style import INK, SERIES_COLOURS, new_figure
 from eilab.analysis.trials.ensembles import HALF_WIDTH, average
-from eilab.models.spec.inputs import Poisson
+from eilab.models.inputs.sources import Poisson
 from eilab.studies.active_core import panels
 from eilab.studies.active_core import variants as v
 from eilab.studies.active_core.criteria import HALLMARKS_OF_A_RUN

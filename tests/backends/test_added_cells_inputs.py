@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 from eilab.backends import load_backend
-from eilab.models.spec.inputs import Current, Input, Poisson
-from eilab.models.spec.waveforms import Sine, Steps
+from eilab.models.inputs.sources import Current, Input, Poisson
+from eilab.models.inputs.waveforms import Sine, Steps
 
 ERRORS = 5
 TIMES = np.arange(120) * 0.1

@@ -12,8 +12,8 @@ from scipy.signal import lfilter
 
 from eilab.backends import Backend
 from eilab.models.core.errors import InputError
-from eilab.models.spec.inputs import Current, Input, NoisyCurrent, Poisson, VoltageNoise
-from eilab.models.spec.waveforms import Sine, Steps
+from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, VoltageNoise
+from eilab.models.inputs.waveforms import Sine, Steps
 
 ERRORS, NEVER = 5, 1e6
 DT, STEPS, SIZE = 0.1, 200, 240

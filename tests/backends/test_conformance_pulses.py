@@ -8,8 +8,8 @@ import pytest
 
 from eilab.backends import Backend
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.trains import GivenTrains
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.trains import GivenTrains
 
 NEVER = 1e6
 ERRORS = 5

@@ -7,9 +7,9 @@ import eilab.backends.native
 from eilab.backends import Backend, load_backend
 from eilab.compat.old_backends import adapt_old_backend, is_old_backend
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, VoltageNoise
+from eilab.models.inputs.waveforms import Sine
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Current, Input, NoisyCurrent, Poisson, VoltageNoise
-from eilab.models.spec.waveforms import Sine
 
 Native = type(load_backend("native"))
 FORWARDED = (

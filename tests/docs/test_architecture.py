@@ -19,7 +19,8 @@ from eilab.reports.tables import summary_tables
 
 ramp = {"kind": "ramp", "target": "E", "amplitude": 0.2, "start": 20, "rise": 200}
 settings = {"inputs.ramp": ramp, "protocol.kind": "disinhibition", "protocol.remaining": 0.2}
-run = eilab.simulate(sys.argv[1], overrides=settings | {"analysis.burst_interval": 1e6}, backend="native")
+settings["analysis.burst_interval"] = 1e6
+run = eilab.simulate(sys.argv[1], overrides=settings, backend="native")
 print(json.dumps({
     "summary": run.summary,
     "rows": [row for table in summary_tables(run.summary) for row in table.rows],

@@ -26,7 +26,11 @@ def test_nothing_is_written_or_measured_until_it_is_asked_for(tiny, tmp_path, mo
     assert (run.path, calls, list(tmp_path.iterdir())) == (None, [], [])
     assert list(run.summary["measures"].values()) == [7] and calls == [1]
     assert len(run.to_neo(population="I").segments[0].spiketrains) == 50
-    for call in (lambda: run.report, lambda: eilab.export(run, "a.mat"), lambda: eilab.analyse(run)):
+    for call in (
+        lambda: run.report,
+        lambda: eilab.export(run, "a.mat"),
+        lambda: eilab.analyse(run),
+    ):
         with pytest.raises(eilab.InputError, match=r"save\(\) first"):
             call()
     with pytest.raises(eilab.InputError, match="Did you mean rate_hz"):
@@ -91,7 +95,7 @@ def test_the_timeline_is_stored_and_does_not_outlive_its_run(tiny, tmp_path):
     assert again.summary["inputs"]["active"]["net"] == run.summary["inputs"]["active"]["net"]
     assert len(again.timeline) == len(run.timeline)
     (saved.path / "timeline.npz").write_bytes(b"PK")
-    with pytest.raises(eilab.InputError, match="timeline .* is damaged"):
+    with pytest.raises(eilab.InputError, match=r"timeline .* is damaged"):
         _ = saved.timeline
     simulate(tiny).save(saved.path, overwrite=True)
     assert len(eilab.load(saved.path).timeline) == 3 and not (saved.path / "timeline.npz").exists()
@@ -109,7 +113,9 @@ def test_theory_and_balance_follow_what_a_protocol_sets_before_it_records(tiny):
     by_table = simulate(tiny, {"neuron.of.I.tau_m": 15, "synapses.from.I.weight_factor": 3}).summary
     assert by_protocol["rate_hz"] == by_table["rate_hz"]
     assert by_protocol["theory"]["rate_hz"] == pytest.approx(by_table["theory"]["rate_hz"])
-    assert by_protocol["inputs"]["active"]["net"] == pytest.approx(by_table["inputs"]["active"]["net"])
+    assert by_protocol["inputs"]["active"]["net"] == pytest.approx(
+        by_table["inputs"]["active"]["net"]
+    )
 
 
 def test_measures_decline_a_change_that_they_cannot_follow(tiny):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from eilab.experiments.sources import read_draft
+from eilab.models.inputs.sources import Current, Input, Poisson, SharedSpikes
+from eilab.models.inputs.trains import GivenTrains, PoissonTrains
+from eilab.models.inputs.waveforms import Sine
 from eilab.models.results.input_currents import InputCurrents, summed_weights
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Current, Input, Poisson, SharedSpikes
-from eilab.models.spec.trains import GivenTrains, PoissonTrains
-from eilab.models.spec.waveforms import Sine
 
 MIXED = {
     "network.kind": "blocks",

@@ -40,7 +40,12 @@ def charging(times, start, amplitude):
 def test_inputs_add_up_on_their_own_neurons_and_in_their_own_spans(backend):
     inputs = {
         "pulse": {"kind": "current", "target": "E", "amplitude": 0.2, "start": 5, "stop": 15},
-        "steps": {"kind": "step-current", "neurons": [1, 4], "times": [2, 20], "amplitudes": [0.1, -0.1]},
+        "steps": {
+            "kind": "step-current",
+            "neurons": [1, 4],
+            "times": [2, 20],
+            "amplitudes": [0.1, -0.1],
+        },
         "given": {"kind": "spikes", "neurons": [2, 5], "times": [[10, 30], [12.04]]}
         | {"one_to_one": True, "weight": "-2 mV", "receptor": "inhibitory", "delay": 1, "stop": 25},
     }
@@ -56,7 +61,10 @@ def test_inputs_add_up_on_their_own_neurons_and_in_their_own_spans(backend):
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_a_weight_takes_the_unit_of_its_target(backend):
     spike = {"kind": "spikes", "times": 5, "delay": 1}
-    inputs = {"e": spike | {"target": "E", "weight": "1 mV"}, "i": spike | {"target": "I", "weight": "200 pA"}}
+    inputs = {
+        "e": spike | {"target": "E", "weight": "1 mV"},
+        "i": spike | {"target": "I", "weight": "200 pA"},
+    }
     times, found = voltages({"inputs": inputs, "neuron.of.I.kind": "IF_curr_exp"}, backend)
     since = np.maximum(times - 6, 0)
     np.testing.assert_allclose(found[:, 0], (times > 5.99) * np.exp(-since / 10), atol=1e-4)
@@ -67,7 +75,9 @@ def test_a_weight_takes_the_unit_of_its_target(backend):
 def test_each_kind_has_its_own_defaults_and_shares_what_is_given(tiny):
     def synaptic_times(**changes):
         keys = {"neuron.kind": "IF_curr_exp", "neuron.of.I.kind": "IF_curr_alpha"}
-        network = read_draft(SILENT).check(keys | {f"neuron.{k}": v for k, v in changes.items()}).model
+        network = (
+            read_draft(SILENT).check(keys | {f"neuron.{k}": v for k, v in changes.items()}).model
+        )
         return [network.cell_parameters(each)["tau_syn_E"] for each in network.populations]
 
     assert synaptic_times() == [5, 0.5]
@@ -108,7 +118,10 @@ POISSON = {"kind": "poisson", "rate": 10, "weight": 1}
         ({"inputs.x": CURRENT | {"share": 1e-4}}, "is none of 250 neurons"),
         ({"inputs.x": POISSON | {"weight": -1}}, r"inputs\.x\.weight has the wrong sign"),
         ({"inputs.x": POISSON | {"modulation": 0.5}}, r"inputs\.x\.frequency is missing"),
-        ({"inputs.x": {"kind": "step-current", "times": [2, 1], "amplitudes": [1, 2]}}, "must rise"),
+        (
+            {"inputs.x": {"kind": "step-current", "times": [2, 1], "amplitudes": [1, 2]}},
+            "must rise",
+        ),
         ({"inputs.kind": "current"}, r"name each input, as in \[inputs\.pulse\]"),
     ],
 )
@@ -148,7 +161,14 @@ def test_the_presets_have_no_key_without_effect():
 
 COURSES = st.one_of(
     st.none(),
-    st.builds(Sine, st.floats(-1, 1), st.floats(0, 2), st.floats(4, 90), st.floats(0, 6), st.integers(0, 9)),
+    st.builds(
+        Sine,
+        st.floats(-1, 1),
+        st.floats(0, 2),
+        st.floats(4, 90),
+        st.floats(0, 6),
+        st.integers(0, 9),
+    ),
     st.lists(st.integers(0, 60), min_size=1, max_size=4, unique=True).map(
         lambda starts: Steps(np.sort(starts), np.array([1.0, 0, 1, -2])[: len(starts)])
     ),

@@ -9,8 +9,8 @@ SCRIPT = """
 import sys
 import numpy as np
 from eilab.backends import load_backend
-from eilab.models.spec.inputs import Input, Poisson
-from eilab.models.spec.waveforms import Sine, Steps
+from eilab.models.inputs.sources import Input, Poisson
+from eilab.models.inputs.waveforms import Sine, Steps
 
 sim = load_backend("nest").sim
 sim.setup(0.1, max_delay=2.0, rng_seed=1, threads=int(sys.argv[1]))

@@ -32,7 +32,7 @@ from eilab.analysis.theory.inputs import (
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
-from eilab.models.spec.inputs import Poisson
+from eilab.models.inputs.sources import Poisson
 from eilab.models.spec.network import Network
 from eilab.models.wirings.blocks import Blocks
 

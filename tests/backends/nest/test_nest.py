@@ -10,9 +10,9 @@ import pytest
 from eilab.backends import load_backend
 from eilab.backends.nest.loading import nest
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, VoltageNoise
+from eilab.models.inputs.waveforms import Sine, Steps
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Current, Input, NoisyCurrent, Poisson, VoltageNoise
-from eilab.models.spec.waveforms import Sine, Steps
 
 
 @pytest.fixture

@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.sources import Current, Input, Poisson, SharedSpikes
+from eilab.models.inputs.trains import GivenTrains, PoissonTrains
+from eilab.models.inputs.waveforms import Sine, Steps
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.inputs import Current, Input, Poisson, SharedSpikes
-from eilab.models.spec.trains import GivenTrains, PoissonTrains
-from eilab.models.spec.waveforms import Sine, Steps
 
 
 def test_currents_flow_as_pynn_defines_them_and_as_the_timeline_says(sim, integrators, voltages):

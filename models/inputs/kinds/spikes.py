@@ -24,11 +24,11 @@ from eilab.models.core.settings import (
     Unit,
     as_list,
 )
+from eilab.models.inputs.kinds.base import InputSettings, Site, Target
+from eilab.models.inputs.sources import MOST_SPIKES_PER_STEP, Input, Poisson, SharedSpikes, Source
+from eilab.models.inputs.trains import GivenTrains, PoissonTrains, Trains
+from eilab.models.inputs.waveforms import Waveform
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.input_kinds.base import InputSettings, Site, Target
-from eilab.models.spec.inputs import MOST_SPIKES_PER_STEP, Input, Poisson, SharedSpikes, Source
-from eilab.models.spec.trains import GivenTrains, PoissonTrains, Trains
-from eilab.models.spec.waveforms import Waveform
 from eilab.models.spec.weights import check_sign, check_unit
 
 _MOST_LINKS = 2e8

@@ -1,13 +1,13 @@
 """The kinds of [inputs.NAME] table. A new kind is one class and one entry in `INPUTS`."""
 
-from eilab.models.spec.input_kinds.base import InputSettings, Site
-from eilab.models.spec.input_kinds.currents import (
+from eilab.models.inputs.kinds.base import InputSettings, Site
+from eilab.models.inputs.kinds.currents import (
     ConstantCurrent,
     GaussianCurrent,
     SineCurrent,
     StepCurrent,
 )
-from eilab.models.spec.input_kinds.spikes import GivenSpikes, PoissonSpikes, SharedPoisson
+from eilab.models.inputs.kinds.spikes import GivenSpikes, PoissonSpikes, SharedPoisson
 
 __all__ = ["INPUTS", "InputSettings", "Site"]
 

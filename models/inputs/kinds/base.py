@@ -15,9 +15,9 @@ from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator, draw_sample
 from eilab.models.core.settings import Count, OneOrMore, SettingError, Settings, Time
 from eilab.models.core.time_grid import TimeGrid
+from eilab.models.inputs.sources import Input, Source
+from eilab.models.inputs.waveforms import Sine, Steps
 from eilab.models.spec.cell_kinds import CellKind
-from eilab.models.spec.inputs import Input, Source
-from eilab.models.spec.waveforms import Sine, Steps
 
 _MOST_STEPS = 2**40
 

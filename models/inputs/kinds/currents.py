@@ -3,8 +3,8 @@
 from typing import Annotated
 
 from eilab.models.core.settings import OneOrMore, PositiveTime, SettingError, Time, Unit
-from eilab.models.spec.input_kinds.base import InputSettings, Site
-from eilab.models.spec.inputs import Current, NoisyCurrent, Source
+from eilab.models.inputs.kinds.base import InputSettings, Site
+from eilab.models.inputs.sources import Current, NoisyCurrent, Source
 
 _Current = Annotated[float, Unit("nA")]
 

@@ -13,7 +13,7 @@ from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator
 from eilab.models.core.settings import SettingError
-from eilab.models.spec.drives import Drive
+from eilab.models.inputs.drives import Drive
 
 _MOST_EVENTS_PER_STEP = 1e6
 _HALVINGS = 24

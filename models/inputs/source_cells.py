@@ -7,7 +7,7 @@ import numpy as np
 
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError, suggest
-from eilab.models.spec.trains import GivenTrains, PoissonTrains, Trains
+from eilab.models.inputs.trains import GivenTrains, PoissonTrains, Trains
 
 SPIKE_SOURCES = ("SpikeSourcePoisson", "SpikeSourceArray")
 _ENDLESS = 1e10

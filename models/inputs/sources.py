@@ -11,9 +11,9 @@ from typing import ClassVar
 import numpy as np
 
 from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.inputs.trains import PoissonTrains, Trains
+from eilab.models.inputs.waveforms import Waveform
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.trains import PoissonTrains, Trains
-from eilab.models.spec.waveforms import Waveform
 
 MOST_SPIKES_PER_STEP = 1e5
 """The greatest mean count of a Poisson train in one time step."""
