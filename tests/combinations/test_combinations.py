@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import eilab
-from eilab.backends import load_backend
 from eilab.experiments.layers import dotted
 
 from . import in_pynn
@@ -215,7 +214,7 @@ def test_no_measure_depends_on_the_pieces_or_on_the_sampling_interval(number, mo
     if case.backend != "brian2":  # which takes a third of a second to start each piece
         recorded = {"record.inputs": True}
         whole = case.simulate(recorded).summary
-        monkeypatch.setattr(type(load_backend(case.backend)), "seconds_per_piece", 1e-4)
+        monkeypatch.setattr("eilab.protocols.monitors.recorder._MOST_STEPS_PER_PIECE", 37)
         assert not differences(numbers(whole), numbers(case.simulate(recorded).summary)), case
 
 
