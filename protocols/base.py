@@ -18,7 +18,8 @@ from eilab.models.results.trials import Labels, Trial
 from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
 from eilab.protocols.session.resources import Resources
-from eilab.protocols.session.session import Limits, Session, Stopped
+from eilab.protocols.session.session import Limits, Session
+from eilab.protocols.session.simulation import Stopped
 
 _MOST_STEPS = 2**40
 
@@ -85,8 +86,6 @@ class Protocol(Settings):
             stopped = str(reason)
         results = session.finish(stopped)
         results.featured = self.featured(results.trials)
-        if self.simulates and not stopped:
-            results.notes += network.notes_on_times(session.longest_simulation)
         return results
 
     # What it needs

@@ -19,7 +19,8 @@ from eilab.models.user_code.calling import CodeError, keywords, load, running
 from eilab.models.user_code.exchange import Spikes, as_numbers, ids_by_population
 from eilab.models.user_code.naming import Code, Parameters
 from eilab.protocols.base import Protocol, featuring, require_spikes
-from eilab.protocols.session.session import Session, Stopped
+from eilab.protocols.session.session import Session
+from eilab.protocols.session.simulation import Stopped
 from eilab.protocols.stimuli import Stimulus
 
 KEY = "custom"
@@ -164,7 +165,7 @@ class Custom(Protocol):
             session.start().run(self.warmup)
             with running(self.code, network.seed, "protocol", network.trial):
                 result = self._load()(session)
-                if not session.trials_done:
+                if not session.has_recorded:
                     raise InputError("the protocol must call record or trial at least once")
                 if not isinstance(result, Mapping | None):
                     raise InputError("the protocol must return a dict of numbers, or nothing")

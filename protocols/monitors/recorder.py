@@ -66,11 +66,12 @@ class Recorder:
         if self._tally and self._keeps_warmup:
             self._tally.snapshot_every = -(-steps // _SNAPSHOTS)
 
-    def require_aligned(self, step: int) -> None:
+    def require_aligned(self, *edges: int) -> None:
         """Refuse a trial whose samples would not line up with those of the others."""
         record, network = self._rig.record, self._rig.network
         sampled = record.voltages or record.mean_voltage or record.input_traces
-        if (sampled or network.records("active")) and step % self._rig.every and not self._tally:
+        sampled = sampled or (network.records("active") and not self._tally)
+        for step in (edge for edge in edges if sampled and edge % self._rig.every):
             raise InputError(
                 f"trials cannot start or end at {step * network.timestep:g} ms, which is no "
                 f"multiple of record.interval ({record.interval:g} ms)"

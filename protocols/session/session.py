@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, cast
 
 import numpy as np
@@ -21,17 +21,11 @@ from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
 from eilab.models.user_code.exchange import Spikes, spikes_of
 from eilab.protocols.monitors.base import Rig
-from eilab.protocols.monitors.recorder import Recorder
 from eilab.protocols.session.building import BuiltNetwork, build_network, restart_network
-from eilab.protocols.session.guard import RunawayGuard
-from eilab.protocols.session.pacing import run_in_pieces
 from eilab.protocols.session.resources import Observer, Resources
+from eilab.protocols.session.simulation import RunningSimulation
 
 _MOST_BYTES_OF_EARLIER_WIRINGS = 5e8
-
-
-class Stopped(BaseException):
-    """Ends a run early, on all ranks. It passes through any `except Exception` of a user's code."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +48,9 @@ class OpenTrial:
     start: float
     """In ms since the simulation started."""
     ranks: Ranks
+    labels: Labels | None
+    """None if it is not to be stored."""
+    annotations: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     recording: Recording | None = None
     """Set on the root rank when the stretch has ended."""
     discarded: bool = False
@@ -83,27 +80,25 @@ class Session:
     """The backend's PyNN module."""
     network: Network
     """The description of the network that is being simulated."""
-    last_spike_step: int
-    """The step of the latest spike so far, or -1. For stochastic binary neurons, it is the latest
-    step before the present at which any was active."""
 
     def __init__(self, network: Network, record: Record, limits: Limits, resources: Resources):
         self.sim, self.network = resources.backend.sim, network
-        self._described = network
         self.results = Results(has_trials=limits.has_trials)
-        self.resources, self._record, self._limits = resources, record, limits
-        self._consulted = Consulted(record)
-        self._built: BuiltNetwork | None = None
-        self._open: tuple[OpenTrial, Labels | None, Mapping[str, NDArray[Any]]] | None = None
-        self._steps_before = self._spikes_held = self.trials_done = 0
-        self._latest_edges: tuple[int, ...] = ()
-        self.longest_simulation = 0
-        """The most steps that any one simulation has taken."""
+        self.resources, self._limits, self._described = resources, limits, network
+        self._record, self._consulted = record, Consulted(record)
+        self._running: RunningSimulation | None = None
+        self._open: OpenTrial | None = None
+        self._windows: list[Window] = []
+        self._steps_before = self._longest_simulation = self._spikes_held = 0
+
+    @property
+    def _simulation(self) -> RunningSimulation:
+        assert self._running is not None, "the protocol must call start() first"
+        return self._running
 
     @property
     def built(self) -> BuiltNetwork:
-        assert self._built is not None, "the protocol must call start() first"
-        return self._built
+        return self._simulation.built
 
     @property
     def populations(self) -> dict[str, Any]:
@@ -131,9 +126,17 @@ class Session:
         return self._record.interval
 
     @property
+    def last_spike_step(self) -> int:
+        """The step of the latest spike so far, or -1.
+
+        For stochastic binary neurons, it is the latest step before the present with any active.
+        """
+        return self._simulation.last_spike_step
+
+    @property
     def has_recorded(self) -> bool:
         """Whether there is a trial to keep, if only a part of one."""
-        return bool(self.trials_done or (self._open and self._open[0].start < self.time))
+        return bool(self._windows or (self._open and self._open.start < self.time))
 
     def start(
         self, *launch: str | int, network: Network | None = None, monitored: bool = True
@@ -149,26 +152,15 @@ class Session:
         following = self._described = network or self._described
         if launch:
             following = following.with_trial(int(derive_key(following.trial, "launch", *launch)))
-        self._build(following)
-        rig = Rig(
-            following,
-            self.resources,
-            self.built,
-            self.sim.timeline,
-            cast(Record, self._consulted) if monitored else Record(voltages=0),
-            self._limits.recorded,
-        )
-        with self.resources.timed("connect"):
-            self._recorder = Recorder(rig, keeps_warmup=not self._limits.has_trials)
-        self._guard = RunawayGuard(following, self._limits.max_rate, self.resources.spare_bytes)
-        self._simulation = Simulation(following, [], self.built.synapses)
-        self.last_spike_step = -1
-        self.sim.supervise(self._run_until)
+        built = self._build(following)
+        record = cast(Record, self._consulted) if monitored else Record(voltages=0)
+        limits = self._limits
+        rig = Rig(following, self.resources, built, self.sim.timeline, record, limits.recorded)
+        self._running = RunningSimulation(self.sim, rig, limits.max_rate, limits.has_trials)
+        self._running.steps_before = self._steps_before
+        self._running.spikes_elsewhere = self._spikes_held
+        self.sim.supervise(self._running.run_until)
         return self.sim
-
-    def run(self, duration: float) -> None:
-        """Simulate for a time in ms, as `sim.run` does."""
-        self.sim.run(duration)
 
     @contextmanager
     def trial(
@@ -187,7 +179,7 @@ class Session:
 
     def record(self, duration: float, /, **labels: Any) -> OpenTrial:
         """Simulate for a time in ms, and keep it as a trial with these labels."""
-        self._recorder.expect(round(duration / self.network.timestep))
+        self._simulation.recorder.expect(round(duration / self.network.timestep))
         with self.trial(**labels) as trial:
             self.sim.run(duration)
         return trial
@@ -200,52 +192,55 @@ class Session:
 
     def finish(self, stopped: str | None = None) -> Results:
         """Keep what there is of an open trial, and free the simulator's memory."""
-        if self._built:
-            if stopped and not (self._open or self._limits.has_trials or self.trials_done):
-                self._open = OpenTrial(0.0, self.resources.ranks), {}, {}  # stopped in the warm-up
+        results, network = self.results, self._described
+        if self._running:
+            if stopped and not (self._open or self._limits.has_trials or self._windows):
+                self._open = OpenTrial(0.0, self.resources.ranks, {})  # it stopped in the warm-up
             if self._open:
                 self._close_window(cut_short=True)
             self._end_simulation()
-            always_kept = ["inputs"] if self.network.records(TALLY) else []
+            always_kept = ["inputs"] if network.records(TALLY) else []
             reason = (
                 f"nothing that is recorded on the {self.resources.backend.name} backend uses it"
             )
-            self.results.notes += self._consulted.notes("record", reason, always_kept)
-        self.results.stopped = stopped
-        return self.results
+            results.notes += self._consulted.notes("record", reason, always_kept)
+            results.notes += [] if stopped else network.notes_on_times(self._longest_simulation)
+        results.stopped = stopped
+        return results
 
-    def _build(self, network: Network) -> None:
-        observer, limits = self.resources.observer, self._limits
-        is_first = self._built is None
-        if self._built:
-            self._steps_before += self.sim.step
-            if self._built.binary and network.wiring is self.network.wiring:
-                self._keep_timeline()
-                self.network = network
-                return restart_network(network, self._built, self.sim, self.resources)
+    def _build(self, network: Network) -> BuiltNetwork:
+        observer, limits, earlier = self.resources.observer, self._limits, self._running
+        if earlier and earlier.built.binary and network.wiring is self.network.wiring:
+            self._keep_timeline()
+            self.network = network
+            restart_network(network, earlier.built, self.sim, self.resources)
+            return earlier.built
+        if is_first := earlier is None:
+            shown = observer
+        else:
+            shown = Observer()  # a request to stop would end building, and lose the trials so far
+            del earlier
             self._end_simulation()
             if network.wiring_settings is not self.network.wiring_settings:
                 self._release_wirings()
         self.network = network
-        # A request to stop ends building with an error, which would lose the trials so far.
-        shown = observer if is_first else Observer()
-        self._built = build_network(network, self.sim, self.resources, shown, limits.max_delay)
+        built = build_network(network, self.sim, self.resources, shown, limits.max_delay)
         if is_first:
             observer.begin("Simulating", limits.simulated / network.timestep)
+        return built
 
     def _keep_timeline(self) -> None:
-        self.longest_simulation = max(self.longest_simulation, self.sim.step)
+        self._steps_before += self.sim.step
+        self._longest_simulation = max(self._longest_simulation, self.sim.step)
         if any(isinstance(entry, Window) for entry in self.sim.timeline):
-            self._simulation.timeline.extend(self.sim.timeline)
-            self.results.simulations.append(self._simulation)
+            kept = Simulation(self.network, list(self.sim.timeline), self.built.synapses)
+            self.results.simulations.append(kept)
 
     def _end_simulation(self) -> None:
         self._keep_timeline()
+        self._running = None
         self.sim.supervise(None)
         self.sim.end()
-        self.resources.backend.close()
-        self._built = None
-        del self._recorder
 
     def _release_wirings(self) -> None:
         """Let go of earlier wirings that hold many links. Measures can make them again."""
@@ -255,67 +250,47 @@ class Session:
             for network in networks:
                 network.release_wiring()
 
-    def _run_until(self, end: int) -> None:
-        """Carry out a `sim.run`. Raises Stopped on runaway firing, or when asked to stop."""
-        resources, recorder = self.resources, self._recorder
-        longest = min(self._guard.longest_piece, recorder.longest_piece)
-        with resources.timed("simulate"):
-            while self.sim.step < end:
-                for reached in run_in_pieces(self.sim, recorder.next_halt(end), longest, resources):
-                    self._after_piece(reached)
-
-    def _after_piece(self, reached: int) -> None:
-        ranks, observer = self.resources.ranks, self.resources.observer
-        neurons, stamps = self._recorder.take(reached)
-        with ranks.together():
-            if not self._limits.has_trials or (self._open and self._open[1] is not None):
-                observer.keep(neurons, stamps, reached)
-        observer.reach(self._steps_before + reached)
-        held = self._spikes_held + self._recorder.spikes.held
-        reason = self._guard.check(stamps, reached, held) or observer.stop_request()
-        news = ranks.collect((reason, int(stamps.max(initial=self.last_spike_step))))
-        self.last_spike_step = self.built.binary.last_active if self.built.binary else news[0][1]
-        if stopped := next((reason for reason, _ in news if reason), None):
-            raise Stopped(stopped)
-
     def _open_window(
         self, labels: Labels | None, annotations: Mapping[str, NDArray[Any]]
     ) -> OpenTrial:
         if self._open:
             raise InputError("a trial cannot start inside another")
-        now, observer = self.sim.step, self.resources.observer
+        now, observer, recorder = self.sim.step, self.resources.observer, self._simulation.recorder
         if labels is not None and self._limits.has_trials:
-            for edge in (*self._latest_edges, now) if self.trials_done else ():
-                self._recorder.require_aligned(edge)
+            for before in self._windows[-1:]:
+                recorder.require_aligned(before.start, before.stop, now)
             with self.resources.ranks.together():
                 observer.open_trial(TrialWindow(now, None, self._limits.trial_start, labels))
                 if now:  # spikes at the very start came with the last piece
-                    observer.keep(*self._recorder.spikes.stamped(now), now)
-        self._recorder.open(now)
-        self._open = OpenTrial(self.time, self.resources.ranks), labels, annotations
-        return self._open[0]
+                    observer.keep(*recorder.spikes.stamped(now), now)
+            self._simulation.is_journalled = True
+        recorder.open(now)
+        self._open = OpenTrial(self.time, self.resources.ranks, labels, annotations)
+        return self._open
 
     def _close_window(self, cut_short: bool = False) -> None:
-        assert self._open is not None
-        (trial, labels, annotations), self._open, now = self._open, None, self.sim.step
-        start = round(trial.start / self.network.timestep)
-        last_spike_before = self._recorder.last_spike_before
+        trial, self._open, has_trials = self._open, None, self._limits.has_trials
+        assert trial is not None
+        start, now = round(trial.start / self.network.timestep), self.sim.step
+        simulation, recorder = self._simulation, self._simulation.recorder
+        window = Window(start, now, len(self._windows), recorder.last_spike_before)
         with self.resources.timed("simulate"):
-            trial.recording = recording = self._recorder.close(now)
-        if labels is None or (cut_short and now == start and self._limits.has_trials):
+            trial.recording = recorder.close(now)
+        simulation.is_journalled = not has_trials
+        if trial.labels is None or (cut_short and now == start and has_trials):
             return
         if trial.discarded:
             with self.resources.ranks.together():
                 return self.resources.observer.discard_trial()
-        if now == start and self._limits.has_trials:
+        if now == start and has_trials:
             raise InputError("a trial must last some time: call sim.run inside it")
-        self._latest_edges = start, now
-        self.sim.timeline.append(Window(start, now, self.trials_done, last_spike_before))
-        self.trials_done += 1
-        if recording is not None:
-            recording = recording.with_more(annotations)
-            if self._limits.has_trials and recording.t_start != self._limits.trial_start:
+        self._windows.append(window)
+        self.sim.timeline.append(window)
+        self.results.notes += [note for note in recorder.notes if note not in self.results.notes]
+        if trial.recording is not None:
+            recording = trial.recording.with_more(trial.annotations)
+            if has_trials and recording.t_start != self._limits.trial_start:
                 recording = starting_at(recording, self._limits.trial_start)
-            self.results.trials.append(Trial(recording, labels))
+            self.results.trials.append(Trial(recording, trial.labels))
             self._spikes_held += len(recording.spike_times) + recording.size
-        self.results.notes += [n for n in self._recorder.notes if n not in self.results.notes]
+            simulation.spikes_elsewhere = self._spikes_held

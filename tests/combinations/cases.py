@@ -90,6 +90,7 @@ PROTOCOLS = {
     "rewiring": {"kind": "rewiring", "rule": "random", "values": [0, 0.5], "launches": 2}
     | {"sustain": 20},
     "relaxation": {"kind": "relaxation", "realisations": 2},
+    "steady": {"kind": "stimulation", "stimulus": "steady", "activity": [1, 5], "trials": 2},
     "homeostasis": {"kind": "homeostasis", "period": 50},
     "stability": {"kind": "stability"},
 }
@@ -148,7 +149,7 @@ class Case:
         self.protocol = self.protocol or self.pick(PROTOCOLS)
         if self.protocol == "hierarchy" and self.random.random() < 0.9:
             self.wiring = self.pick(["modular", "nested"])
-        if self.protocol == "homeostasis" and not self.spiking and self.random.random() < 0.7:
+        if self.protocol in ("homeostasis", "steady") and not self.spiking and self.random.random() < 0.7:
             self.kinds, self.backend = dict.fromkeys("EI", "StochasticBinary"), "native"
         self.input_table = self._input_table()
 

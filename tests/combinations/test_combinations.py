@@ -58,7 +58,7 @@ def test_a_combination_runs_or_is_refused_by_name(number):
     except eilab.InputError as refusal:
         names = (*case.kinds.values(), case.backend, "protocol.", "network")
         assert any(name in str(refusal) for name in names), case
-        assert re.search("cannot|no |lack|needs|ends before", str(refusal)), case
+        assert re.search("cannot|no |nothing|lack|needs|ends before", str(refusal)), case
         return
     json.dumps(summary, allow_nan=False)
     assert len(summary["note_ids"]) == len(summary["notes"])
