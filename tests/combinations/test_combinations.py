@@ -179,6 +179,8 @@ def is_fulfilled_anyway(case, run, key):
         return getattr(recorded, key.removeprefix("record.")) or "activity_sd" in run.summary
     if key in ("protocol.launches", "protocol.sustain", "protocol.silence"):
         return "drive.endless" not in run.summary["note_ids"]  # each launch lasts, or none does
+    if key == "analysis.balance":
+        return "core" not in run.summary
     if key.startswith(("analysis.", "synapses.")):
         return run.summary.get("spikes", math.inf) < 100
     return dict(dotted(case.tables)).get(key) == OTHER_VALUES[key]
