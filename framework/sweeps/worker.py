@@ -94,7 +94,7 @@ def main() -> None:
                 continue
             name = message["name"]
             answer({"point": name} | runner.attempt(name, message["overrides"]))
-            gc.collect()  # PyNN's objects form cycles, which would keep the last network's arrays
+            gc.collect()  # findings and Brian2's objects form cycles, which keep the last run
             if not frozen:
                 gc.freeze()  # all is imported by now, and need not be searched again
                 frozen = True
