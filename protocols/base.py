@@ -85,7 +85,7 @@ class Protocol(Settings):
         except Stopped as reason:
             stopped = str(reason)
         results = session.finish(stopped)
-        results.featured = self.featured(results.trials)
+        results.featured = self.featured(results.trials) if results.has_trials else 0
         return results
 
     # What it needs
@@ -149,7 +149,8 @@ class Protocol(Settings):
         found = []
         for timeline, synapses in logs:
             first = next(entry.trial for entry in timeline if isinstance(entry, Window))
-            own = self.network_of(network, trials[first].labels)
+            labels = trials[first].labels  # the warm-up of a stopped run has none
+            own = self.network_of(network, labels) if labels else network
             found.append(Simulation(own, timeline, synapses))
         return found
 

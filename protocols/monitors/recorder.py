@@ -40,7 +40,7 @@ class Recorder:
 
     def __init__(self, rig: Rig, keeps_warmup: bool) -> None:
         """With `keeps_warmup`, a run that stops before its window can still give its spikes."""
-        self._rig, self._keeps_warmup = rig, keeps_warmup
+        self._rig = rig
         self.spikes = SpikeLog(rig, keeps_warmup)
         self._monitors = [monitor(rig) for monitor, needed in MONITORS.items() if needed(rig)]
         self._tally = next((m for m in self._monitors if isinstance(m, TallyMonitor)), None)
@@ -63,7 +63,7 @@ class Recorder:
 
     def expect(self, steps: int) -> None:
         """Be told how long the next window will be, so that snapshots can be spread over it."""
-        if self._tally and self._keeps_warmup:
+        if self._tally:
             self._tally.snapshot_every = -(-steps // _SNAPSHOTS)
 
     def require_aligned(self, *edges: int) -> None:

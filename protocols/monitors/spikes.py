@@ -14,7 +14,9 @@ class SpikeLog:
     """Times are in steps. Away from the root rank the log stays empty."""
 
     def __init__(self, rig: Rig, keeps_warmup: bool) -> None:
-        self._rig, self._keeps_warmup, self._start = rig, keeps_warmup, NEVER
+        self._rig, self._start = rig, NEVER
+        self.keeps_warmup = keeps_warmup
+        """Whether it holds all spikes since time 0. That ends when a window is opened."""
         spiking = rig.network.populations if rig.network.records("spikes") else ()
         self.probes: dict[int, SpikeProbe] = {
             each.first_id: rig.backend.probe_spikes(rig.handle(each)) for each in spiking
@@ -29,6 +31,7 @@ class SpikeLog:
     def open(self, step: int) -> None:
         self._start = step
         if step != NEVER:
+            self.keeps_warmup = False
             self._drop_before(step)
 
     def take(self, reached: int) -> tuple[IntArray, IntArray]:
@@ -38,7 +41,7 @@ class SpikeLog:
         stamps = self._on_root([stamps for _, _, stamps in taken], _NONE[1])
         self._pieces.append((neurons, stamps))
         self.held += len(stamps)
-        if self._start == NEVER and not self._keeps_warmup:
+        if self._start == NEVER and not self.keeps_warmup:
             self._drop_before(reached)
         return neurons, stamps
 

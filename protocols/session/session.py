@@ -152,11 +152,12 @@ class Session:
         following = self._described = network or self._described
         if launch:
             following = following.with_trial(int(derive_key(following.trial, "launch", *launch)))
+        is_first = self._running is None
         built = self._build(following)
         record = cast(Record, self._consulted) if monitored else Record(voltages=0)
         limits = self._limits
         rig = Rig(following, self.resources, built, self.sim.timeline, record, limits.recorded)
-        self._running = RunningSimulation(self.sim, rig, limits.max_rate, limits.has_trials)
+        self._running = RunningSimulation(self.sim, rig, limits.max_rate, keeps_warmup=is_first)
         self._running.steps_before = self._steps_before
         self._running.spikes_elsewhere = self._spikes_held
         self.sim.supervise(self._running.run_until)
@@ -179,7 +180,8 @@ class Session:
 
     def record(self, duration: float, /, **labels: Any) -> OpenTrial:
         """Simulate for a time in ms, and keep it as a trial with these labels."""
-        self._simulation.recorder.expect(round(duration / self.network.timestep))
+        if not self._limits.has_trials:
+            self._simulation.recorder.expect(round(duration / self.network.timestep))
         with self.trial(**labels) as trial:
             self.sim.run(duration)
         return trial
@@ -194,8 +196,9 @@ class Session:
         """Keep what there is of an open trial, and free the simulator's memory."""
         results, network = self.results, self._described
         if self._running:
-            if stopped and not (self._open or self._limits.has_trials or self._windows):
-                self._open = OpenTrial(0.0, self.resources.ranks, {})  # it stopped in the warm-up
+            if stopped and self._running.recorder.spikes.keeps_warmup:
+                self._open = OpenTrial(0.0, self.resources.ranks, {})
+                results.has_trials, results.design = False, None  # the warm-up is all there is
             if self._open:
                 self._close_window(cut_short=True)
             self._end_simulation()
@@ -263,20 +266,20 @@ class Session:
                 observer.open_trial(TrialWindow(now, None, self._limits.trial_start, labels))
                 if now:  # spikes at the very start came with the last piece
                     observer.keep(*recorder.spikes.stamped(now), now)
-            self._simulation.is_journalled = True
+        self._simulation.is_journalled = labels is not None
         recorder.open(now)
         self._open = OpenTrial(self.time, self.resources.ranks, labels, annotations)
         return self._open
 
     def _close_window(self, cut_short: bool = False) -> None:
-        trial, self._open, has_trials = self._open, None, self._limits.has_trials
+        trial, self._open, has_trials = self._open, None, self.results.has_trials
         assert trial is not None
         start, now = round(trial.start / self.network.timestep), self.sim.step
         simulation, recorder = self._simulation, self._simulation.recorder
         window = Window(start, now, len(self._windows), recorder.last_spike_before)
         with self.resources.timed("simulate"):
             trial.recording = recorder.close(now)
-        simulation.is_journalled = not has_trials
+        simulation.is_journalled = False
         if trial.labels is None or (cut_short and now == start and has_trials):
             return
         if trial.discarded:

@@ -24,12 +24,12 @@ class RunningSimulation:
     """The spikes of finished trials, which share the memory."""
     last_spike_step = -1
 
-    def __init__(self, sim: Any, rig: Rig, max_rate: float, has_trials: bool) -> None:
+    def __init__(self, sim: Any, rig: Rig, max_rate: float, keeps_warmup: bool) -> None:
         self._sim, self._resources, self.built = sim, rig.resources, rig.built
         with rig.resources.timed("connect"):
-            self.recorder = Recorder(rig, keeps_warmup=not has_trials)
+            self.recorder = Recorder(rig, keeps_warmup)
         self._guard = RunawayGuard(rig.network, max_rate, rig.resources.spare_bytes)
-        self.is_journalled = not has_trials
+        self.is_journalled = keeps_warmup
         """Whether the observer is given the spikes as they come."""
 
     def run_until(self, end: int) -> None:

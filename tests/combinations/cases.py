@@ -149,7 +149,11 @@ class Case:
         self.protocol = self.protocol or self.pick(PROTOCOLS)
         if self.protocol == "hierarchy" and self.random.random() < 0.9:
             self.wiring = self.pick(["modular", "nested"])
-        if self.protocol in ("homeostasis", "steady") and not self.spiking and self.random.random() < 0.7:
+        if (
+            self.protocol in ("homeostasis", "steady")
+            and not self.spiking
+            and self.random.random() < 0.7
+        ):
             self.kinds, self.backend = dict.fromkeys("EI", "StochasticBinary"), "native"
         self.input_table = self._input_table()
 

@@ -2,11 +2,14 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import eilab
 from eilab.experiments.sources import read_draft
+from eilab.io import files
+from eilab.io.journal import read_journal
 from eilab.io.watching import Watcher
 from eilab.protocols.session.session import Session
 
@@ -88,6 +91,26 @@ def test_a_stopped_stimulation_has_the_tables_of_its_whole_blocks(stopped, tiny,
     for name, table in cut.tables.items():
         for found in (table, again.tables[name]):
             pd.testing.assert_frame_equal(found, whole[name])
+
+
+@pytest.mark.parametrize("kind", ["stimulation", "rewiring"])
+def test_a_stop_before_the_first_trial_keeps_the_warmup(kind, simulate, monkeypatch, tmp_path):
+    experiment = MODULES | {"network.rewiring": 0, "protocol": {"kind": kind, "warmup": 1000}}
+    journalled = []
+
+    def stop_after_spikes(_):
+        journalled.extend(read_journal(path)[0] for path in tmp_path.glob(f"*/{files.JOURNAL}"))
+        return "asked to" if journalled and len(journalled[-1].spike_times) else None
+
+    monkeypatch.setattr(Watcher, "stop_request", stop_after_spikes)
+    with pytest.raises(eilab.RunError, match=r"The spikes from 0 to [\d.]+ ms are saved\."):
+        eilab.run(experiment, backend="native", out=tmp_path / "cut")
+    again, kept = eilab.analyse(tmp_path / "cut", out=tmp_path / "again"), journalled[-1]
+    plain = {"protocol": {"kind": "spontaneous", "warmup": 0, "duration": kept.t_stop}}
+    expected = simulate(experiment | plain, backend="native").recording.spike_times
+    np.testing.assert_array_equal(kept.spike_times, expected)
+    np.testing.assert_allclose(again.spikes()[1], expected)
+    assert not again.trials and again.summary["spikes"] == len(expected)
 
 
 def test_a_rewiring_is_predicted_at_its_last_step(noted):
