@@ -6,6 +6,6 @@ _TABLES = dict.fromkeys(each.settings for each in MEASURES.values() if each.sett
 
 
 class Analysis(*reversed(_TABLES)):  # type: ignore[misc]
-    """Bin widths and sample sizes; docs/measures.md says how each is used."""
+    """The [analysis] table: bin widths and sample sizes. docs/measures.md says how each is used."""
 
     described_as = "the analysis"

@@ -44,24 +44,28 @@ class Protocol(Settings):
     """The [protocol] table of one kind of protocol. A subclass needs only to write `run`."""
 
     has_trials: ClassVar[bool] = True
-    """If not, it makes one recording, which keeps the simulation's clock."""
+    """Whether the protocol records trials. If not, it makes one recording, on the simulation's
+    clock.
+    """
     simulates: ClassVar[bool] = True
-    """If not, no backend is used, the recording is empty, and no activity is measured."""
+    """Whether it simulates. If not, no backend is used, and no activity is recorded or measured."""
     max_delay: ClassVar[float] = 0.0
-    """The longest delay in ms of any synapses that it makes itself."""
+    """The longest delay in ms of any synapses that the protocol makes itself."""
     analysis_keys: ClassVar[tuple[str, ...] | None] = None
-    """The [analysis] keys that bear on its results, if it cannot be `recalled`. None is all."""
+    """The [analysis] keys that bear on the protocol's results; None means all. A re-analysis that
+    cannot compute those results again carries them over unless one of these keys changed.
+    """
 
     kind: str
-    """What is done to the network, which decides the further keys."""
+    """The kind of protocol, which decides the further keys."""
     timestep: PositiveTime = 0.1
-    """The simulation's step; on NEST, whole microseconds."""
+    """The time step of the simulation. On NEST it must be whole microseconds."""
     warmup: Time = 200.0
     """The time that is simulated first, and not measured."""
     duration: PositiveTime = 1000.0
     """The time that is measured, after the warm-up."""
     max_rate: Annotated[float, Unit("Hz", above=0)] = 1000.0
-    """The run stops as a runaway if the mean rate over 20 ms passes this."""
+    """The mean rate over 20 ms above which the run is stopped as a runaway."""
 
     @model_validator(mode="after")
     def _check_grid(self) -> "Protocol":
@@ -88,28 +92,30 @@ class Protocol(Settings):
         results.featured = self.featured(results.trials) if results.has_trials else 0
         return results
 
-    # What it needs
+    # What the protocol needs
 
     def completed(self, network: Network) -> Self:
         """This protocol with the defaults that depend on the network filled in."""
         return self
 
     def check(self, network: Network, record: Record, bin: float) -> None:
-        """Raise SettingError, with a key's full name, if it cannot be done to this network."""
+        """Raise SettingError, with a key's full name, if the protocol cannot run on this
+        network.
+        """
 
     def check_backend(self, backend: Backend, network: Network) -> None:
-        """Raise InputError if the backend lacks something that it needs."""
+        """Raise InputError if the backend lacks something that the protocol needs."""
 
     def shadowed(self, network: Network) -> dict[str, str]:
-        """The settings that it puts out of effect, each with a message."""
+        """The keys that the protocol overrides, each with the reason for its note."""
         return {}
 
     def recorded(self, record: Record, network: Network) -> Record:
-        """What the user asks to record, and what the protocol needs besides."""
+        """The user's [record] table, with whatever else the protocol needs recorded."""
         return record
 
     def networks(self, network: Network) -> list[Network]:
-        """The networks that it builds in place of the experiment's own, or else that one."""
+        """The networks that the protocol builds. By default it builds only the experiment's own."""
         return [network]
 
     def trial_start(self, network: Network) -> float:
@@ -125,13 +131,13 @@ class Protocol(Settings):
         return Effort(self.warmup + self.duration, self.duration)
 
     def working_bytes(self, network: Network) -> float:
-        """The memory that it needs if it does not simulate."""
+        """The memory that the protocol needs if it does not simulate."""
         return 0.0
 
-    # What its results mean
+    # What the protocol's results mean
 
     def design(self, network: Network) -> Design | None:
-        """What its measure must know besides the trials."""
+        """The design, which tells the protocol's measure what it must know besides the trials."""
         return None
 
     def featured(self, trials: list[Trial]) -> int:
@@ -155,13 +161,16 @@ class Protocol(Settings):
         return found
 
     def recalled(self, network: Network, earlier: Mapping[str, Any]) -> Design | None:
-        """Its design for a stored run with these results, or None if they hold too little."""
+        """Rebuild the design of a stored run from the results in its summary (`earlier`).
+
+        It is None if they hold too little.
+        """
         return self.design(network) or Design()
 
     # Checking times
 
     def steps(self, time: float, key: str = "") -> int:
-        """A time in steps. `key` names its setting if it does not fit the grid."""
+        """Convert a time in ms to steps. If it does not fit the grid, the error names `key`."""
         if time / self.timestep > _MOST_STEPS:
             raise SettingError(key, f"of {time:g} ms is over {_MOST_STEPS:.0e} time steps")
         steps = whole_steps(time, self.timestep)

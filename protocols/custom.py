@@ -75,7 +75,7 @@ class CustomProtocol:
         return self._session.time
 
     def run(self, duration: Quantity) -> None:
-        """Simulate, and keep nothing."""
+        """Simulate for the duration without recording."""
         self._session.sim.run(self._duration(duration))
 
     def record(self, duration: Quantity | None = None, label: str = "") -> Spikes:

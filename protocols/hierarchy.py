@@ -22,34 +22,38 @@ from eilab.protocols.session.session import Session
 from eilab.protocols.stimuli import Stimulus, Timing
 
 _FEWEST_TRIALS = 4
-"""With fewer kicks and shams, a permutation test cannot reach a p of 0.05."""
+"""The fewest kicks and shams with which a permutation test can reach a p of 0.05."""
 _MOST_REPEATS = 10_000
 _Repeats = Annotated[Count, Field(le=_MOST_REPEATS)]
 
 
 class Hierarchy(Protocol):
-    """Each network is recorded for `duration`, kicked in one module over `trials`, and launched
-    `launches` times for the lifetime of its activity."""
+    """Measures a hierarchical network at each level, beside its control networks.
+
+    Each network is recorded for `duration`, kicked in one module over `trials`, and launched
+    `launches` times for the lifetime of its activity.
+    """
 
     described_as = "the hierarchy protocol"
 
     controls: NoneOrMore[Literal["flat", "random"]] = Field(default=["flat", "random"])
     """The networks that are measured beside the experiment's own."""
     launches: _Repeats = 3
-    """How often each network is launched to measure lifetimes; 0 for none."""
+    """The number of launches of each network for measuring lifetimes; 0 for none."""
     sustain: PositiveTime = 1000.0
     """The longest lifetime that is waited for."""
     silence: PositiveTime = 50.0
-    """The pause that ends a group's lifetime."""
+    """The length of silence that ends a group's lifetime."""
     trials: _Repeats = 20
-    """The count of kicks, and of shams: at least 4, or 0 for none."""
+    """The number of kicks, and also of shams: at least 4, or 0 for none."""
     module: Count = 0
     """The module that is kicked."""
     share: Annotated[float, Field(gt=0, le=1)] = 1.0
     """The share of that module's neurons that is kicked."""
     voltage: Annotated[float, Unit("mV")] = stimuli.KICK_MV
-    """The voltage to which a kick sets them. If the highest threshold is -40 mV or more, the
-    default is 10 mV above that."""
+    """The voltage to which a kick sets those neurons. If the highest threshold is -40 mV or more,
+    the default is 10 mV above that.
+    """
     baseline: PositiveTime = 50.0
     """The time that is recorded before each kick."""
     response_window: PositiveTime = 50.0

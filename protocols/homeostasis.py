@@ -18,23 +18,28 @@ from eilab.protocols.session.launches import end_of_drive
 from eilab.protocols.session.session import Session
 
 REGIMES = {"potentiation": (0.1, 0.01), "depression": (0.01, 0.1)}
-"""The steps up and down of Pretel et al. (2024, Eq. 3 and Fig. 5), by the one that dominates."""
+"""The weight changes (up, down) of each regime in Pretel et al. (2024, Eq. 3 and Fig. 5)."""
 _CHECKPOINTS = 60
 
 
 class Homeostasis(Protocol):
-    """Two simulations from the same start, each measured for `duration`: one with fixed weights
-    after `warmup`, and one whose weights scale throughout, after `period`."""
+    """Compares a network without and with homeostatic scaling of its inhibitory weights.
+
+    Two simulations start from the same state, and each is measured for `duration`: one with fixed
+    weights after `warmup`, and one whose weights scale throughout, after `period`.
+    """
 
     described_as = "the homeostasis protocol"
     analysis_keys = ("min_spikes",)
 
     regime: Literal["potentiation", "depression"] = "potentiation"
-    """Which dominates: steps of 0.1 up and 0.01 down, or the reverse."""
+    """The dominant change: potentiation has steps of 0.1 up and 0.01 down, depression the
+    reverse.
+    """
     potentiation: Factor | None = None
-    """What an active inhibitory neuron's weight gains in a step. Default: the regime's."""
+    """The gain of an active inhibitory neuron's weight in each step. Default: the regime's."""
     depression: Factor | None = None
-    """What an inactive one's loses in a step. Default: the regime's."""
+    """The loss of an inactive inhibitory neuron's weight in each step. Default: the regime's."""
     period: PositiveTime = 20_000.0
     """The time of scaling before the second measurement."""
 

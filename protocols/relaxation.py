@@ -34,13 +34,13 @@ class Relaxation(Protocol):
     analysis_keys = ()
 
     warmup: Time = 0.0
-    """The time before spiking cells are all kicked."""
+    """The time before all spiking neurons are kicked."""
     launch: Literal["full", "drive"] = "full"
-    """Start from full activity, or from the end of the drive."""
+    """How activity is launched: with all neurons active (`full`), or by a drive that then ends."""
     realisations: PositiveCount = 10
-    """The count of networks; the first is the experiment's own."""
+    """The number of networks; the first is the experiment's own."""
     launches: PositiveCount = 1
-    """The count of runs of each network, which differ in noise and initial state."""
+    """The number of runs of each network, which differ in noise and initial state."""
 
     @model_validator(mode="after")
     def _check_size(self) -> "Relaxation":

@@ -23,18 +23,21 @@ _MOST_STEPS = 1000
 
 
 class Rewiring(Protocol):
-    """Each step is launched `launches` times; the first launch is recorded."""
+    """Takes a network through a series of wirings, one step for each of `values`.
+
+    Each step is launched `launches` times, and the first launch is recorded.
+    """
 
     described_as = "the rewiring protocol"
 
     rule: str = "modules"
-    """`modules`, `random`, `relocation` or `degree-correlation`."""
+    """The rule of rewiring: `modules`, `random`, `relocation` or `degree-correlation`."""
     values: OneOrMore[float] = Field(default_factory=lambda: [0.0, 0.5, 0.9, 0.99])
-    """The rule's probabilities or correlations, rising or falling."""
+    """The rule's probability or correlation at each step, in rising or falling order."""
     modules: PositiveCount | None = None
     """The count of modules to form, for a wiring that has none."""
     launches: PositiveCount = 3
-    """How often each step is launched, to find the share of launches that is sustained."""
+    """The number of launches at each step, which give the share of launches that is sustained."""
     sustain: PositiveTime = 1000.0
     """How long activity must outlive the drive to count as sustained."""
 
@@ -68,7 +71,7 @@ class Rewiring(Protocol):
             session.results.design.sustained.append(self._share_sustained(session))
 
     def _share_sustained(self, session: Session) -> float | None:
-        """Go on with the recorded launch, then start the others, and count those that last."""
+        """The share of launches whose activity outlives the drive, the recorded launch included."""
         if (end := end_of_drive(session.network)) is None:
             return None
         count = 0

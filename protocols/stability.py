@@ -29,9 +29,11 @@ from eilab.protocols.session.resources import Observer, Resources
 from eilab.protocols.session.session import Session
 
 _MOST_FULL_BY_DEFAULT = 6000
-"""The most neurons whose full spectrum is found unasked. It takes about two minutes of one core."""
+"""The most neurons for which `auto` finds the full spectrum. That takes about two minutes on one
+core.
+"""
 _MOST_FULL = 46_000
-"""With more neurons than this, LAPACK's 32-bit indices overflow."""
+"""The most neurons for a full spectrum. With more, LAPACK's 32-bit indices overflow."""
 
 _NO_DYNAMICS = Note(
     "spectrum.no-dynamics",
@@ -50,11 +52,11 @@ class Stability(Protocol):
     has_trials = False
 
     method: Literal["auto", "full", "leading"] = "auto"
-    """All eigenvalues or the leading ones; `auto` takes all up to 6,000 neurons."""
+    """Whether to find all eigenvalues or the leading ones; `auto` finds all up to 6,000 neurons."""
     eigenvalues: Annotated[PositiveCount, Field(ge=2, le=500)] = 6
     """The count of leading eigenvalues that each of the two searches looks for."""
     iterations: PositiveCount = 4000
-    """The products with the matrix after which each of those searches ends."""
+    """The most products with the matrix that each of those searches may take."""
 
     def check(self, network: Network, record: Record, bin: float) -> None:
         if self.method == "full" and network.size > _MOST_FULL:

@@ -23,8 +23,11 @@ from eilab.protocols.stimuli import Stimulus, Timing
 
 
 class Stimulation(StimulationKeys):
-    """A trial is `baseline`, the stimulus, then `duration`. The share or the amplitude may be a
-    list of strengths. A "steady" stimulus instead lasts through `warmup` and `duration`."""
+    """Stimulates some neurons in repeated trials, and compares them with sham trials.
+
+    A trial is `baseline`, the stimulus, then `duration`. The share or the amplitude may be a list
+    of strengths. A "steady" stimulus instead lasts through `warmup` and `duration`.
+    """
 
     described_as = "the stimulation protocol"
     analysis_keys = ("bin",)
@@ -40,7 +43,7 @@ class Stimulation(StimulationKeys):
             session.results.notes.append(Note("stimulation.relaunched", text))
 
     def _run_steady(self, session: Session) -> None:
-        """Each trial of each drive is a simulation of its own. The first sham alone is stored."""
+        """Simulate each trial of each steady drive separately. Only the first sham is stored."""
         sim, design = session.sim, session.results.design
         for trial, number in np.ndindex(self.trials, len(design.drives)):
             is_stored = trial == number == 0
@@ -128,7 +131,7 @@ class Stimulation(StimulationKeys):
         return np.isin(levels[0], self.modules)
 
     def _stimuli(self, network: Network) -> list[Stimulus]:
-        """The sham, then one stimulus for each strength."""
+        """The stimuli: first the sham, then one for each strength."""
         names = [population.name for population in network.populations]
         check_population_names("protocol.populations", dict.fromkeys(self.populations or ()), names)
         chosen = [name in (self.populations or names) for name in names]

@@ -37,7 +37,9 @@ class StimulationKeys(Protocol):
     duration: PositiveTime = _RESPONSE_WINDOW_MS
     """The time that is recorded after each stimulus."""
     stimulus: Literal["kick", "current", "drive", "steady"] = "kick"
-    """Set the voltage, give a pulse of current or of spikes, or drive binary neurons."""
+    """The kind of stimulus: a set voltage (`kick`), a pulse of `current` or of spikes (`drive`), or
+    a `steady` drive for binary neurons.
+    """
     share: OneOrMore[Annotated[float, Field(gt=0, le=1)]] = Field(default_factory=lambda: [0.01])
     """The share of the eligible neurons that is stimulated. A list gives the strengths."""
     voltage: OneOrMore[Annotated[float, Unit("mV")]] | None = None
@@ -64,7 +66,9 @@ class StimulationKeys(Protocol):
     response_window: PositiveTime | None = None
     """The time over which the response is summed. Default: 250 ms, or a shorter `duration`."""
     rest: PositiveTime | None = None
-    """The time between trials in one simulation. Without it, each is a simulation."""
+    """The time between trials in one simulation. Without it, each trial is a simulation of its
+    own.
+    """
 
     @model_validator(mode="before")
     @classmethod

@@ -25,7 +25,7 @@ _TITLES = {
     "between_modules": "Between modules",
 }
 _LINE_LIFT = 2.0
-"""Lines are drawn this many times above the points, which they would otherwise hide."""
+"""The factor by which fitted lines are drawn above the points, which they would otherwise hide."""
 
 
 def draw_sizes(axes: Axes, fit: AvalancheFit, colour: str = INK, label: str | None = None) -> None:

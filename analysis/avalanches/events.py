@@ -16,7 +16,7 @@ def _no_counts() -> IntArray:
 
 @dataclass(frozen=True)
 class Avalanches:
-    """An entry for each avalanche, by group and then by time.
+    """A set of avalanches. Each array has an entry for each, sorted by group and then by time.
 
     Sizes and durations are integers (events and bins) or floats (mV ms and ms).
     """

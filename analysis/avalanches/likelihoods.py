@@ -67,7 +67,7 @@ def best_exponential(
 def _maximise(
     function: Callable[[FloatArray], FloatArray], left: FloatArray, right: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The places and values of the maxima, by golden section on all entries together."""
+    """The positions and values of the maxima, by golden-section search on all entries together."""
     best = left + _GOLDEN * (right - left)
     peak = function(best)
     far, near = left, right

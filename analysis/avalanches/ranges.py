@@ -58,7 +58,10 @@ class Cells:
 
 @dataclass(frozen=True)
 class Ranges:
-    """An entry, or a row over all cells, for each range of the cells `first` to `last`."""
+    """Power laws fitted to ranges of cells, each from cell `first` to cell `last`.
+
+    Each array has an entry for each range, or a row over all cells for each.
+    """
 
     cells: Cells
     first: IntArray
@@ -68,9 +71,9 @@ class Ranges:
     evidence: FloatArray
     """The log-likelihood of the power law less that of the best exponential."""
     expected: FloatArray
-    """The share of each cell by the power law; 0 outside the range."""
+    """The share of values that the power law expects in each cell. It is 0 outside the range."""
     residuals: FloatArray
-    """The observed share less the expected."""
+    """The observed share of values in each cell, less the expected share."""
 
     @classmethod
     def fit(cls, cells: Cells, first: IntArray, last: IntArray) -> "Ranges":

@@ -32,7 +32,7 @@ class AvalancheFit:
 
     @property
     def verdict(self) -> Verdict:
-        """The weaker of the two."""
+        """The weaker of the verdicts on sizes and on durations."""
         return min(self.size.verdict, self.duration.verdict, key=list(Verdict).index)
 
     @property
@@ -77,7 +77,7 @@ class AvalancheFit:
         }
 
     def summary(self) -> dict[str, Any]:
-        """Scalars and notes, as in summary.json. The keys do not depend on the verdict."""
+        """The fit's entries in summary.json. The keys do not depend on the verdict."""
         found = self.avalanches
         table: dict[str, Any] = {
             "verdict": self.verdict.value,

@@ -1,4 +1,4 @@
-"""Avalanches of spikes: runs of time bins that each hold one (Liang et al. 2021)."""
+"""Avalanches of spikes: runs of time bins that each hold at least one spike (Liang et al. 2021)."""
 
 from typing import Any
 

@@ -14,7 +14,7 @@ _FEWEST_BINS = 4
 
 @dataclass(frozen=True)
 class RateByDegree:
-    """Means over all neurons of a population in each bin that has any, the quiescent too."""
+    """A population's mean rate in each occupied bin of in-degree, quiescent neurons included."""
 
     degrees: FloatArray
     rates: FloatArray

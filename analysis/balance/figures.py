@@ -124,7 +124,7 @@ def draw_linear_response(
     responses: Mapping[str, str],
     by: str,
 ) -> tuple[Figure, str]:
-    """Each population's response to the drive, with the verdict on whether it is linear.
+    """Draw each population's response to the drive, with the verdict on whether it is linear.
 
     `curves` hold a sweep's means for each value of the other keys, `by`. `drive` names the drive's
     column, and `responses` gives the label of each population's column.
@@ -152,7 +152,7 @@ def draw_linear_response(
 def draw_response_to_drive(
     means: "pd.DataFrame", axes: list["Axis"], labels: Mapping[str, str]
 ) -> tuple[Figure, str] | None:
-    """The linear response, which only a sweep over the drive can show."""
+    """Draw the linear response, which only a sweep over the drive can show."""
     from eilab.analysis.plots.sweeps import split_into_curves
 
     varying = [axis for axis in axes if len(axis.values) > 1]

@@ -58,7 +58,9 @@ _TOO_NOISY = "too few spikes to tell from counting noise"
 
 @dataclass(frozen=True)
 class Hallmark:
-    """The verdict on one hallmark. Where the data cannot tell, `holds` is None for a `reason`."""
+    """The verdict on one hallmark. If the data cannot tell, `holds` is None and `reason` says
+    why.
+    """
 
     holds: bool | None
     values: dict[str, float | None] = field(default_factory=dict)

@@ -14,14 +14,14 @@ from eilab.models.spec.network import Network
 
 @dataclass(frozen=True)
 class NeuronInputs:
-    """Means over time, in nA or for binary neurons without a unit; NaN where not known.
+    """Each neuron's mean inputs, in nA (without a unit for binary neurons), or NaN if unknown.
 
     They include all inputs from outside. Injected current goes to the side of its mean's sign.
     """
 
     excitation: FloatArray
     inhibition: FloatArray
-    """Inhibition is negative."""
+    """The mean inhibitory input, which is negative."""
     threshold: FloatArray
     """The least constant input that makes the neuron fire, the paper's unit of input."""
     sd: FloatArray
@@ -41,7 +41,7 @@ class NeuronInputs:
         return divide(self.net, self.sd)
 
     def in_thresholds(self) -> FloatArray:
-        """Rows of excitation, inhibition and net input."""
+        """Excitation, inhibition and net input in units of the threshold, as three rows."""
         return divide(np.array([self.excitation, self.inhibition, self.net]), self.threshold)
 
 
@@ -73,7 +73,7 @@ def neuron_inputs(
 
 
 def has_conductances(network: Network) -> BoolArray:
-    """Marks the neurons whose input depends on their voltage, so that spikes do not tell it."""
+    """A mask of the neurons with conductances, whose input cannot be computed from spikes alone."""
     return for_each_neuron(network, lambda each: network.cell(each).conductance_based) > 0
 
 

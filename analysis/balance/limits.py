@@ -1,4 +1,4 @@
-"""What the measures of balance cannot know about a run."""
+"""The limits on what the measures of balance can know about a run's inputs."""
 
 from collections import Counter
 

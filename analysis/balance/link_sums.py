@@ -1,4 +1,6 @@
-"""All that the measures of balance need from the links, in one pass over them."""
+"""Sums over each neuron's incoming links, which are all that the measures of balance need of
+them.
+"""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +21,7 @@ class LinkSums:
 
     degrees: IntArray
     active_degrees: IntArray
-    """The links that come from active neurons."""
+    """The number of links that come from active neurons."""
     means: FloatArray
     """The sum of each weight times its source's mean output."""
     variances: FloatArray
@@ -29,7 +31,10 @@ class LinkSums:
 def sum_links(
     network: Network, active: BoolArray, means: FloatArray, variances: FloatArray
 ) -> LinkSums:
-    """The arguments hold a value for each neuron. At most one pathway is held at a time."""
+    """Sum over the links, given each neuron's activity and the mean and variance of its output.
+
+    At most one pathway is held in memory at a time.
+    """
     sums = np.zeros((4, 2, network.size))
     for pathway in network.pathways:
         source, target = pathway.source, pathway.target

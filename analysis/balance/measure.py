@@ -28,7 +28,7 @@ FIGURES = (*_OF_INPUTS, *_OF_CORE)
 
 
 def balance_of(findings: Findings) -> Balance:
-    """The balance of a run's featured trial. Ask for it through `findings.once`."""
+    """The balance of the trial that the general statistics describe. Get it by `findings.once`."""
     seen = findings.observation
     assert seen.network is not None
     declined = why_inputs_are_unknown(seen)

@@ -1,4 +1,4 @@
-"""The balance and the active core of one recording, each part worked out when first asked for."""
+"""The balance and the active core of one recording. Each part is computed when first asked for."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -68,7 +68,7 @@ class Balance:
     start: float | None = None
     """The recording's start in ms on the simulation's clock, if its own clock is shifted."""
     declined: str | None = None
-    """Why the inputs cannot be known, if they cannot. The core can be measured all the same."""
+    """The reason why the inputs cannot be known, if so. The core can be measured all the same."""
 
     @cached_property
     def outputs(self) -> FloatArray:
@@ -119,12 +119,14 @@ class Balance:
 
     @cached_property
     def rebuilt(self) -> BoolArray:
-        """Marks the neurons whose input over time follows from the spikes and the links."""
+        """A mask of the neurons whose input over time can be rebuilt from the spikes and the
+        links.
+        """
         return ~has_conductances(self.network) & (not self.binary)
 
     @property
     def _signal(self) -> Traces | None:
-        """The recorded excitation, if some neurons need it."""
+        """The recorded traces of excitation, if some neurons' inputs cannot be rebuilt."""
         return None if self.rebuilt.all() else self.recording.signals.get(INPUT_SIGNALS[0])
 
     @cached_property
@@ -174,7 +176,7 @@ class Balance:
 
     @cached_property
     def traced_theta(self) -> FloatArray:
-        """The mean over the actual s.d. of the net input, for the neurons of `traces`."""
+        """Theta for the neurons of `traces`: the mean net input over its measured s.d."""
         theta = np.full(self.recording.size, np.nan)
         if self.traces and "ei" not in self.shared:
             theta[self.traces.neurons] = self.traces.theta
@@ -229,7 +231,7 @@ class Balance:
         }
 
     def inputs_summary(self) -> dict[str, Any]:
-        """Medians over each group, with inputs in thresholds."""
+        """The summary of inputs: medians over each group, in units of the threshold."""
         summary: dict[str, Any] = {"bin_ms": self.bin, "missing": self._missing()}
         columns: dict[str, FloatArray] = {}
         if inputs := self.inputs:

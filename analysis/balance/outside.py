@@ -41,7 +41,7 @@ class Outside:
     every: int
     threshold: FloatArray
     constant: FloatArray
-    """The current that flows all the time."""
+    """The constant current into each neuron."""
     drive: FloatArray
     """The mean current of the spikes from outside, or a binary neuron's bias, in two rows."""
     drive_variance: FloatArray
@@ -94,7 +94,9 @@ class Outside:
         return found
 
     def current(self) -> FloatArray:
-        """The mean of all currents together, in the row of its sign."""
+        """The mean of all currents together, in the row for excitation or inhibition by its
+        sign.
+        """
         means = (sizes * each.mean_level(self.first, self.end) for each, sizes in self._currents())
         total = sum(means, self.constant)
         return np.array([np.maximum(total, 0), np.minimum(total, 0)])

@@ -17,12 +17,12 @@ _MOST_BINS = 1000
 _DECAYS_TO_FORGET = 8
 _VALUES_AT_ONCE = 2e6
 _ROUNDING = 1e-6
-"""An s.d. under this share of the mean is rounding: run folders keep single precision."""
+"""An s.d. under this share of the mean is only rounding, as run folders keep single precision."""
 
 
 @dataclass(frozen=True)
 class InputTraces:
-    """Means over bins, with a row for each bin and a column for each of `neurons`.
+    """Input traces, averaged in bins, with a row for each bin and a column for each of `neurons`.
 
     They include injected currents, as `NeuronInputs` do.
     """
@@ -33,10 +33,11 @@ class InputTraces:
     excitation: FloatArray
     inhibition: FloatArray
     drive_variance: FloatArray
-    """The variance that excitation and inhibition lack, where they hold only the expectation of
-    Poisson input. It has a row for each."""
+    """The variance that is missing from excitation and from inhibition (a row for each), where the
+    traces hold only the expectation of Poisson input.
+    """
     noise_variance: FloatArray
-    """The variance of noise, which the net input lacks besides."""
+    """The variance of noise, which is missing from the net input too."""
 
     @property
     def times(self) -> FloatArray:
@@ -130,7 +131,7 @@ def joined_traces(rebuilt: InputTraces, recorded: InputTraces, chosen: BoolArray
 
 @dataclass(frozen=True)
 class InputCorrelations:
-    """Mean coefficients at each lag in ms; None where too few inputs vary."""
+    """The mean correlation coefficients at each lag in ms. One is None if too few inputs vary."""
 
     lags: FloatArray
     ei: FloatArray | None

@@ -1,4 +1,4 @@
-"""What a measure declares, and what it gives."""
+"""The base class of measures, and the form of their results."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from eilab.analysis.plots.sweeps import Axis
 
 Figures = Mapping[str, Callable[[], "tuple[Figure | bytes, str] | None"]]
-"""Functions by title. Each gives a figure or the bytes of a PNG, with a caption; or else None."""
+"""Drawing functions by title. Each gives a figure or PNG bytes with a caption, or else None."""
 
 ACTIVITY_SECTION = "Activity"
 
@@ -39,7 +39,7 @@ class Finding:
     values: Mapping[str, Any] = field(default_factory=dict)
     """Top-level entries of the summary. An undefined number is None, never NaN."""
     notes: Sequence[str] = ()
-    """Each is a `Note`."""
+    """The measure's notes, each of them a `Note`."""
     tables: Mapping[str, "pd.DataFrame | Callable[[], pd.DataFrame]"] = field(default_factory=dict)
     """Tables by name, or functions that make the costly ones."""
     figures: Figures = field(default_factory=dict)
@@ -58,26 +58,26 @@ class Measure(ABC):
 
     name: ClassVar[str]
     keys: ClassVar[tuple[str, ...]]
-    """The top-level keys of the summary that it may write."""
+    """The top-level keys of the summary that the measure may write."""
     requires: ClassVar[Set[str]] = frozenset()
     """What the results must hold. `Findings.available` lists the choices."""
     settings: ClassVar[type[Settings] | None] = None
-    """Its keys of the [analysis] table."""
+    """The measure's keys of the [analysis] table."""
     figure_keys: ClassVar[tuple[str, ...]] = ()
-    """The keys among them that only its figures read."""
+    """The keys of `settings` that only the measure's figures read."""
 
     section: ClassVar[str] = ACTIVITY_SECTION
-    """The title under which its rows are printed. Measures may share one."""
+    """The title under which the measure's rows are printed. Measures may share one."""
     leads: ClassVar[bool] = False
     """Whether its rows come before the general statistics, as a protocol's results do."""
     over_trials: ClassVar[bool] = False
-    """Whether it sums up several trials. The general statistics then describe only one of them."""
+    """Whether the measure sums up several trials. The general statistics then describe only one."""
     labels: ClassVar[Labels] = {}
     """The values that are printed, and that a sweep draws, by their dotted keys in the summary."""
     listings: ClassVar[Mapping[str, Listing]] = {}
     """The lists of rows that are printed as tables, by their dotted keys in the summary."""
     tabulated: ClassVar[tuple[str, ...]] = ()
-    """The keys whose labelled values the report of a sweep also lists in its table."""
+    """The summary keys whose labelled values also go into the table of a sweep's report."""
 
     def applies(self, findings: "Findings") -> bool:
         return self.requires <= findings.available
@@ -87,11 +87,13 @@ class Measure(ABC):
         """Measure the results. It is called once at most, and only if the measure applies."""
 
     def rows(self, summary: Summary) -> Rows:
-        """Its labels and values for the terminal and the report, from a stored summary."""
+        """The measure's labels and values for the terminal and the report, from a stored
+        summary.
+        """
         return labelled_rows(summary, self.labels)
 
     def tables(self, summary: Summary) -> list[TextTable]:
-        """Its tables for the terminal and the report."""
+        """The measure's tables for the terminal and the report."""
         found = ((listing, look_up(summary, key)) for key, listing in self.listings.items())
         return [listing.table(rows) for listing, rows in found if rows]
 
@@ -100,7 +102,7 @@ class Measure(ABC):
         return []
 
     def sweep_labels(self, columns: Iterable[str]) -> dict[str, str]:
-        """The axis label of each of a sweep's numeric columns that it wants drawn."""
+        """The axis label of each numeric column of a sweep that the measure wants drawn."""
         found = {}
         for key, (label, unit) in self.labels.items():
             for column in columns:
@@ -112,7 +114,7 @@ class Measure(ABC):
     def sweep_figures(
         self, means: "pd.DataFrame", axes: list["Axis"], labels: Mapping[str, str]
     ) -> Figures:
-        """Its own figures for a sweep, from the means at each combination of the swept values."""
+        """The measure's own figures for a sweep, from the means at each combination of values."""
         return {}
 
 

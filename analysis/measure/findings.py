@@ -46,7 +46,8 @@ class Findings:
         *,
         timestep: float | None = None,
     ) -> "Findings":
-        """The findings of a bare recording, for which any `network` got just its own inputs.
+        """The findings of a bare recording, assuming that any `network` got only its described
+        inputs.
 
         `window` is the recording's span in ms on the simulation's clock, if its own clock differs.
         """

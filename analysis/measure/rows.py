@@ -8,7 +8,7 @@ Summary = Mapping[str, Any]
 Labels = Mapping[str, tuple[str, str]]
 """A label and a unit for each dotted key."""
 Rows = list[tuple[str, str]]
-"""Labels and values."""
+"""Rows of text, each a label and a value."""
 
 _MOST_ROWS_TURNED = 10
 _GIVEN_BY_THE_USER = ("value", "strength")

@@ -1,4 +1,4 @@
-"""What is read off a network's eigenvalues, beside the spectrum that was expected."""
+"""Measures of a network's eigenvalues, compared with the predicted spectrum."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -60,8 +60,11 @@ class Spectrum:
 
     @cached_property
     def kinds(self) -> NDArray[Any]:
-        """An eigenvalue beyond the predicted disc is a local outlier, unless the mean weights call
-        for an outlier: that is the largest within 45 degrees of where they put it."""
+        """The class of each eigenvalue: bulk, local outlier or outlier.
+
+        An eigenvalue beyond the predicted disc is a local outlier, unless the mean weights call for
+        an outlier. That is then the largest within 45 degrees of where they put it.
+        """
         kinds = np.where(self.moduli > self.expected.radius, LOCAL, BULK)
         certain = np.arange(len(kinds)) < self.found.largest
         for outlier in self.expected.outliers:
@@ -76,7 +79,9 @@ class Spectrum:
 
     @property
     def local_outliers(self) -> int | None:
-        """Known once the largest eigenvalues reach into the disc."""
+        """The number of local outliers, or None if the known eigenvalues do not reach into the
+        disc.
+        """
         found = self.found
         known = found.largest == self.network.size or BULK in self.kinds[: found.largest]
         return int(np.sum(self.kinds == LOCAL)) if known else None
@@ -123,7 +128,10 @@ class Spectrum:
         )
 
     def radial_density(self) -> dict[str, FloatArray]:
-        """In rings out to 1.2 predicted radii, as shares per unit of area; empty if unknown."""
+        """The share of eigenvalues per unit of area, in rings out to 1.2 predicted radii.
+
+        It is empty unless the full spectrum is known.
+        """
         if not (self.found.full and self.expected.radius):
             return {}
         edges = self.expected.radius * (np.arange(_RINGS + 1) / _RINGS_PER_RADIUS)

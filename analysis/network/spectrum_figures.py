@@ -12,13 +12,13 @@ from eilab.models.spec.weight_matrix import describe_entries
 
 _COLOURS = {BULK: SERIES_COLOURS[0], LOCAL: SERIES_COLOURS[4], OUTLIER: SERIES_COLOURS[1]}
 _NEAR = 3
-"""Predicted radii. Beyond them a second panel shows the disc enlarged."""
+"""If an eigenvalue lies beyond this many predicted radii, a second panel enlarges the disc."""
 
 
 def draw_eigenvalues(
     axes: Axes, real: ArrayLike, imag: ArrayLike, kinds: ArrayLike, radius: float | None
 ) -> None:
-    """The columns of the table `eigenvalues`, and a circle of the radius."""
+    """Draw the columns of the table `eigenvalues`, and a circle of the given radius."""
     real, imag, kinds = np.asarray(real), np.asarray(imag), np.asarray(kinds)
     area = float(np.clip(3000 / max(len(real), 1), 1.5, 16))
     for kind, size in ((BULK, area), (LOCAL, max(area, 6)), (OUTLIER, 30)):

@@ -28,8 +28,10 @@ _SAMPLED_DISTANCES = 2_000_000
 
 @dataclass(frozen=True)
 class Structure:
-    """A density is links over ordered pairs of distinct neurons. Every link counts, so self-links
-    and duplicates do too. A value is None where there are no modules, positions, pairs or links.
+    """The structure of a wiring.
+
+    A density is links over ordered pairs of distinct neurons. Every link counts, so self-links and
+    duplicates do too. A value is None where there are no modules, positions, pairs or links.
     """
 
     links: int
@@ -46,7 +48,9 @@ class Structure:
     topological_correlation: float | None
     """The mean share of a pair's input neighbours that both have; pairs lie within a module."""
     outgoing_lengths: FloatArray | None
-    """The total length of each neuron's links; times its rate, its cost of transmission."""
+    """The total length of each neuron's outgoing links. Times its rate, this is its transmission
+    cost.
+    """
 
     def summary(self) -> dict[str, Any]:
         """The values as a table for JSON, without `outgoing_lengths`."""

@@ -22,7 +22,7 @@ _COLOURS = {"before": "#888888", "after": SERIES_COLOURS[0]}
 
 
 def draw_tail(axes: Axes, weights: FloatArray, colour: str) -> None:
-    """The share of all weights that reach each value above 0, on logarithmic axes."""
+    """Draw the share of all weights at or above each positive value, on logarithmic axes."""
     falling = np.sort(weights[weights > 1e-9])[::-1]
     shares = np.arange(1, len(falling) + 1) / len(weights)
     axes.plot(falling, shares, color=colour, drawstyle="steps-post")

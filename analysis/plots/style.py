@@ -29,18 +29,20 @@ def new_figure(rows: int, columns: int, height: float, **options: Any) -> tuple[
 
 
 def population_colours(populations: Iterable[Population]) -> dict[str, str]:
-    """Warm for the excitatory, cool for the inhibitory, and any where that is not known."""
+    """A colour for each population: warm if excitatory, cool if inhibitory, any if that is
+    unknown.
+    """
     colours = {True: cycle(_WARM), False: cycle(_COOL), None: cycle(SERIES_COLOURS)}
     return {each.name: next(colours[each.excitatory]) for each in populations}
 
 
 def literal(text: object) -> str:
-    """A user's text, kept from Matplotlib's reading of $...$ as a formula."""
+    """A user's text, escaped so that Matplotlib does not read $...$ as a formula."""
     return str(text).replace("$", r"\$")
 
 
 def add_legend(figure: Figure, colours: dict[str, str], title: str = "", columns: int = 8) -> None:
-    """Rows of colours above the figure."""
+    """Add a legend of named colours above the figure."""
     legend = figure.legend(
         [Patch(color=colour) for colour in colours.values()],
         ["name"] * len(colours),  # Matplotlib would drop a name that starts with an underscore
@@ -54,18 +56,18 @@ def add_legend(figure: Figure, colours: dict[str, str], title: str = "", columns
 
 
 def include_zero(axes: Axes) -> None:
-    """On the y axis, so that a small change does not look large."""
+    """Extend the y axis to 0, so that a small change does not look large."""
     axes.axhline(0, color="#dddddd", linewidth=0.8, zorder=0)
 
 
 def say_instead(axes: Axes, text: str) -> None:
-    """Fill axes that have nothing to show."""
+    """Write a text on axes that have nothing to show."""
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="#777777")
     axes.set(xticks=[], yticks=[])
 
 
 def draw_raster(axes: Axes, recording: Recording, neurons: IntArray, span: float) -> None:
-    """A row of spikes for each neuron, over the first `span` ms."""
+    """Draw a row of spikes for each neuron, over the first `span` ms."""
     end = recording.t_start + min(recording.duration, span)
     colours = population_colours(recording.populations)
     trains = [recording.train(neuron) for neuron in neurons]
@@ -80,7 +82,7 @@ def draw_raster(axes: Axes, recording: Recording, neurons: IntArray, span: float
 
 
 def histogram_edges(samples: Sequence[FloatArray], grain: float | None = None) -> FloatArray:
-    """About 40 bins over the samples. Values in multiples of `grain` get bins of whole grains."""
+    """The edges of about 40 bins over the samples, each a whole multiple of any `grain` wide."""
     low = min(float(sample.min()) for sample in samples if len(sample))
     high = max(float(sample.max()) for sample in samples if len(sample))
     if grain is None:
@@ -93,7 +95,7 @@ def histogram_edges(samples: Sequence[FloatArray], grain: float | None = None) -
 def draw_shares(
     axes: Axes, values: FloatArray, edges: FloatArray, colour: str, **style: Any
 ) -> None:
-    """A histogram in per cent of the values."""
+    """Draw a histogram in per cent of the values."""
     if len(values):
         axes.stairs(
             100 * np.histogram(values, edges)[0] / len(values), edges, color=colour, **style

@@ -53,7 +53,7 @@ class Axis:
 
     @property
     def logarithmic(self) -> bool:
-        """Whether the values are more evenly spaced that way."""
+        """Whether the values are more evenly spaced on a logarithmic axis than on a linear one."""
         if not self.numeric or len(self.values) < 3 or self.values[0] <= 0:
             return False
         steps, ratios = np.diff(self.values), np.diff(np.log(self.values))
@@ -62,7 +62,7 @@ class Axis:
 
     @property
     def names(self) -> list[str]:
-        """Short enough for a tick or a legend: the values, or else their numbers."""
+        """Short names for ticks and legends: the values themselves, or numbers such as "#2"."""
         if self.numeric:
             short = [value_text(value, digits=4) for value in self.values]
             return short if len(set(short)) == len(short) else list(map(value_text, self.values))
@@ -72,7 +72,7 @@ class Axis:
 
     @property
     def glossary(self) -> str:
-        """For a caption: what any numbered names stand for."""
+        """A sentence for a caption that says what any numbered names stand for."""
         if self.numeric or self.names == self.values:
             return ""
         pairs = (f"{name} is {value}" for name, value in zip(self.names, self.values, strict=True))
@@ -95,7 +95,7 @@ def value_text(value: Any, digits: int = 12) -> str:
 
 
 def curve_colours(names: list[str]) -> dict[str, str]:
-    """Few curves get the usual colours, and more a gradient."""
+    """A colour for each curve: the usual ones for a few curves, and a gradient for more."""
     from matplotlib import colormaps, colors
 
     if len(names) <= len(SERIES_COLOURS):
@@ -105,7 +105,7 @@ def curve_colours(names: list[str]) -> dict[str, str]:
 
 
 def draw_curve(axes: Axes, means: pd.DataFrame, along: Axis, column: str, colour: str) -> None:
-    """Means with their intervals, and the theory dashed. What is undefined leaves a gap."""
+    """Draw means with their intervals, and the theory dashed. An undefined value leaves a gap."""
     places = along.places(means)
     rows, places = means.iloc[np.argsort(places)], np.sort(places)
     x = np.array(along.values)[places] if along.numeric else places
@@ -135,7 +135,7 @@ def draw_curve(axes: Axes, means: pd.DataFrame, along: Axis, column: str, colour
 def draw_curves(
     curves: Mapping[str, pd.DataFrame], along: Axis, labels: Mapping[str, str], title: str
 ) -> Figure:
-    """A panel for each column in `labels`, with the curves by name; `title` heads their legend."""
+    """Draw a panel of curves for each column in `labels`. `title` heads the curves' legend."""
     rows = -(-len(labels) // _PER_ROW)
     figure, axes = new_figure(rows, _PER_ROW, 2.6 * rows + 0.5)
     colours = curve_colours(list(curves)) if len(curves) > 1 else dict.fromkeys(curves, INK)
@@ -151,7 +151,9 @@ def draw_curves(
 
 
 def colour_scale(*samples: pd.Series) -> Normalize:
-    """Over all the samples; logarithmic if they are positive, far apart and mostly small."""
+    """One colour scale for all samples. It is logarithmic if they are positive, far apart and
+    mostly small.
+    """
     values = pd.concat(samples).dropna()
     if values.empty:
         return Normalize(0, 1)
@@ -170,7 +172,7 @@ def draw_map(
     scale: Normalize | None = None,
     colours: str = "viridis",
 ) -> None:
-    """A tile for each pair of values, grey where there is no number."""
+    """Draw a tile for each pair of values, grey where there is no number."""
     axes.set_title(literal(title), fontsize="medium")
     if means[column].isna().all():
         say_instead(axes, "undefined")
@@ -188,7 +190,7 @@ def draw_map(
 
 
 def draw_maps(means: pd.DataFrame, across: Axis, up: Axis, labels: Mapping[str, str]) -> Figure:
-    """For each column in `labels`: the mean, and any theory on the same scale."""
+    """Draw a map of the mean of each column in `labels`, and of any theory on the same scale."""
     panels: list[tuple[str, str, Normalize]] = []
     for column, label in labels.items():
         shown = [key for key in (column, THEORY + column) if key in means]
@@ -205,7 +207,9 @@ def draw_maps(means: pd.DataFrame, across: Axis, up: Axis, labels: Mapping[str, 
 
 
 def split_into_curves(means: pd.DataFrame, by: list[Axis]) -> dict[str, pd.DataFrame]:
-    """The rows of each combination of values, by its name; none if they are too many to draw."""
+    """The rows for each combination of values, by its name. It is empty if they are too many to
+    draw.
+    """
     parts = [np.array(axis.names)[axis.places(means)] for axis in by]
     names = [", ".join(part[row] for part in parts) for row in range(len(means))]
     if len(set(names)) > MOST_CURVES:

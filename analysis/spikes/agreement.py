@@ -19,7 +19,8 @@ from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.models.core.arrays import FloatArray
 
 TOLERANCE = 3.0
-"""Runs differ if their distance is over this many yardsticks.
+"""Runs differ if their distance is over this many times the distance between trials (the
+yardstick).
 
 With three trials a side, equal simulators stay under it in about 99% of comparisons.
 """

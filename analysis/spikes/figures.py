@@ -183,7 +183,7 @@ def draw_mean_voltages(findings: Findings) -> Drawn:
 
 
 def _scatter(axes: Axes, findings: Findings, x: FloatArray, y: FloatArray) -> int:
-    """A dot for each neuron of a sample of those with finite values; gives their count."""
+    """Draw a dot for each of a sample of the neurons with finite values, and give their number."""
     populations = findings.recording.populations
     colours = list(population_colours(populations).values())
     neurons = np.flatnonzero(np.isfinite(x) & np.isfinite(y))

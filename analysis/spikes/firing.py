@@ -29,9 +29,9 @@ class SpikeSettings(Settings):
     max_lag: PositiveTime = 50.0
     """The greatest lag of the cross-correlograms."""
     sample: Annotated[PositiveCount, Field(ge=2, le=5000)] = 200
-    """The random neurons for correlations, cross-correlograms and rebuilt inputs."""
+    """The number of random neurons for correlations, cross-correlograms and rebuilt inputs."""
     min_spikes: Annotated[PositiveCount, Field(ge=3)] = 5
-    """The least spikes that give a neuron a CV."""
+    """The fewest spikes that a neuron needs for its CV to count."""
 
 
 class SpikeStatistics:

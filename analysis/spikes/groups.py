@@ -23,7 +23,7 @@ MODULE_DYNAMICS = {
 """The labels and units of `module_dynamics`."""
 
 _SIGNIFICANT = 3
-"""Standard errors by which an autocorrelation must pass that of white noise."""
+"""The number of standard errors by which an autocorrelation must exceed that of white noise."""
 
 
 def group_counts(
@@ -86,7 +86,9 @@ def longest_silences(recording: Recording, groups: IntArray) -> FloatArray:
 
 
 def autocorrelation(counts: FloatArray) -> FloatArray:
-    """The mean over the rows that vary, at lags from 0 to a quarter of their length."""
+    """The mean autocorrelation of the rows that vary, at lags from 0 to a quarter of their
+    length.
+    """
     from scipy.fft import irfft, rfft
 
     length = counts.shape[1]
@@ -117,7 +119,7 @@ def intrinsic_timescale(counts: FloatArray, width: float) -> float | None:
 
 
 def modules_of(recording: Recording) -> IntArray:
-    """A network without modules is one."""
+    """Each neuron's module. A network without modules counts as one module."""
     return recording.annotations.get("module", np.zeros(recording.size, np.int32))
 
 

@@ -54,7 +54,7 @@ def _rows(table: Summary, prefix: str = "") -> Iterator[tuple[str, str]]:
 
 
 class CustomResults(UsersNumbers, ProtocolMeasure):
-    """Hands on the numbers that a user's protocol returned."""
+    """Puts the numbers that a user's protocol returned into the summary."""
 
     name = "custom"
     keys = tabulated = (name,)

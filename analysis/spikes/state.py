@@ -43,7 +43,7 @@ def falls_silent(trial: Recording, baseline: float) -> bool:
 
 
 def active_neurons(recording: Recording) -> BoolArray:
-    """Marks the neurons that fired, and binary neurons that were on at any time."""
+    """A mask of the neurons that fired, and of binary neurons that were active at any time."""
     return recording.annotations.get(ACTIVITY, recording.spike_counts) > 0
 
 
@@ -62,8 +62,10 @@ def _state_of_tally(recording: Recording, last_warmup_spike: float | None) -> st
 
 
 def _state_of_spikes(recording: Recording, last_warmup_spike: float | None) -> str:
-    """A final silence counts if it is long, far longer than any pause before it, and far too long
-    for the rate before it. Sparse firing and the pauses between bursts are thus still "active".
+    """The state of a spiking network: "active", "fell silent" or "silent".
+
+    A final silence counts if it is long, far longer than any pause before it, and far too long for
+    the rate before it. Sparse firing and the pauses between bursts are thus still "active".
     """
     last = last_spike(recording, last_warmup_spike)
     if last is None:

@@ -7,11 +7,13 @@ Window = tuple[float, float]
 
 
 class NoTheory(Exception):
-    """Says why no theory applies."""
+    """Raised with the reason why no theory applies."""
 
 
 class Declined(NoTheory):
-    """eilab has a theory for this wiring and these cells, but this run breaks its assumptions."""
+    """Raised when there is a theory for the wiring and the cells, but the run breaks its
+    assumptions.
+    """
 
     @property
     def note(self) -> Note:

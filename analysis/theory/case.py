@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 
 @dataclass
 class Case:
-    """A network during a window of time."""
+    """The case that a theory is asked to predict: a network during a window of time."""
 
     network: Network
     window: Window
     field_sigma: float | None = None
     changes: Sequence[Change] = ()
-    """What was done to the network that `network` does not show."""
+    """The changes to the network that `network` does not show."""
     measured: Mapping[str, Any] = field(default_factory=dict)
     """A run's measures, for a theory that estimates a parameter from them."""
 
@@ -48,7 +48,7 @@ class Case:
 
 
 def case_of(findings: Findings) -> Case:
-    """The case of a run's featured trial. Ask for it through `findings.once`."""
+    """The case of the trial that the general statistics describe. Get it by `findings.once`."""
     seen = findings.observation
     assert seen.network is not None
     return Case(seen.network, seen.window, findings.settings.field_sigma, seen.changes)

@@ -49,7 +49,7 @@ class CorrelatedInput:
 
     @property
     def _own(self) -> float:
-        """The probability of a spike in a step."""
+        """The probability that an input's own train has a spike in a step."""
         return (1 - self.correlation) * self.rate / self._fastest
 
     @property

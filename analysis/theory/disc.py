@@ -10,9 +10,9 @@ from eilab.models.core.arrays import FloatArray
 
 
 def sparse_moments(density: float, mean: float, sd: float) -> tuple[float, float]:
-    """The mean and variance of an entry that has these with the `density`, and is else 0.
+    """The mean and variance of a sparse matrix's entry (Eqs. 15 and 16).
 
-    Eqs. 15 and 16.
+    The entry has the given `mean` and `sd` with probability `density`, and is otherwise 0.
     """
     return density * mean, density * (max(1 - density, 0) * mean**2 + sd**2)
 
@@ -25,7 +25,8 @@ def critical_time_constant(radius: float, outlier: float) -> float | None:
 
 @dataclass(frozen=True)
 class Disc:
-    """The bulk. Each variance is that of an entry, zeros included, times the matrix's size.
+    """The disc of bulk eigenvalues. Each variance is an entry's, zeros included, times the matrix
+    size.
 
     Columns without variance put their share of the eigenvalues at 0. `cumulative` counts those,
     and the densities do not.
@@ -52,7 +53,9 @@ class Disc:
         return self._inside(modulus, (precision_e + precision_i - difference * step) / 2 / math.pi)
 
     def density_by_ratio(self, modulus: ArrayLike) -> FloatArray:
-        """The same, in the form with the ratio of the variances (Eqs. 19-21)."""
+        """The density in the form with the ratio of the variances (Eqs. 19-21). It equals
+        `density`.
+        """
         if (uniform := self._uniform_density()) is not None:
             return self._inside(modulus, uniform)
         gap, share = 1 - self.variance_i / self.variance_e, self.excitatory_share

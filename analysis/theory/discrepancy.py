@@ -19,11 +19,13 @@ more than `_STANDARD_ERRORS` of the run's."""
 _STANDARD_ERRORS = 3
 _BLOCKS = 10
 _FEWEST_SPIKES = 20
-"""Silence contradicts a prediction only if that has at least this many spikes in the window."""
+"""Silence contradicts a prediction only if that expects at least this many spikes in the window."""
 
 
 def discrepancy_notes(findings: Findings, theory: Mapping[str, Any]) -> list[Note]:
-    """A note if the run is far from every state that the theory allows, or its state is none."""
+    """A note if the run is far from every predicted state, or is not active where activity is
+    predicted.
+    """
     recording = findings.recording
     if "x" in findings.available:
         state = findings.finding("rate_units").values["state"]
@@ -89,7 +91,9 @@ def _spikes(recording: Recording, values: FloatArray) -> FloatArray:
 def _distance(
     recording: Recording, predicted: FloatArray, measured: FloatArray, errors: FloatArray
 ) -> FloatArray:
-    """Each population's difference over what is tolerated, so that above 1 is far."""
+    """Each population's difference from the prediction, divided by the tolerance. Above 1 is
+    far.
+    """
     larger = np.maximum(np.maximum(predicted, measured), 1e-12)
     counting = larger / np.sqrt(_spikes(recording, larger))
     tolerated = np.maximum(_SHARE * larger, _STANDARD_ERRORS * np.maximum(errors, counting))

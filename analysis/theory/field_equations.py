@@ -23,9 +23,9 @@ class FieldPoint:
     rates: FloatArray
     """The rates of E and I in Hz."""
     uniform_eigenvalue: complex
-    """The leading one of the modes in which all modules move together."""
+    """The leading eigenvalue of the modes in which all modules move together."""
     eigenvalue: complex
-    """The leading one of all modes."""
+    """The leading eigenvalue of all modes."""
 
     @property
     def voltages(self) -> FloatArray:

@@ -19,7 +19,7 @@ Pair = float | tuple[float, float]
 
 DEFAULT_SIGMA = 7.0
 LOGISTIC_SCALE = np.pi / np.sqrt(3)
-"""Makes sigma the standard deviation of the logistic distribution."""
+"""The factor that makes sigma the standard deviation of the logistic distribution."""
 
 _CELL_KEYS = ("cm", "tau_m", "tau_syn_E", "tau_syn_I", "v_rest", "v_thresh", "e_rev_E", "e_rev_I")
 _POSITIVE = ("modules", "sigma", "sizes", "cm", "tau_m", "tau_syn_E", "tau_syn_I")
@@ -108,7 +108,9 @@ class FieldModel:
 
     @classmethod
     def of(cls, network: Network, window: Window, sigma: Pair = DEFAULT_SIGMA) -> "FieldModel":
-        """The equations of a network during a window of time; or raise NoTheory."""
+        """The equations of a network during a window of time. It raises NoTheory if they do not
+        apply.
+        """
         wiring = uniform_modules(network.wiring_settings)
         if network.cell_names != "IF_cond_exp":
             raise NoTheory(f"they are for IF_cond_exp cells, not {network.cell_names}")

@@ -20,7 +20,9 @@ _DRAWS_AT_ONCE = 2**18
 
 @dataclass(frozen=True)
 class FieldTraces:
-    """Means over each millisecond, indexed by trial, millisecond, module, and E or I."""
+    """Solutions of the field equations, as means indexed by trial, millisecond, module, and E or
+    I.
+    """
 
     voltages: FloatArray
     rates: FloatArray

@@ -1,4 +1,4 @@
-"""What the diffusion theories read off a network's cells, synapses and inputs."""
+"""The properties of a network's cells, synapses and inputs that the diffusion theories use."""
 
 import math
 from collections.abc import Mapping
@@ -155,7 +155,11 @@ def poisson_flow(cell: Mapping[str, Any], power: int = 1) -> FloatArray:
 
 
 def diffusion_caveats(largest_jump: float, slowest_synapse: float) -> list[Note]:
-    """Notes on a jump, as a share of the way to threshold, and a correlation time over tau_m."""
+    """Notes on large jumps and slow synapses, which break the diffusion approximation.
+
+    `largest_jump` is a share of the way from reset to threshold, and `slowest_synapse` is a
+    correlation time divided by tau_m.
+    """
     notes = []
     if largest_jump > _LARGE_JUMP:
         text = (

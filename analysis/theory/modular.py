@@ -22,7 +22,9 @@ from eilab.models.spec.network import Network
 from eilab.models.wirings.modular_networks.modular import Modular
 
 _SHORT_DELAY = 0.5
-"""At the paper's 20 Hz, a delay of this many ms takes about a fifth off the damping."""
+"""The longest delay in ms that is ignored. At the paper's 20 Hz it cuts the damping by about a
+fifth.
+"""
 _DYNAMICS = ("eigenvalue_real_per_ms", "eigenvalue_imag_per_ms", "peak_frequency_hz")
 
 

@@ -18,7 +18,7 @@ _MARGIN_IN_SD = 3
 
 
 def uniform_modules(wiring: WiringSettings) -> Modular:
-    """The wiring, if it has the densities of Eq. 9; or raise NoTheory."""
+    """The wiring, if it has the densities of Eq. 9. Otherwise it raises NoTheory."""
     if not isinstance(wiring, Modular):
         raise NoTheory(f"the network is {wiring.kind}, not modular")
     if wiring.modules == 1:

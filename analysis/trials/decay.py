@@ -31,8 +31,9 @@ _NEAR = 1 / 3
 """How far a bend may lie from 0, or under 1. Its interval may reach to a half."""
 _UNLIKELY = 0.01
 _LEAD_IN = 7
-"""Bins before its decade for which a power law must hold too. The passage from a fast exponential
-to a slow one looks straight for about a decade."""
+"""The number of bins before its decade over which a power law must hold too. The passage from a
+fast exponential to a slow one looks straight for about a decade.
+"""
 
 
 class Interval(NamedTuple):
@@ -52,14 +53,16 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Decade:
-    """Fits to the logarithm of the mean. Slopes and the rate are positive for a decay."""
+    """Fits to the logarithm of the mean over one decade. Slopes and the rate are positive for a
+    decay.
+    """
 
     start: float
     stop: float
     slope: Interval
     late_slope: Interval
     late_rate: Interval
-    """Against time itself, in the second half."""
+    """The rate of exponential decay (the slope against time itself) in the second half."""
     bend: Interval
 
 
@@ -67,11 +70,13 @@ class Decade:
 class Decay:
     verdict: str
     reason: str = ""
-    """Why it is undecided."""
+    """The reason, if the verdict is undecided."""
     decade: Decade | None = None
 
     def summary(self) -> dict[str, Any]:
-        """The exponent and the decay time are given only with their verdicts."""
+        """The summary of the decay. The exponent and the decay time come only with their
+        verdicts.
+        """
         decade, unknown = self.decade, Interval()
         found = dict.fromkeys(("exponent", "decay_time_ms", "slope", "bend"), unknown)
         if decade:
@@ -91,7 +96,9 @@ class Decay:
 
 
 def judge_decay(bins: LogBins, members: FloatArray) -> Decay:
-    """`members` has a row of binned activity for each independent member of the ensemble."""
+    """Judge the form of a decay. `members` has a row of binned activity for each independent
+    member.
+    """
     if len(members) < FEWEST_MEMBERS:
         return Decay(UNDECIDED, f"a verdict takes {FEWEST_MEMBERS} independent runs or networks")
     mean, errors = members.mean(axis=0), members.std(axis=0, ddof=1) / math.sqrt(len(members))
@@ -116,7 +123,10 @@ def judge_decay(bins: LogBins, members: FloatArray) -> Decay:
 
 
 def _judge_power_law(decades: list[Decade], fit: Callable[[int], Decade], end: int) -> Decay:
-    """On the latest decade whose bend is known well enough; the later ones must not object."""
+    """Judge a power law on the latest decade whose bend is known well enough.
+
+    The later decades must not contradict it.
+    """
     place = next((n for n, each in enumerate(decades) if each.bend.half_width <= _NEAR), None)
     if place is None:
         return Decay(UNDECIDED, "the ensemble is too small to tell how the decay bends", decades[0])
@@ -140,7 +150,10 @@ def _strays(decade: Decade) -> bool:
 
 
 def _fit_decade(bins: LogBins, members: FloatArray, end: int) -> Decade:
-    """Intervals are the jackknife's over members, since the bins of one run are correlated."""
+    """Fit the decade that ends at bin `end`.
+
+    Intervals come from a jackknife over members, since the bins of one run are correlated.
+    """
     inside, count = slice(end - BINS_PER_DECADE, end), len(members)
     times, values = bins.times[inside], members[:, inside]
     total = values.sum(axis=0)

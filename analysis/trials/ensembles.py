@@ -9,16 +9,19 @@ from scipy.special import stdtrit
 
 CONFIDENCE = 0.95
 COUNT, HALF_WIDTH = ":n", ":ci95"
-"""The endings of the columns beside a mean's."""
+"""The suffixes of the columns that hold a mean's count of values and its half-width."""
 
 
 def half_width(deviation: Any, count: Any) -> Any:
-    """Of Student's interval for the mean of `count` values with this sample s.d.; NaN for one."""
+    """The half-width of Student's interval for a mean of `count` values with this sample s.d.
+
+    It is NaN for one value.
+    """
     return stdtrit(count - 1, (1 + CONFIDENCE) / 2) * deviation / np.sqrt(count)
 
 
 def average(table: pd.DataFrame, keys: Sequence[str], columns: Sequence[str]) -> pd.DataFrame:
-    """A row for each combination of the keys, in the table's order.
+    """Average the columns, with a row for each combination of the keys, in the table's order.
 
     Each column gives its mean, the half-width of that, and the count of values, which leaves out
     those that are undefined.

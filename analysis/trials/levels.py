@@ -79,7 +79,10 @@ class Observed:
 
 @dataclass(frozen=True)
 class Levels:
-    """Controls are measured by the groups of the experiment's network. Times are in ms."""
+    """The measures of a hierarchical network and its controls. Times are in ms.
+
+    The controls are measured in the same groups of neurons as the experiment's network.
+    """
 
     observed: Mapping[str, Observed]
     levels: Sequence[IntArray]
@@ -152,7 +155,7 @@ class Levels:
 
     @cached_property
     def spreads(self) -> dict[str, Spread]:
-        """For each network, how the kick changes the rate in Hz at each distance."""
+        """The change of rate in Hz that the kick causes at each distance, by network."""
         width, sizes = self.settings.bin, np.bincount(self._distances)
 
         def rates(trials: Sequence[Recording]) -> FloatArray:
@@ -281,7 +284,7 @@ class Levels:
 
 
 def _observed(design: HierarchyDesign, results: Results) -> dict[str, Observed]:
-    """What there is of each network whose spontaneous recording is whole."""
+    """The recordings of each network whose spontaneous recording is complete."""
     observed, windows = {}, results.windows()
     for name in dict.fromkeys(str(trial.labels["network"]) for trial in results.trials):
         first, *others = (n for n, t in enumerate(results.trials) if t.labels["network"] == name)

@@ -9,7 +9,7 @@ from eilab.models.results.designs import Design
 
 
 class ProtocolMeasure(Measure):
-    """Applies to the results of one kind of protocol, which it knows by their design.
+    """The base of measures that apply to one kind of protocol, which they recognise by its design.
 
     If the run stopped early, it concludes from the trials that were finished.
     """
@@ -30,4 +30,6 @@ class ProtocolMeasure(Measure):
 
     @abstractmethod
     def conclude(self, design: Any, findings: Findings) -> Finding | None:
-        """The finding, whose values go under the measure's key; None if too little is finished."""
+        """The finding, whose values go under the measure's key, or None if too few trials
+        finished.
+        """

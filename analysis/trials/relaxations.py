@@ -33,17 +33,20 @@ HEADLINES = {
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Runs are in order of network, then launch. Times are in ms from the launch."""
+    """The decays of an ensemble of runs, ordered by network and then by launch.
+
+    Times are in ms from the launch.
+    """
 
     bins: LogBins
     seeds: Sequence[int]
     """The seed of each network."""
     courses: FloatArray
-    """A row for each run, and a column for each bin."""
+    """The time courses, with a row for each run and a column for each bin."""
     lifetimes: FloatArray | None
     """Each run's lifetime, infinite if it is alive at the end. None if drive never stops."""
     signal: str
-    """The courses' name: "activity" or "rate_hz"."""
+    """The quantity that the courses hold: "activity" or "rate_hz"."""
 
     @cached_property
     def members(self) -> FloatArray:
@@ -143,7 +146,7 @@ class RelaxationMeasure(ProtocolMeasure):
     labels = under(name, HEADLINES)
 
     def conclude(self, design: RelaxationDesign, findings: Findings) -> Finding | None:
-        # Each network counts alike, so one that lacks some launches is left out, if not alone.
+        # Each network counts alike, so one that lacks some launches is left out unless it is alone.
         runs = design.runs[: len(design.runs) // design.launches * design.launches] or design.runs
         if not runs:
             return None

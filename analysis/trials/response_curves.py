@@ -59,7 +59,9 @@ class Condition:
 
 @dataclass(frozen=True)
 class ResponseCurve:
-    """The first condition is the sham, and the others grow in strength. Times are in ms."""
+    """The responses to a series of stimuli: first the sham, then rising strengths. Times are in
+    ms.
+    """
 
     conditions: Sequence[Condition]
     baseline: float
@@ -68,7 +70,9 @@ class ResponseCurve:
     voltage_groups: IntArray
     bin: float
     has_ratios: bool
-    """Whether the ratio of two strengths means anything."""
+    """Whether the ratio of two strengths has a meaning, which it lacks for the voltages of
+    kicks.
+    """
 
     @cached_property
     def responses(self) -> list[Response]:
@@ -90,7 +94,9 @@ class ResponseCurve:
 
     @cached_property
     def strongest(self) -> int:
-        """The place of the strongest condition. Among kicks, it is the farthest from baseline."""
+        """The index of the strongest condition. Among kicks, it is the farthest from the
+        baseline.
+        """
         if self.has_ratios:
             return len(self.conditions) - 1
         resting = np.mean([course.baseline for course in self.courses["voltage"]])
@@ -98,7 +104,7 @@ class ResponseCurve:
 
     @property
     def _weakest(self) -> int:
-        """The place of the weakest condition. A current of 0 counts as one more sham."""
+        """The index of the weakest condition. A current of 0 counts as one more sham."""
         return 1 if self.conditions[1].reached else 2
 
     @cached_property

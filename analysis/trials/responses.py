@@ -45,7 +45,7 @@ class Course:
 
 @dataclass(frozen=True)
 class Response:
-    """Means over trials, and over the neurons of a region."""
+    """The response to a stimulus, averaged over trials and over the neurons of a region."""
 
     rate: Course
     rates_by_population: dict[str, Course]
@@ -88,7 +88,8 @@ def average_response(
 
 
 def dynamic_range(strengths: FloatArray, sizes: FloatArray, logarithmic: bool) -> float | None:
-    """x90 / x10: the strengths at 90% and 10% of the way from the least response to the greatest.
+    """The ratio x90 / x10 of the strengths at 90% and 10% of the way from least to greatest
+    response.
 
     The way is measured on a `logarithmic` or a linear scale of responses. Noise is first removed
     by the nearest rising curve, which is interpolated over the logarithms of the strengths.

@@ -13,7 +13,7 @@ _SHUFFLES = 2000
 
 @dataclass(frozen=True)
 class Spread:
-    """A row for each place, and a column for each bin after the stimulus."""
+    """The effect of a stimulus, with a row for each place and a column for each bin after it."""
 
     excess: FloatArray
     """The mean of the stimulated trials, less that of the shams."""
@@ -21,20 +21,21 @@ class Spread:
     """The chance of as large a difference, at any place and time, if the stimulus did nothing."""
 
     def first_bin(self, place: int) -> int | None:
-        """The first in which the place responds."""
+        """The first bin in which the place responds, or None if it never does."""
         responding = np.flatnonzero(self.p[place] < LEVEL)
         return int(responding[0]) if len(responding) else None
 
 
 def can_detect(trials: int) -> bool:
-    """Whether so many trials, and as many shams, can be split in enough ways for a test."""
+    """Whether this many trials, and as many shams, can be split in enough ways for a test."""
     return 2 / math.comb(2 * min(trials, 30), min(trials, 30)) < LEVEL
 
 
 def measure_spread(
     stimulated: FloatArray, shams: FloatArray, generator: np.random.Generator
 ) -> Spread:
-    """From values by trial, place and bin, by a permutation test on the greatest difference.
+    """Find the spread from values by trial, place and bin, by a permutation test on the greatest
+    difference.
 
     Each difference is scaled by the s.d. over all trials. Shuffling whole trials needs no
     assumption on bursts or correlations, and corrects for the many bins and places.

@@ -30,7 +30,7 @@ class SteadyCurve:
     drives: FloatArray
     """The drives in ascending order, from the sham's 0."""
     activities: FloatArray
-    """A row for each trial, and a column for each drive."""
+    """The mean activities, with a row for each trial and a column for each drive."""
 
     @cached_property
     def means(self) -> FloatArray:
@@ -48,7 +48,8 @@ class SteadyCurve:
         return float(self.means[0] + share * (1 - self.means[0]))
 
     def reaching(self, share: float) -> float | None:
-        """The drive that gives a level, on the nearest rising curve; None beyond those tried.
+        """The drive at which the nearest rising curve reaches a `level`, or None if no tried drive
+        does.
 
         Between two drives the response is taken to be a power of the drive.
         """

@@ -20,7 +20,7 @@ _STRENGTH_LABELS = {
     "rate": "Rate of the drive (Hz)",
 }
 _SAMPLES_PER_TAU = 20
-"""With fewer samples in a membrane time constant, the area under a decay is over 2.5% too small."""
+"""The fewest samples per tau_m. With fewer, the area under a decay is over 2.5% too small."""
 
 
 class StimulationMeasure(ProtocolMeasure):

@@ -88,7 +88,8 @@ def _positions(findings: Findings) -> FloatArray | None:
 def _image(
     positions: FloatArray, values: FloatArray, background: float, coarse: bool = False
 ) -> FloatArray:
-    """A square for each neuron, about as wide as the gap to the next. Later ones lie on top.
+    """An image with a square for each neuron, about as wide as the gap to the next. Later ones lie
+    on top.
 
     If `coarse`, the squares lie on a grid of their own width, which makes a far smaller file.
     """
@@ -122,7 +123,7 @@ def _palette(populations: Sequence[Population]) -> IntArray:
 def draw_snapshot(
     axes: Axes, positions: FloatArray, states: IntArray, populations: Sequence[Population]
 ) -> None:
-    """The active neurons at their places, in their populations' colours."""
+    """Draw the active neurons at their positions, in their populations' colours."""
     axes.imshow(
         _palette(populations)[_frame(positions, states, populations)], interpolation="nearest"
     )

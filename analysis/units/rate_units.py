@@ -35,7 +35,7 @@ This is about three turns of a cycle; a one-way drift travels 3.5.
 
 
 def of_network(recording: Recording, signal: str) -> FloatArray:
-    """The r.m.s. over all units, from that of each population."""
+    """The r.m.s. of a signal over all units, from its r.m.s. in each population."""
     sizes = np.array([population.size for population in recording.populations])
     return np.sqrt(np.square(recording.signals[signal].values) @ sizes / recording.size)
 

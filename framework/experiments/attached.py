@@ -1,4 +1,4 @@
-"""The settings that name files: reading those once, and storing them with the results."""
+"""Settings that name files. Each file is read once, and is stored with the results."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping
@@ -18,7 +18,8 @@ _SWEPT = ("sweep.over.", "sweep.points.")
 
 
 def attach(tables: Any, folder: Path, prefix: str = "") -> Any:
-    """The tables, nested or dotted, with an Attachment wherever they name a file from `folder`.
+    """The tables, nested or dotted, with each file name replaced by an Attachment read from
+    `folder`.
 
     A file that cannot be read stays a path: it is a fault only if no later layer replaces it.
     """
@@ -77,7 +78,7 @@ def attachments(tables: Any) -> Iterator[Attachment]:
 
 
 def replaced(tables: Any, change: Callable[[Attachment], Any]) -> Any:
-    """The tables with each Attachment changed."""
+    """The tables with each Attachment replaced by the result of `change`."""
     if isinstance(tables, dict):
         return {key: replaced(value, change) for key, value in tables.items()}
     if isinstance(tables, list):
@@ -86,7 +87,9 @@ def replaced(tables: Any, change: Callable[[Attachment], Any]) -> Any:
 
 
 def reattach(tables: Any, folder: Path, origins: Mapping[str, str]) -> Any:
-    """As `attach`, for the copies in a folder, of which `origins` says where each came from."""
+    """Attach the copies of files in `folder`, as `attach` does. `origins` has each one's first
+    path.
+    """
 
     def traced(copy: Attachment) -> Attachment:
         return Attachment.of(copy.content, Path(origins.get(copy.file, copy.origin)), copy.member)
@@ -95,9 +98,9 @@ def reattach(tables: Any, folder: Path, origins: Mapping[str, str]) -> Any:
 
 
 def store_attachments(tables: Any, folder: Path, beside: Path | None = None) -> None:
-    """Put the files in the folder, under the names by which the tables know them.
+    """Write the attached files into the folder, under the names that the tables use.
 
-    Where the folder `beside` has them already, the two share the space if they can.
+    If the folder `beside` has them already, they are hard-linked where possible.
     """
     for each in {each.file: each for each in attachments(tables)}.values():
         copy = folder / each.file

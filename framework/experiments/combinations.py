@@ -1,4 +1,4 @@
-"""From a [sweep] table to the experiments that it stands for."""
+"""Expands a [sweep] table into its experiments."""
 
 import json
 import re
@@ -12,7 +12,7 @@ from eilab.experiments.sweep_table import Range, SweepTable
 from eilab.models.core.errors import InputError
 
 Check = Callable[[Table], Experiment]
-"""Gives the experiment with values set by dotted key."""
+"""A function that gives the experiment with some values set by dotted key."""
 
 _RANGE_WITHOUT_SCALE = re.compile(r"[-+.\d][^:]*(:[^:]+){1,2}")
 
@@ -20,7 +20,8 @@ _RANGE_WITHOUT_SCALE = re.compile(r"[-+.\d][^:]*(:[^:]+){1,2}")
 def checked_combinations(
     sweep: SweepTable, check: Check
 ) -> Iterator[tuple[Table, Experiment, Table]]:
-    """Each combination's values as given, its experiment, and that as tables.
+    """Yield each combination's values as written, its experiment, and that experiment's
+    tables.
 
     The last key of the grid runs fastest. Raises InputError, naming the first faulty combination.
     """
@@ -67,7 +68,7 @@ def look_up(tables: Table, key: str) -> Any:
 
 
 def as_text(value: Any) -> str:
-    """A value as --set takes it."""
+    """A value as text, in the form that --set takes."""
     if isinstance(value, dict):
         items = (
             f"{key} = {json.dumps(each) if isinstance(each, str) else as_text(each)}"

@@ -45,11 +45,11 @@ class Experiment(Settings):
     described_as = "an experiment"
 
     description: str = ""
-    """Shown in the report. It is not inherited."""
+    """A description for the report. It is not inherited through `extends`."""
     seed: Seed = 1
-    """From it come the wiring, parameters, initial state, drive and samples."""
+    """The seed of the wiring, the parameters, the initial state, the drive and the samples."""
     trial: Count = 0
-    """Another number gives the same network another initial state and drive."""
+    """The trial's number. Another number gives the same network another initial state and drive."""
     network: SerializeAsAny[WiringSettings]
     neuron: Neuron
     synapses: Synapses = Field(default_factory=Synapses)
@@ -110,7 +110,9 @@ def _read_input(name: str, table: Any, info: ValidationInfo) -> InputSettings:
 
 
 def _context(cells: Mapping[str, CellKind]) -> dict[str, Any]:
-    """What the other tables must know of the cells to read and write their weights."""
+    """The context that the other tables need to read and write weights: the cells and their
+    unit.
+    """
     # Without a kind of cell there is no unit of weight, and that is the first fault reported.
     unit, *others = {cell.weight_unit for cell in cells.values()} or {"mV"}
     return {WEIGHT: None if others else unit, CELLS: cells}
@@ -146,7 +148,7 @@ def _checked(tables: dict[str, Any]) -> Experiment:
 
 
 def _with_defaults_of(cell: CellKind, tables: dict[str, Any]) -> dict[str, Any]:
-    """What the kind of cell changes about the defaults of other tables."""
+    """The tables, with the defaults that depend on the cell type filled in."""
     defaults: dict[str, Any] = {} if "v" in cell.records else {"record": {"voltages": 0}}
     if TALLY in cell.records:
         defaults |= {"protocol": {"timestep": 1.0}, "synapses": {"delay": 1.0}}

@@ -21,8 +21,11 @@ _OF_WEIGHTS = {"weight", "weight_factor", "scale_with_indegree"}
 
 
 def overlay(base: Table, layer: Table) -> Table:
-    """The layer's values win. Where it changes a `kind`, the base's keys that the new kind lacks
-    are dropped, since the layer has no way to remove them."""
+    """Lay the tables of `layer` over those of `base`. The layer's values win.
+
+    Where the layer changes a `kind`, the base's keys that the new kind lacks are dropped, since the
+    layer has no way to remove them.
+    """
     base, kind_before = dict(base), _kind_in(base, "network")
     if _kind_in(layer, "network") == "pynn" and kind_before not in (None, "pynn"):
         base = {name: table for name, table in base.items() if name not in _OF_A_MODEL}
@@ -48,7 +51,7 @@ def overlay(base: Table, layer: Table) -> Table:
 
 
 def _with_kinds_changed(name: str, key: str | None, base: Any, layer: Any) -> Any:
-    """The same rule for tables that the user names: [inputs.NAME] and [neuron.of.NAME]."""
+    """Drop the keys that a new `kind` lacks from the [inputs.NAME] or [neuron.of.NAME] tables."""
     if not (isinstance(base, dict) and isinstance(layer, dict)):
         return base
     if key:
@@ -75,7 +78,9 @@ def _takes_weights_from_file(base: Table, layer: Table) -> bool:
 
 
 def _refuse_doubtful_factors(synapses: Table, layer: Table) -> None:
-    """Beside a wiring from a file, a factor may be a preset's, or be meant for the file."""
+    """Refuse an inherited `weight_factor` on a wiring file, as it may or may not be meant for
+    it.
+    """
     renewed = dict(dotted(layer))
     for key, value in dotted(synapses, "synapses."):
         if key.endswith(".weight_factor") and value != 1 and key not in renewed:
@@ -87,7 +92,7 @@ def _refuse_doubtful_factors(synapses: Table, layer: Table) -> None:
 
 
 def _with_flat_grid(tables: Table) -> Table:
-    """A swept key may be written nested or in quotes, and must meet itself either way."""
+    """Write the keys of [sweep.over] as dotted keys, so that nested and quoted spellings match."""
     sweep = tables.get("sweep")
     if not isinstance(sweep, dict) or not isinstance(sweep.get("over"), dict):
         return tables
@@ -157,7 +162,7 @@ def dotted(table: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def parse_value(text: str) -> Any:
-    """A value as in a TOML file, but text needs no quotes."""
+    """Parse a value as TOML does, except that text needs no quotes."""
     if text.strip() in ("True", "False"):
         text = text.lower()
     try:

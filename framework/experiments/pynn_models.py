@@ -1,4 +1,4 @@
-"""An experiment whose network is a user's PyNN model, which decides the kinds of cell too."""
+"""Builds a user's PyNN model before the experiment is checked, since it decides the cell types."""
 
 from functools import partial
 from typing import Any
@@ -23,7 +23,7 @@ class _Needed(BaseModel):
 
 
 def with_model_built(tables: dict[str, Any]) -> dict[str, Any]:
-    """Executes the model, if the tables name one."""
+    """The tables with their PyNN model executed and built, if they name one."""
     network = tables.get("network")
     if not isinstance(network, dict) or network.get("kind") != "pynn":
         return tables

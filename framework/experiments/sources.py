@@ -1,4 +1,4 @@
-"""From what a user names (a file, a preset, a run folder, or tables) to an experiment."""
+"""Reads an experiment from a file, a preset, a run folder, or tables."""
 
 import os
 from collections.abc import Mapping
@@ -33,7 +33,7 @@ class Draft:
     tables: Table
     name: str
     origin: str
-    """How errors refer to it."""
+    """The name by which error messages refer to the experiment."""
     run_folder: Path | None = None
     notes: list[Note] = field(default_factory=list)
 
@@ -56,7 +56,9 @@ class Draft:
     def split_sweep(
         self, overrides: Mapping[str, Any] | None = None, seed: int | None = None
     ) -> tuple["Draft", Any]:
-        """The draft with values set by dotted key, and apart from it its [sweep] table or None."""
+        """Set values by dotted key, and give the draft without its [sweep] table, and that table or
+        None.
+        """
         tables = self._with(attach(overrides, Path()), seed)
         sweep = tables.pop("sweep", None)
         return replace(self, tables=tables), sweep
@@ -72,7 +74,7 @@ class Draft:
 
 
 def read_draft(source: Source) -> Draft:
-    """For a single run, which sets a [sweep] table aside and says so."""
+    """Read an experiment for a single run. Any [sweep] table is set aside, with a note."""
     draft, sweep = read_whole_draft(source).split_sweep()
     if sweep is None:
         return draft

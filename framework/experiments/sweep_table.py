@@ -22,7 +22,9 @@ _SCALES = ("linear:", "log:")
 
 @dataclass(frozen=True)
 class Range:
-    """`linear:FIRST:LAST:COUNT` or `log:FIRST:LAST:COUNT`, with both ends."""
+    """A range written as `linear:FIRST:LAST:COUNT` or `log:FIRST:LAST:COUNT`, which includes both
+    ends.
+    """
 
     text: str
     first: float
@@ -48,7 +50,7 @@ class Range:
         between = space(self.first, self.last, self.count)[1:-1]
         if space is np.linspace:
             between[abs(between) < 1e-13 * abs(self.last - self.first)] = 0
-        # To twelve digits, so that a range's 0.3 is the same point as a list's.
+        # Round to twelve digits, so that a range's 0.3 is the same point as a list's.
         rounded = [round(value) if whole else float(f"{value:.12g}") for value in between]
         numbers = [self.first, *rounded, self.last]
         return [with_unit(number, self.unit) if self.unit else number for number in numbers]
@@ -66,14 +68,16 @@ def _read_ends(first: str, last: str, name: str) -> tuple[float, float, str | No
 
 @dataclass(frozen=True)
 class SweepTable:
-    """Each of `points` is crossed with the grid of `over`, and all is run `repeats` times."""
+    """The [sweep] table. Each of `points` is crossed with the grid of `over`, and run `repeats`
+    times.
+    """
 
     over: dict[str, list[Any]]
     """The values or the range of the dotted key KEY. Several keys make a grid."""
     points: list[Table]
     """Keys that change together. Each of these tables is crossed with the grid."""
     repeats: int
-    """Runs of each combination, each with a seed of its own."""
+    """The number of runs of each combination, each with a seed of its own."""
     spikes: bool
     """Keep each point's spikes, in a run folder."""
 
@@ -161,7 +165,7 @@ def overlap(key: str, other: str) -> bool:
 
 
 def plain(value: Any) -> Any:
-    """What a caller gave, with arrays, ranges and quantities as JSON's lists, numbers and text."""
+    """Convert arrays, ranges and quantities in a value to JSON's lists, numbers and text."""
     if hasattr(value, "dimensionality"):
         numbers = np.asarray(value).tolist()
         unit = value.dimensionality.string
@@ -193,7 +197,7 @@ def parse_over(texts: Iterable[str]) -> dict[str, list[Any]]:
 
 
 def _split_at_commas(text: str) -> list[str]:
-    """But not at those inside quotes or brackets."""
+    """Split text at the commas that are outside quotes and brackets."""
     items, depth, quote, escaped = [""], 0, "", False
     for letter in text:
         if quote:

@@ -1,4 +1,4 @@
-"""Experiment files, as editors save them and people type them."""
+"""Reads experiment files, with advice on common mistakes in typing them."""
 
 import re
 import tomllib
@@ -41,7 +41,9 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _without_pasted_characters(text: str) -> str:
-    """Outside strings, the spaces and the minus of a web page or a paper are the plain ones."""
+    """Replace the typographic spaces and minus signs of pasted text by plain ones, outside
+    strings.
+    """
     parts = _STRING_OR_COMMENT.split(text)
     for index, part in enumerate(parts):
         if UNKNOWN in part and not part.startswith("#"):

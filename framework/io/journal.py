@@ -1,8 +1,9 @@
 """Spikes appended to a file as they come, so that even a killed run keeps them.
 
-A line of JSON, then for each piece of the run, little-endian: the step reached and the count of
-spikes (int64), the neurons (int32), and their stamps (int64). A piece that has -1 for its step
-opens a trial instead, and holds that many bytes of JSON. An empty one with -2 discards that trial.
+The file starts with a line of JSON. Then each piece of the simulation has, little-endian: the step
+reached and the count of spikes (int64), their neurons (int32), and their time steps (int64). An
+entry with -1 for its step opens a trial instead, and holds that many bytes of JSON. An empty entry
+with -2 discards that trial.
 """
 
 import json
@@ -90,7 +91,7 @@ def _entries(body: bytes) -> Iterator[_Piece | TrialWindow | None]:
 
 
 def read_journal(path: Path) -> tuple[Recording, list[Slot]]:
-    """The spikes of all whole pieces, and the slots of any trials."""
+    """The spikes in a journal, up to any damage, and the place of each trial among them."""
     line, _, body = path.read_bytes().partition(b"\n")
     try:
         head = json.loads(line)

@@ -58,7 +58,7 @@ class Run:
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
-        """Versions, seeds, threads and ranks."""
+        """The run's versions, seeds, threads and ranks."""
         return files.read_json(self.path / files.PROVENANCE)
 
     @property

@@ -38,7 +38,7 @@ from eilab.reports.run_report import render_run_report
 from eilab.runs.summary import add_notes, summarise
 
 _OF_THE_RUN = ("backend", "synapses", "wiring", "drive_indegree_correlation")
-"""The keys of a summary on which no [analysis] setting bears."""
+"""The keys of a summary that no [analysis] setting affects."""
 _EARLIER = "From the earlier analysis: "
 _PICTURE = re.compile(
     r'<img src="data:image/png;base64,([\w+/=]+)" alt="([^"]*)">\s*<figcaption>([^<]*)<'
@@ -73,7 +73,9 @@ class Repeat:
             check_bin_counts(self._settings, self.recording)
 
     def _rebuilt(self) -> tuple[Experiment | None, list[str]]:
-        """The experiment with the new settings, or else why its network cannot be had."""
+        """The experiment with the new settings, or None and a note on why its network cannot be
+        made.
+        """
         if "network" not in self._tables:  # spikes from a file
             return None, []
         if names_code(self._tables) or "extends" in self._tables:
@@ -104,7 +106,7 @@ class Repeat:
 
     @property
     def settings_text(self) -> str:
-        """The experiment as it was, but for its [analysis] table."""
+        """The text of the stored experiment, with its new [analysis] table."""
         written = self._alone.model_copy(update={"analysis": self._settings}).to_tables()
         table = self._tables.get("analysis", {}) | {
             key: written["analysis"].get(key) for key in self._changed
@@ -146,7 +148,9 @@ class Repeat:
         return Analysed(summary, page, findings.all().frames())
 
     def _recalled(self, experiment: Experiment) -> Results | None:
-        """The run's results as they were after the simulation, if its folder holds enough."""
+        """The run's results as they were after the simulation, or None if its folder holds too
+        little.
+        """
         protocol, network = experiment.protocol, experiment.model
         design = protocol.recalled(network, self._earlier.get(self._kind, {}))
         trials = self._trials if protocol.has_trials else [Trial(self.recording, {})]
@@ -159,7 +163,8 @@ class Repeat:
         results = Results(
             trials, simulations, protocol.has_trials, protocol.featured(trials), design
         )
-        if is_journal:  # it has spikes alone, which is too little for the protocol's own results
+        # A journal has only spikes, which is too little for the protocol's own results.
+        if is_journal:
             annotations = results.windows()[results.featured][0].network.wiring.annotations()
             featured = trials[results.featured]
             trials[results.featured] = replace(
@@ -169,7 +174,9 @@ class Repeat:
         return results
 
     def _planned_timelines(self, experiment: Experiment, trials: list[Trial]) -> list[Timeline]:
-        """For a folder without a timeline: each trial gets the inputs that the tables describe."""
+        """Timelines for a folder that has none: each trial gets the inputs that the tables
+        describe.
+        """
         protocol, timelines = experiment.protocol, list[Timeline]()
         for number, trial in enumerate(trials):
             span = trial.recording.t_start, trial.recording.t_stop
@@ -205,7 +212,7 @@ class Repeat:
         return Analysed(summary, page, {k: v for k, v in tables.items() if same or k != "neurons"})
 
     def _featured(self) -> Recording:
-        """The recording that the earlier statistics were of."""
+        """The recording that the earlier general statistics described."""
         earlier = self._earlier
         for trial in self._trials:
             each = trial.recording

@@ -38,7 +38,7 @@ def to_png(figure: Figure | bytes) -> bytes:
 def draw_pictures(
     drawers: Mapping[str, Callable[..., tuple[Figure | bytes, str] | None]], *arguments: Any
 ) -> tuple[list[Picture], list[Note]]:
-    """The figures that apply, and a note for each that failed: a plot must not cost a result."""
+    """Draw the figures that apply. One that fails gives a note, so that no result is lost to it."""
     pictures, failures = [], []
     for title, draw in drawers.items():
         try:

@@ -32,7 +32,7 @@ _MOST_EMPTY_TILES = 10_000
 def render_sweep_report(
     name: str, table: pd.DataFrame, summary: Mapping[str, Any], settings: str, figures: bool = True
 ) -> tuple[str, pd.DataFrame]:
-    """The page, and the means that it shows."""
+    """The HTML page, and the table of means that it shows."""
     labels = _measure_labels(table)
     predicted = [THEORY + key for key in labels if THEORY + key in table]
     means = average(table, summary["keys"], [*labels, *predicted])

@@ -33,7 +33,7 @@ _MOST_TRIALS = 100
 
 @dataclass(frozen=True)
 class Comparison:
-    """`summary` holds the contents of comparison.json."""
+    """The result of `eilab.compare`. `summary` holds the contents of comparison.json."""
 
     path: Path
     summary: dict[str, Any]
@@ -125,7 +125,7 @@ def compare(
 
 
 def _earlier_trials(folder: Path) -> list[str]:
-    """The run folders of the comparison that is there."""
+    """The names of the run folders that belong to an earlier comparison in this folder."""
     with suppress(InputError, KeyError):
         earlier = files.read_json(folder / _RESULT)
         backends = {earlier["reference"], *(entry["backend"] for entry in earlier["verdicts"])}

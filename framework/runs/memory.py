@@ -15,9 +15,9 @@ from eilab.models.inputs.sources import SharedSpikes
 from eilab.models.spec.cell_kinds import TALLY
 
 _ARRAY_BYTES_PER_SYNAPSE = {False: 12, True: 48}
-"""The arrays of the pathway that is being connected, by whether its synapses vary."""
+"""Bytes per synapse in the arrays of the pathway being connected, by whether its synapses vary."""
 _MATRIX_BYTES_PER_SYNAPSE = 60
-"""Stochastic binary neurons and rate units also keep their synapses in matrices."""
+"""Bytes per synapse in the matrices that stochastic binary neurons and rate units also keep."""
 _BYTES_PER_SAMPLE = 32
 _SMALL_MODULE = 100
 """The size assumed for a module, since an estimate does not draw the wiring."""
@@ -60,7 +60,7 @@ def estimate_bytes(experiment: Experiment, backend: Backend, ranks: int = 1) -> 
 
 
 def available_bytes() -> float:
-    """What this machine, and any container or batch job around this process, has left."""
+    """The free memory of this machine, or of any container or batch job around this process."""
     return min([psutil.virtual_memory().available, *_control_group_room()])
 
 

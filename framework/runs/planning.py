@@ -31,7 +31,7 @@ class Plan:
 
     @property
     def warnings(self) -> list[str]:
-        """The theory's warnings, before the run, that it may not do what the user wants."""
+        """The theory's warnings, before the run, that the network may not behave as intended."""
         if not self.experiment.protocol.simulates:
             return []
         return theory.warnings(self.experiment.model, self.experiment.protocol.window)
@@ -71,7 +71,10 @@ def make_plan(
     threads: int | None,
     ranks: Ranks,
 ) -> Plan:
-    """A repeated run takes its backend and its threads from the first, unless told otherwise."""
+    """Choose the backend and the threads, and check that they can run the experiment.
+
+    A repeated run takes its backend and its threads from the first, unless told otherwise.
+    """
     if threads is not None:
         threads = check_count(threads, "threads", MOST_THREADS)
     earlier: Mapping[str, Any] = {}

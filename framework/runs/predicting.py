@@ -13,7 +13,10 @@ from eilab.models.core.notes import Note
 def predict(
     experiment: Source, *, seed: int | None = None, overrides: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    """What a run's summary would hold under "theory". Raises InputError if no theory applies."""
+    """The prediction that a run's summary would hold under "theory".
+
+    It raises InputError if no theory applies.
+    """
     draft = read_draft(experiment)
     checked = draft.check(overrides, seed)
     protocol = checked.protocol

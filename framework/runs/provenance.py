@@ -1,4 +1,4 @@
-"""What it takes to get a run's spikes again."""
+"""The provenance of a run: all that is needed to get its spikes again."""
 
 import platform
 from datetime import datetime

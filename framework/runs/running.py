@@ -81,7 +81,10 @@ def carry_out(
 
 
 def _start_journal(plan: Plan, folder: Path) -> Path | None:
-    """Cells that do not hand over all their spikes get no journal: it would look like silence."""
+    """Start the journal of spikes, and give its path.
+
+    Cells whose spikes are not all recorded get none, since it would look like silence.
+    """
     network, protocol = plan.experiment.model, plan.experiment.protocol
     if not network.records("spikes"):
         return None

@@ -82,14 +82,14 @@ def planned(
 
 
 def gather_resources(plan: Plan, ranks: Ranks) -> Resources:
-    """Raises InputError if the network does not fit in memory."""
+    """The resources for a run. It raises InputError if the network does not fit in memory."""
     with ranks.together():
         spare = spare_bytes(plan.experiment, plan.backend, ranks)
     return Resources(plan.backend, plan.threads, spare, ranks)
 
 
 def _shared(results: Results, plan: Plan, ranks: Ranks) -> Results:
-    """The root's results on every rank. Each rank has the networks already."""
+    """Send the root rank's results to every rank. Each rank has the networks already."""
     logs = [(each.timeline, each.synapses) for each in results.simulations]
     results, logs = ranks.from_root((replace(results, simulations=[]), logs))
     experiment = plan.experiment

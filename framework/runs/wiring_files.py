@@ -118,7 +118,7 @@ def _neurons(network: Network) -> "pd.DataFrame":
 
 
 def _links(network: Network) -> "pd.DataFrame":
-    """With delays only if [synapses] could not give them again."""
+    """A table of all links. It has delays only if [synapses] could not give them again."""
     import pandas as pd
 
     parts = [pd.DataFrame({"source": [0], "target": [0], "weight": 0.0, "delay": 0.0})[:0]]
@@ -211,7 +211,7 @@ def _list_file(
 
 
 def _as_cell(name: object) -> object:
-    """In quotes that the reader takes off, if it would make its line a comment."""
+    """A name as a cell of a CSV file, in quotes if it would otherwise make its line a comment."""
     return f"'{name}'" if isinstance(name, str) and COMMENT.match(name) else inert(name)
 
 

@@ -18,20 +18,20 @@ if TYPE_CHECKING:
     from eilab.runs.simulating import SimulatedRun
 
 OPTIONAL_FILES = (files.TIMELINE, files.TIMELINE_ARRAYS)
-"""Files that not every run has, and that must not outlive the run which a new one replaces."""
+"""Files that not every run has. They are removed when a new run replaces an old one."""
 
 
 def write_settings(
     plan: Plan, provenance: Mapping[str, Any], folder: Path, beside: Path | None = None
 ) -> None:
-    """All that it takes to repeat a run. The folder `beside` may have its input files already."""
+    """Write all that is needed to repeat a run. The folder `beside` may have its input files."""
     store_attachments(plan.experiment.to_tables(), folder, beside)
     files.write_whole(folder / files.EXPERIMENT, plan.experiment.to_toml())
     files.write_whole(folder / files.PROVENANCE, files.to_json(provenance))
 
 
 def write_recording(run: "SimulatedRun", folder: Path) -> None:
-    """The spikes, the signals and the timeline."""
+    """Write the spikes, the signals and the timeline."""
     from eilab.io.nwb import write_nwb
 
     if not run.results.trials:
@@ -46,12 +46,14 @@ def write_recording(run: "SimulatedRun", folder: Path) -> None:
 
 
 def protocol_tables(run: "SimulatedRun") -> dict[str, "pd.DataFrame"]:
-    """The tables of the protocol's own results, as far as they go."""
+    """The tables of the protocol's own results, from the trials that were finished."""
     return run.findings.all(lambda each: isinstance(each, ProtocolMeasure)).frames()
 
 
 def write_findings(run: "SimulatedRun", folder: Path, report: bool = True) -> None:
-    """The tables, the report and the summary. Without a report, only the protocol's tables."""
+    """Write the tables, the report and the summary. Without `report`, only the protocol's
+    tables.
+    """
     summary, experiment = run.summary, run.plan.experiment
     with run.resources.timed("write"):
         write_tables(folder / files.TABLES, run.tables if report else protocol_tables(run))

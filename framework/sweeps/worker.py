@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from eilab.runs.simulating import SimulatedRun
 
 MARK = "eilab-worker: "
-"""Starts each answer, since a launcher or a library may print too."""
+"""The prefix of each answer, which tells it from whatever a launcher or a library prints."""
 _PR_SET_PDEATHSIG = 1
 
 
@@ -37,14 +37,14 @@ class Orders:
     backend: str
     threads: int
     sharers: int
-    """The count of workers on this machine's memory."""
+    """The number of workers that share this machine's memory."""
     spikes_folder: str | None
     tables_folder: str | None = None
-    """For a protocol's tables, where there is no run folder to hold them."""
+    """The folder for a protocol's tables, if points get no run folders to hold them."""
     folder: str = ""
-    """The sweep's, which has copies of the files that the tables name."""
+    """The sweep's folder, which has copies of the files that the tables name."""
     origins: dict[str, str] = field(default_factory=dict)
-    """Where each of those came from."""
+    """The original path of each of those files."""
 
 
 def _listen(lines: "queue.SimpleQueue[Any]") -> None:
@@ -117,7 +117,7 @@ class _Runner:
         self._software = ", ".join(map(" ".join, package_versions(backend).items()))
 
     def attempt(self, name: str, overrides: dict[str, Any]) -> dict[str, Any]:
-        """The point's record, without its name."""
+        """Run one point, and give its record without its name."""
         from eilab.experiments.attached import reattach
         from eilab.models.core.errors import EilabError, RunError
         from eilab.runs.planning import Plan

@@ -1,1 +1,1 @@
-"""All that reaches a network from outside: its description, and the tables that give it."""
+"""Inputs from outside the network: how they are described, and the tables that set them."""

@@ -20,19 +20,21 @@ class PopulationDrive(Settings):
     rate: Annotated[Varied, Unit("Hz", at_least=0, varied=True)] | None = None
     """The rate of each neuron's own excitatory Poisson train. Default: 0."""
     activity: Annotated[Varied, Unit("", at_least=0, varied=True)] | None = None
-    """For cells without a voltage: times `weight`, a constant input. Default: 0."""
+    """The drive of cells without a voltage, whose constant input is this times `weight`. Default:
+    0.
+    """
     rate_factor: Factor | None = None
     """Multiplies the rate or activity. Default: 1."""
     weight: Annotated[Varied, Unit(WEIGHT, at_least=0, varied=True)] | None = None
     """The weight of the Poisson spikes, or of the activity."""
     indegree_correlation: Annotated[float, Field(ge=-1, le=1)] | None = None
-    """Pearson's coefficient of rate or activity with in-degree, in each population."""
+    """Pearson's correlation of rate or activity with in-degree, within each population."""
     poisson_stop: Time | None = None
     """When the Poisson spikes end, from the start of the warm-up. Default: never."""
     current: Annotated[Varied, Unit("nA", varied=True)] | None = None
     """A constant current, which adds to `neuron.i_offset`. Default: 0."""
     noise: Annotated[float, Unit("mV/sqrt(ms)", at_least=0)] | None = None
-    """White noise on the voltage, each neuron its own. Default: 0."""
+    """The strength of white noise on the voltage, independent for each neuron. Default: 0."""
     noise_stop: Time | None = None
     """When the noise ends, from the start of the warm-up. Default: never."""
 
@@ -45,7 +47,7 @@ class Drive(PopulationDrive):
     scale_with_indegree: bool = False
     """Multiply the rate or activity by K = `network.indegree`; divide the weight by √K."""
     to: dict[str, PopulationDrive] = Field(default_factory=dict)
-    """Any of the keys above but `scale_with_indegree`, for population A alone."""
+    """A table of the keys above, except `scale_with_indegree`, for population A alone."""
 
     def check_keys(self, kind: str, keys: list[str]) -> None:
         """Refuse a key that this kind of cell has no use for, unless its value is 0."""

@@ -57,7 +57,10 @@ class NeuronDrive:
         return drawn(self._weight, self._population.size, generator)
 
     def amounts(self, annotations: Annotations) -> Values:
-        """Each neuron's amount. To correlate with in-degree, a constant takes on their spread."""
+        """Each neuron's rate or activity.
+
+        A constant that must correlate with in-degree is first made proportional to the in-degrees.
+        """
         if self._amounts is not None:
             return self._amounts
         generator = derive_generator(self._seed, "drive amounts", self._population.name)
@@ -73,7 +76,9 @@ class NeuronDrive:
         return values
 
     def reached(self, annotations: Annotations) -> float | None:
-        """The correlation with in-degree, if one was asked for."""
+        """The correlation of drive with in-degree that was reached, or None if none was asked
+        for.
+        """
         if self.correlation is not None:
             self.amounts(annotations)
         return self._reached
@@ -107,7 +112,8 @@ class NeuronDrive:
 def dealt_by_degree(
     values: FloatArray, degrees: IntArray, correlation: float, generator: np.random.Generator
 ) -> tuple[FloatArray, float]:
-    """The values in an order that correlates with the degrees as asked, and Pearson's coefficient.
+    """Reorder the values to correlate with the degrees as asked. Also gives the Pearson coefficient
+    that was reached.
 
     Neurons are ranked by a mix of their degree's normal score and noise, and the mix is searched.
     """

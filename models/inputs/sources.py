@@ -30,12 +30,12 @@ class Poisson:
     described_as: ClassVar[str] = "Poisson input"
 
     rate: Values
-    """In Hz."""
+    """The rate in Hz."""
     weight: Values
-    """With the unit and the sign that a synapse onto the target has."""
+    """The weight, with the unit and the sign that a synapse onto the target has."""
     excitatory: bool = True
     course: Waveform | None = None
-    """Multiplies the rate."""
+    """A time course that multiplies the rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +45,9 @@ class Current:
     described_as: ClassVar[str] = "an injected current"
 
     amplitude: float
-    """In nA."""
+    """The current in nA."""
     course: Waveform | None = None
-    """Multiplies the amplitude."""
+    """A time course that multiplies the amplitude."""
 
 
 @dataclass(frozen=True)
@@ -101,16 +101,16 @@ class Input:
     """
 
     target: str
-    """The population's name."""
+    """The name of the target population."""
     source: Source
     start: int = 0
     stop: float = math.inf
     indices: IntArray | None = None
-    """The neurons that it reaches, ascending and counted within the population. None is all."""
+    """The target neurons, ascending and counted within the population. None means all."""
 
     @property
     def neurons(self) -> IntArray | slice:
-        """Selects the neurons that it reaches from an array over the population."""
+        """An index that selects the target neurons from an array over the population."""
         return slice(None) if self.indices is None else self.indices
 
     @property
@@ -124,7 +124,7 @@ class Input:
         return on * (self.course.values(first, end) if self.course else 1.0)
 
     def mean_level(self, first: int, end: int, power: int = 1) -> float:
-        """The mean of `levels`, or of their square."""
+        """The mean of `levels` from step `first` up to `end`, or with `power=2` the mean square."""
         low, high = max(first, self.start), int(min(end, self.stop))
         if high <= low:
             return 0.0
@@ -140,7 +140,9 @@ class Input:
         return level if level == 0 or (low, high) == (first, end) else None
 
     def sent(self, first: int, end: int, timestep: float) -> FloatArray:
-        """For shared spikes: the expected count that each source sends in those steps."""
+        """The expected count of spikes that each shared source sends from step `first` up to
+        `end`.
+        """
         assert isinstance(self.source, SharedSpikes)
         low, high = max(first, self.start + 1), int(min(end, self.stop + 1))
         return self.source.trains.counts(low, max(low, high), timestep)
@@ -157,7 +159,7 @@ class Input:
         return max(self.start, self.course.last_change if self.course else 0)
 
     def is_endless(self, timestep: float) -> bool:
-        """Whether it goes on for ever, at a level other than 0."""
+        """Whether the input goes on for ever at a level other than 0."""
         if isinstance(self.source, SharedSpikes):
             return bool(np.isposinf(self._last_arrivals(timestep)).any())
         last = self.last_change(timestep)

@@ -15,7 +15,7 @@ class PoissonTrains:
     """Poisson spike sources. Each fires after its start, up to and including its stop."""
 
     rates: FloatArray
-    """In Hz."""
+    """The rate of each source in Hz."""
     starts: FloatArray
     stops: FloatArray
 
@@ -36,7 +36,10 @@ class PoissonTrains:
 
 @dataclass(frozen=True, eq=False)
 class GivenTrains:
-    """Sources that fire at given steps (`stamps`), sorted by source and then by time."""
+    """Sources that fire at given times.
+
+    `sources` and `stamps` hold the source and the time step of each spike, sorted in that order.
+    """
 
     size: int
     sources: IntArray

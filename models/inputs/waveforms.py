@@ -39,14 +39,16 @@ class Steps:
 
 @dataclass(frozen=True)
 class Sine:
-    """offset + amplitude sin(2 pi (step - origin) / period + phase), held through each step."""
+    """A sinusoid, offset + amplitude sin(2 pi (step - origin) / period + phase), held in each
+    step.
+    """
 
     offset: float
     amplitude: float
     period: float
-    """In steps."""
+    """The period in time steps."""
     phase: float = 0.0
-    """In radians."""
+    """The phase at `origin`, in radians."""
     origin: int = 0
 
     def values(self, first: int, end: int) -> FloatArray:
@@ -54,7 +56,7 @@ class Sine:
         return self.offset + self.amplitude * np.sin(2 * np.pi * cycles + self.phase)
 
     def mean(self, first: int, end: int, power: int = 1) -> float:
-        """Exact, and without an array as long as the span. `power` is 1 or 2."""
+        """The exact mean of the value (`power=1`) or of its square (`power=2`) over those steps."""
 
         def mean_phasor(harmonic: int) -> complex:
             half = harmonic * math.pi / self.period

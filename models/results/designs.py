@@ -1,7 +1,7 @@
-"""What each protocol set out to do, and what it noted besides its trials. Times are in ms.
+"""The designs of protocols: what each set out to do, and the results that are not trials.
 
 A protocol fills in its design as it goes, so a run that stops early holds the results so far. The
-protocol's measure reads it together with the trials.
+protocol's measure reads the design together with the trials. Times are in ms.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,22 +15,24 @@ if TYPE_CHECKING:
     from eilab.models.spectra.solving import Eigenvalues
 
 OWN = "own"
-"""The name of the experiment's own network, beside those of its controls."""
+"""The name of the experiment's own network, as opposed to its control networks."""
 
 
 @dataclass(kw_only=True)
 class Design:
     notes: list[str] = field(default_factory=list)
-    """What the protocol knows that bears on its results."""
+    """The protocol's notes on its results."""
 
 
 class Strength(NamedTuple):
-    """One stimulus of a series. A sham reaches no neurons."""
+    """One stimulus of a series: the strength asked for, and the number of neurons (0 for a
+    sham).
+    """
 
     asked: float
     neurons: int
     reached: float
-    """The strength that was given, since a share is rounded to whole neurons."""
+    """The strength that was really given, since a share is rounded to whole neurons."""
 
 
 @dataclass
@@ -38,7 +40,7 @@ class StimulationDesign(Design):
     varied: str
     """The key whose values are the strengths: "share", "voltage", "current" or "rate"."""
     strengths: Sequence[Strength]
-    """The sham comes first."""
+    """The stimuli, with the sham first."""
     baseline: float
     duration: float
     response_window: float
@@ -49,7 +51,7 @@ class StimulationDesign(Design):
 @dataclass
 class SteadyDesign(Design):
     drives: FloatArray
-    """Ascending, from the sham's 0."""
+    """The steady drives in ascending order, starting with the sham's 0."""
     activities: list[float] = field(default_factory=list)
     """The mean activity under each drive in turn, trial after trial."""
 
@@ -67,7 +69,9 @@ class HierarchyDesign(Design):
     lifetimes: dict[str, list[list[FloatArray]]] = field(default_factory=dict)
     """The lifetime of each group's activity, by network, launch and level."""
     earlier: Mapping[str, Any] = field(default_factory=dict)
-    """A stored summary's results, which stand in for launches that are not stored."""
+    """The results in a stored summary. A re-analysis takes lifetimes from them, since launches are
+    not stored.
+    """
 
 
 @dataclass
@@ -78,14 +82,16 @@ class RewiringDesign(Design):
     sustained: list[float | None] = field(default_factory=list)
     """The share of launches that outlived the drive, at each step."""
     earlier_states: list[str] = field(default_factory=list)
-    """Each step's state in a stored summary, which also knew what came before the recording."""
+    """Each step's state in a stored summary, which also took the unrecorded warm-up into
+    account.
+    """
 
 
 class Decay(NamedTuple):
     """One run of a relaxation."""
 
     seed: int
-    """The seed of its network."""
+    """The seed of the run's network."""
     course: FloatArray
     """The mean activity or rate in each bin."""
     lifetime: float
@@ -96,9 +102,9 @@ class Decay(NamedTuple):
 class RelaxationDesign(Design):
     bins: LogBins
     launches: int
-    """The runs of each network."""
+    """The number of runs of each network."""
     signal: str
-    """What the courses hold: "activity" or "rate_hz"."""
+    """The quantity that the time courses hold: "activity" or "rate_hz"."""
     drive_ends: bool
     runs: list[Decay] = field(default_factory=list)
 

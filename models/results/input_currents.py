@@ -79,13 +79,13 @@ def _by_delay(
 
 @dataclass(frozen=True)
 class Pulses:
-    """The current that one spike causes, by side and neuron."""
+    """The time course of the current that one spike causes, by receptor (E, I) and neuron."""
 
     charge: FloatArray
     """The charge in nA ms for a weight of 1."""
     rise: FloatArray
     decay: FloatArray
-    """Time constants in ms; 0 where the cell has none."""
+    """The rise and decay time constants in ms, which are 0 where the cell has none."""
 
     @classmethod
     def of(cls, network: Network, neurons: IntArray | slice) -> "Pulses":
@@ -107,7 +107,9 @@ class Pulses:
         return self.charge**2 / width * (slow - share * fast) / (1 - share)
 
     def filters(self, timestep: float) -> tuple[FloatArray, FloatArray]:
-        """Coefficients that take a step's arriving weight to the mean currents that follow."""
+        """The coefficients of the linear filter from the weight arriving in each step to the mean
+        current.
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
             span, rising = timestep / self.decay, timestep / self.rise
             slow, fast = np.exp(-span), np.exp(-rising)
@@ -125,11 +127,13 @@ class _Followed:
     indices: IntArray
     columns: slice
     lead: int
-    """A jump or a switch acts in the step that ends at its arrival (1), a current in the next."""
+    """The steps by which an input acts before its arrival time. It is 1 for a voltage jump or a
+    binary switch, which acts in the step that ends at its arrival, and 0 for a current.
+    """
 
 
 class InputCurrents:
-    """Follows the ascending `neurons` from step `start`, before which nothing has arrived.
+    """Rebuilds the synaptic input of `neurons` (ascending ids), assuming none before step `start`.
 
     Poisson inputs and shared Poisson sources, whose spikes no recording holds, enter as their
     expectation, and given spikes exactly. Injected currents and noise are not synaptic, and are
@@ -162,10 +166,10 @@ class InputCurrents:
         inputs: Iterable[Input],
         signs: Values = 1.0,
     ) -> FloatArray:
-        """The mean input in each further step up to `reached`, from the spikes stamped in them.
+        """The mean input in each further step up to `reached`, from the spikes in those steps.
 
-        `inputs` are all that the simulation has had so far. A binary neuron's deactivation has
-        the sign -1.
+        `neurons` and `stamps` are each spike's sender and time step. `inputs` are all that the
+        simulation has had so far. A binary neuron's deactivation has the sign -1.
         """
         steps, width = reached - self._now, 2 * self._count
         entries = np.broadcast_to(signs, len(stamps)), (stamps - self._now, neurons)
@@ -216,7 +220,9 @@ class InputCurrents:
         return arriving
 
     def _links_onto(self, neurons: IntArray) -> sparse.csr_array:
-        """Weights, with a row for each source and a column for each delay, side and neuron."""
+        """The weight matrix, with a row for each source and a column for each delay, side and
+        neuron.
+        """
         network, parts = self._network, [(np.empty(0), np.empty(0, int), np.empty(0, int))]
         for pathway in network.pathways:
             source, target = pathway.source, pathway.target

@@ -13,16 +13,17 @@ from eilab.models.core.populations import Population
 INPUT_KEYS = ("input_e_na", "input_i_na")
 """The annotations that hold mean excitatory and inhibitory input; NaN where not measured."""
 STATE_INPUT_KEYS = ("input_e", "input_i")
-"""In their place for binary neurons, whose input has no unit."""
+"""The annotations that replace `INPUT_KEYS` for binary neurons, whose input has no unit."""
 INPUT_SIGNALS = ("input_e", "input_i")
 """The signals that hold the excitatory and the inhibitory input of single neurons over time."""
 ORIGINAL_ID = "original_id"
-"""For spikes read from a file, the annotation with each neuron's id or name there."""
+"""The annotation with each neuron's id or name in the file that its spikes were read from."""
 ACTIVITY = "activity"
-"""For binary neurons. The annotation is the share of the time that each was active, and the signal
-the share of each population that is active."""
+"""The activity of binary neurons. The annotation of this name is the share of the time that each
+neuron was active, and the signal is the share of each population that is active.
+"""
 KEPT = "spikes_kept"
-"""The annotation that marks the neurons whose spikes a recording has, unless it has everyone's."""
+"""The annotation that marks the neurons whose spikes are kept. It is absent if all are kept."""
 ACTIVATIONS, INTERVALS, INTERVAL_CV = "activations", "intervals", "interval_cv"
 """Annotations of all stochastic binary neurons. An interval runs from a deactivation to the next
 activation, and the CV is NaN with fewer than two."""
@@ -32,12 +33,12 @@ X, RMS, SPEED, LOG_GROWTH = "x", "rms", "speed", "log_growth"
 """The signals of rate units: a sample's x, each population's r.m.s. of x and of dx/dt, and the
 logarithm of how much a small disturbance has grown since time 0."""
 X_MEAN, X_SD = "x_mean", "x_sd"
-"""Annotations of all rate units, over time."""
+"""The annotations with the mean and the s.d. over time of each rate unit's x."""
 
 
 @dataclass(frozen=True)
 class Traces:
-    """A row for each time, and a column for each label."""
+    """Regularly sampled signals. `values` has a row for each time and a column for each label."""
 
     labels: NDArray[Any]
     t_start: float
@@ -67,7 +68,7 @@ class Recording:
     voltages: Traces | None = None
     mean_voltages: Traces | None = None
     population_voltages: dict[str, float] = field(default_factory=dict)
-    """Each population's voltage, averaged over its neurons and the time, with `mean_voltages`."""
+    """Each population's voltage, averaged over neurons and time. It comes with `mean_voltages`."""
     signals: dict[str, Traces] = field(default_factory=dict)
     """Further traces by name, labelled with neuron ids or with the names of groups."""
 
@@ -80,7 +81,7 @@ class Recording:
         neurons: IntArray,
         times: FloatArray,
     ) -> "Recording":
-        """From spikes in any order."""
+        """Make a recording from spikes in any order."""
         counts = np.bincount(neurons, minlength=sum(each.size for each in populations))
         offsets = np.concatenate([[0], np.cumsum(counts)])
         return cls(populations, t_start, t_stop, times[np.lexsort((times, neurons))], offsets)
@@ -95,9 +96,10 @@ class Recording:
         neurons: IntArray,
         stamps: IntArray,
     ) -> "Recording":
-        """The spikes after the warm-up, or those of the warm-up if the run got no further.
+        """Make a recording of the spikes after the warm-up, or of the warm-up if the run ended in
+        it.
 
-        `warmup`, `reached` and `stamps` count time steps.
+        `warmup`, `reached` and the spike times `stamps` count time steps.
         """
         start = warmup if reached > warmup else 0
         kept = (stamps >= start) & (stamps < reached)
@@ -115,12 +117,14 @@ class Recording:
 
     @property
     def keeps_all_spikes(self) -> bool:
-        """If not, the spikes are a sample's, and no statistic may be taken from them."""
+        """Whether all neurons' spikes are kept. If not, no statistic may be taken from the
+        spikes.
+        """
         return KEPT not in self.annotations
 
     @property
     def kept(self) -> BoolArray:
-        """The neurons that have all their spikes here, in every trial."""
+        """A mask of the neurons whose spikes are all kept, in every trial."""
         marks = self.annotations.get(KEPT, np.ones(self.size, bool))
         return np.asarray(marks.reshape(self.size, -1).all(axis=1))
 
@@ -159,5 +163,5 @@ class Recording:
 
 
 def step_times(steps: IntArray | int, timestep: float) -> Any:
-    """Times in ms, as the decimals that they are: 3 steps of 0.1 ms give 0.3."""
+    """Convert time steps to ms, rounded so that 3 steps of 0.1 ms give exactly 0.3."""
     return np.round(np.multiply(steps, timestep), 7)

@@ -1,4 +1,4 @@
-"""What protocols keep of the launches that they do not store whole."""
+"""Compact results, such as lifetimes, that protocols keep of launches which they do not store."""
 
 import math
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class LogBins:
     def average(self, trace: FloatArray, start: float, interval: float) -> FloatArray:
         """The mean in each bin of a trace sampled every `interval` from `start`, and 0 after."""
         steps = start + interval * np.arange(len(trace) + 1)
-        # Summed from the end, so that rounding neither swamps a faint tail nor makes one up.
+        # Sum from the end, so that rounding neither swamps a faint tail nor makes one up.
         remaining = np.append(np.cumsum(trace[::-1])[::-1], 0) * interval
         return -np.diff(np.interp(self.edges, steps, remaining)) / np.diff(self.edges) + 0.0
 
@@ -47,7 +47,7 @@ def pauses(recording: Recording, groups: IntArray) -> tuple[IntArray, FloatArray
 
 
 def lifetimes(recording: Recording, groups: IntArray, silence: float) -> FloatArray:
-    """The time from the start until each group first pauses for `silence`; infinite if never."""
+    """The time until each group first pauses for `silence` ms. It is infinite if it never does."""
     owners, starts, lengths = pauses(recording, groups)
     first = np.full(int(groups.max()) + 1, np.inf)
     long = lengths >= silence

@@ -35,8 +35,9 @@ class Observation:
 
     recording: Recording
     network: Network | None = None
-    """With the timeline's inputs, and the parameters and weights that were set before the window.
-    It is None for spikes from a file."""
+    """The network with the timeline's inputs, and with the parameters and weights that were set
+    before the window. It is None for spikes from a file.
+    """
     window: tuple[float, float] = (0.0, 0.0)
     """The recording's start and end in ms on the simulation's clock, by which inputs are timed.
     A trial's own times may be shifted from these."""
@@ -96,7 +97,7 @@ def _sets_all(change: SynapseChange) -> bool:
 
 @dataclass
 class Results:
-    """All that a run leaves. Under MPI, the root rank alone has the recordings."""
+    """Everything that a run produces. Under MPI, only the root rank has the recordings."""
 
     trials: list[Trial] = field(default_factory=list)
     """Every recording. A protocol without trials has one, with no labels."""
@@ -106,7 +107,7 @@ class Results:
     featured: int = 0
     """The number of the trial that the general statistics describe."""
     design: Any = None
-    """What the protocol set out to do, and what it noted besides its trials. See `designs`."""
+    """The protocol's `Design`: what it set out to do, and its results besides the trials."""
     notes: list[str] = field(default_factory=list)
     stopped: str | None = None
     """Why the run ended early, if it did."""
@@ -126,7 +127,9 @@ class Results:
         }
 
     def observation(self, trial: int | None = None) -> Observation:
-        """A trial with its network; by default the featured one."""
+        """A trial with its network. The default is the trial that the general statistics
+        describe.
+        """
         number = self.featured if trial is None else trial
         recording = self.trials[number].recording
         if found := self.windows().get(number):
@@ -134,5 +137,5 @@ class Results:
         return Observation(recording, None, (recording.t_start, recording.t_stop))
 
     def joined(self) -> tuple[Recording, list[Slot]]:
-        """All that was recorded as one recording, and where any trials lie in it."""
+        """All trials joined into one recording, and the place of each trial in it."""
         return join_trials(self.trials) if self.has_trials else (self.recording, [])

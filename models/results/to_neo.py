@@ -1,4 +1,4 @@
-"""Neo objects from a recording. Each costs time, so only those asked for are made."""
+"""Converts recordings to Neo objects. These are slow to make, so only those asked for are made."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -13,7 +13,7 @@ from eilab.models.results.trials import STIMULUS, Trial
 
 
 def spike_trains(recording: Recording, neurons: Iterable[int]) -> list[neo.SpikeTrain]:
-    """A train for each neuron, annotated with its id, its population and what the wiring knows."""
+    """A SpikeTrain for each neuron, annotated with its id, its population and the wiring's data."""
     span = {"t_start": recording.t_start * pq.ms, "t_stop": recording.t_stop * pq.ms}
     trains, originals = [], recording.annotations.get(ORIGINAL_ID)
     for neuron in map(int, neurons):
@@ -60,7 +60,7 @@ def to_segment(recording: Recording, neurons: IntArray, name: str) -> neo.Segmen
 
 
 def trial_segment(trial: Trial, number: int, neurons: IntArray) -> neo.Segment:
-    """Annotated with the trial's labels, and with its stimulus as an Event."""
+    """A trial as a Segment, annotated with its labels, and with its stimulus as an Event."""
     segment = to_segment(trial.recording, neurons, f"trial {number}")
     segment.index = number
     segment.annotate(trial=number, **{k: v for k, v in trial.labels.items() if v is not None})

@@ -1,4 +1,4 @@
-"""Several recordings of the same neurons, and their place on one clock."""
+"""Trials, which are recordings of the same neurons, and how they are joined on one clock."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ class Trial:
     labels: Labels
 
     def lasts(self, duration: float) -> bool:
-        """Whether it is at least so many ms long, and so was not cut short."""
+        """Whether the trial lasts at least `duration` ms, and so was not cut short."""
         return self.recording.duration > duration - 1e-6
 
 
@@ -39,7 +39,7 @@ class TrialWindow:
 
     start: int
     stop: int | None
-    """In steps of the simulation. The stop is None while it is not known."""
+    """`start` and `stop` count steps of the simulation. The stop is None while it is not known."""
     own_start: float
     """The time in ms at which the trial's own clock starts."""
     labels: Labels
@@ -79,7 +79,9 @@ def _exact(times: Any) -> Any:
 
 
 def _each_trace(recording: Recording, change: Any) -> dict[str, Any]:
-    """A recording's traces, changed, as arguments for `replace`."""
+    """Apply `change` to each of a recording's traces, and give the results as arguments for
+    `replace`.
+    """
     return {
         "voltages": recording.voltages and change(recording.voltages, lambda r: r.voltages),
         "mean_voltages": recording.mean_voltages
@@ -92,7 +94,7 @@ def _each_trace(recording: Recording, change: Any) -> dict[str, Any]:
 
 
 def starting_at(recording: Recording, t_start: float) -> Recording:
-    """The same recording on a clock by which it starts then."""
+    """The same recording with all times shifted so that it starts at `t_start`."""
     shift = t_start - recording.t_start
 
     def shifted(traces: Traces, _: Any) -> Traces:
@@ -108,7 +110,7 @@ def starting_at(recording: Recording, t_start: float) -> Recording:
 
 
 def join_trials(trials: Sequence[Trial]) -> tuple[Recording, list[Slot]]:
-    """The trials end to end from time 0. Each but the last must span whole sampling intervals.
+    """Join the trials end to end from time 0. Each but the last must span whole sampling intervals.
 
     An annotation that differs between trials gets a column for each.
     """
@@ -152,7 +154,7 @@ def _side_by_side(recordings: Sequence[Recording], key: str) -> NDArray[Any]:
 
 
 def trial_of(whole: Recording, slots: Sequence[Slot], number: int) -> Trial:
-    """One trial of those that `join_trials` joined."""
+    """Extract one trial from a recording that `join_trials` made."""
     slot = slots[number]
 
     def inside(times: FloatArray) -> Any:

@@ -16,7 +16,7 @@ TIE = 1e-8
 often meet a threshold exactly, and rounding would otherwise decide."""
 
 TALLY = "tally"
-"""Stands in `records` for cells whose statistics are summed inside the simulator."""
+"""The entry in `records` of cells whose statistics are summed inside the simulator."""
 
 _MEMBRANE = ("cm", "tau_m", "tau_refrac", "v_rest", "v_reset", "v_thresh", "i_offset")
 _SET_BY_OTHER_KEYS = ("bias", "tanh", "potentiation", "depression")
@@ -40,11 +40,13 @@ class CellKind:
     """The area under a synaptic current or conductance, in units of the weight times tau_syn. It is
     None where the weight is the spike's whole effect, as for a voltage jump."""
     synaptic_times: tuple[str, ...] = ()
-    """The time constants that filter a spike in turn, without their endings _E and _I."""
+    """The names of the time constants that filter a spike in turn, without the endings _E and
+    _I.
+    """
     recorded: tuple[str, ...] | None = None
-    """What eilab records from it, where that differs from the class's `recordable`."""
+    """The variables that eilab records, if they differ from the class's `recordable`."""
     options: dict[str, Any] = field(default_factory=dict)
-    """The defaults of the keys that [neuron] has for it besides PyNN's parameters."""
+    """The defaults of the [neuron] keys that this cell type has besides PyNN's parameters."""
 
     @property
     def name(self) -> str:
@@ -52,7 +54,9 @@ class CellKind:
 
     @cached_property
     def records(self) -> frozenset[str]:
-        """Some of "spikes", "v", "gsyn_exc", "gsyn_inh", "active", "x" and "tally"."""
+        """The recordable variables, among "spikes", "v", "gsyn_exc", "gsyn_inh", "active", "x" and
+        "tally".
+        """
         return frozenset(self.recorded or self.declared.recordable)
 
     @cached_property

@@ -13,7 +13,7 @@ _TimeConstant = Annotated[Varied, Unit("ms", above=0, varied=True)]
 
 
 class CellParameters(Settings):
-    """Parameters, each a constant or a distribution over neurons."""
+    """The parameters of cells. Each is a constant, or a distribution over neurons."""
 
     described_as = "a population's cells"
 
@@ -26,7 +26,7 @@ class CellParameters(Settings):
     v_rest: _Voltage | None = None
     """The resting voltage."""
     v_reset: _Voltage | None = None
-    """The voltage after a spike; under `v_thresh`."""
+    """The voltage after a spike, which must lie under `v_thresh`."""
     v_thresh: _Voltage | None = None
     """The threshold."""
     i_offset: Annotated[Varied, Unit("nA", varied=True)] | None = None
@@ -36,9 +36,9 @@ class CellParameters(Settings):
     tau_syn_I: _TimeConstant | None = None
     """The time constant with which inhibition decays."""
     tau_rise_E: _TimeConstant | None = None
-    """The time constant with which excitation rises; under `tau_syn_E`."""
+    """The time constant with which excitation rises, which must be under `tau_syn_E`."""
     tau_rise_I: _TimeConstant | None = None
-    """The time constant with which inhibition rises; under `tau_syn_I`."""
+    """The time constant with which inhibition rises, which must be under `tau_syn_I`."""
     e_rev_E: _Voltage | None = None
     """The excitatory reversal potential."""
     e_rev_I: _Voltage | None = None
@@ -56,7 +56,7 @@ class CellParameters(Settings):
     tau: _TimeConstant | None = None
     """The time constant with which x decays."""
     initial_sd: Annotated[float, Field(ge=0)] | None = None
-    """Each x starts at a normal number with this s.d."""
+    """The s.d. of the normal distribution from which each initial x is drawn."""
 
 
 class PopulationCells(CellParameters):
@@ -74,7 +74,7 @@ class Neuron(CellParameters):
     response: Literal["linear", "tanh"] | None = None
     """How the probability of being active rises with the input."""
     of: dict[str, PopulationCells] = Field(default_factory=dict)
-    """A `kind`, or any parameter but `response`, for population A alone."""
+    """A table with a `kind`, or any parameter except `response`, for population A alone."""
 
     @model_validator(mode="before")
     @classmethod
@@ -88,7 +88,8 @@ class Neuron(CellParameters):
                 defaults = choose_kind(own, CELL_KINDS).defaults
             except SettingError as error:
                 raise error.within(f"of.{name}") from None
-            # The other kind's defaults must not stand in for this one's.
+            # A population with its own cell type takes that type's defaults, not the general
+            # type's.
             lacking = {
                 key: value
                 for key, value in defaults.items()
@@ -144,13 +145,13 @@ class Neuron(CellParameters):
 
 
 def _with_own_kind(table: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The tables under `of` that name a kind, before anything is checked."""
+    """The unchecked [neuron.of.NAME] tables that name a cell type."""
     tables = table["of"] if isinstance(table.get("of"), dict) else {}
     return {name: own for name, own in tables.items() if isinstance(own, dict) and "kind" in own}
 
 
 def kinds_named_in(table: Any) -> dict[str, CellKind]:
-    """The kinds in an unchecked [neuron] table, by population, with "" for the general one."""
+    """The cell types in an unchecked [neuron] table, by population. The key "" is `neuron.kind`."""
     if not isinstance(table, dict):
         return {}
     tables = {"": table} | _with_own_kind(table)

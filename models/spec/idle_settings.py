@@ -14,12 +14,15 @@ if TYPE_CHECKING:
     from eilab.models.spec.network import Network
 
 _NEUTRAL = {"rate_factor": 1, "weight_factor": 1, "scale_with_indegree": False}
-"""Values that ask for nothing."""
+"""The values at which these keys change nothing, and so need no note."""
 _OF_POISSON = ("rate_factor", "weight", "indegree_correlation", "poisson_stop")
 
 
 def shadowed_settings(network: "Network", synapses: Synapses, drive: Drive) -> dict[str, str]:
-    """A message for each key that more specific ones replace everywhere, unless it is a default."""
+    """The keys that more specific ones replace everywhere, each with the reason for its note.
+
+    A key that has its default value is left out.
+    """
     general = CELL_KINDS[network.neuron.kind]
     defaults: dict[str, Any] = {f"neuron.{key}": value for key, value in general.defaults.items()}
     defaults["synapses.delay"] = Synapses().delay
@@ -42,7 +45,9 @@ def shadowed_settings(network: "Network", synapses: Synapses, drive: Drive) -> d
 
 
 def _candidates(network: "Network", synapses: Synapses, drive: Drive) -> Iterator[dict[str, Any]]:
-    """The settings that could give each value that the network needs, with the winner first."""
+    """Yield, for each value that the network needs, the settings that could supply it, the most
+    specific first.
+    """
     for pathway in network.pathways:
         for key in ("weight", "delay"):
             yield synapses.given(key, pathway.source.name, pathway.target.name)
@@ -62,14 +67,14 @@ def _candidates(network: "Network", synapses: Synapses, drive: Drive) -> Iterato
 
 
 def idle_settings(network: "Network", synapses: Synapses, drive: Drive) -> dict[str, str]:
-    """A message for each key that adjusts something which the network does not have."""
+    """The keys that adjust something which the network does not have, each with the reason."""
     reasons = dict(_idle_drive(network, drive)) | dict(_idle_synapses(network, synapses))
     reasons |= dict(_idle_cells(network))
     return {key: f"{key} has no effect: {reason}" for key, reason in reasons.items()}
 
 
 def late_settings(drive: Drive, inputs: Mapping[str, Any], end: float) -> Iterator[str]:
-    """A message for each key that gives a time beyond the end of the simulation, in ms."""
+    """A note for each key that gives a time after the simulation's `end` in ms."""
     tables = {"drive": drive, **{f"drive.to.{name}": own for name, own in drive.to.items()}}
     tables |= {f"inputs.{name}": table for name, table in inputs.items()}
     for prefix, table in tables.items():

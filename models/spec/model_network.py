@@ -16,7 +16,7 @@ from eilab.models.wirings.own_networks.pynn_model import BuiltModel, PynnModel
 
 
 def _compact(values: Values) -> Values:
-    """One number if all values are equal, which every backend takes."""
+    """A single number if all values are equal, since every backend takes that; else a copy."""
     each = np.ravel(values)
     return float(each[0]) if np.all(each == each[0]) else each.copy()
 
@@ -42,7 +42,8 @@ class ModelNetwork(Network):
         super().__init__(tables, timestep, seed, trial)
         for population in self.populations:
             key = f"tau_refrac in {population.name}"
-            self._grid.notes.pop(key, None)  # that was of the [neuron] table, which is not in use
+            # That note was about the [neuron] table, which is not in use.
+            self._grid.notes.pop(key, None)
             refractory = _compact(self._built.parameters[population.name]["tau_refrac"])
             if isinstance(refractory, float):
                 self._grid.note_rounding(key, refractory)

@@ -62,7 +62,7 @@ class Network:
         self._drives = {each.name: self._neuron_drive(each) for each in self.populations}
         self.pathways = lay_pathways(tables.wiring, tables.neuron, tables.synapses, self._grid)
         self.named_inputs = {name: self._place(name) for name in tables.inputs}
-        """The inputs that each [inputs.NAME] table stands for."""
+        """The inputs that each [inputs.NAME] table gives, by the table's name."""
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -70,8 +70,11 @@ class Network:
 
     @cached_property
     def inputs(self) -> tuple[Input, ...]:
-        """All that reaches the neurons from outside, but for constant currents and binary
-        neurons' drive, which are the cell parameters `i_offset` and `bias`."""
+        """All inputs from outside the network.
+
+        Constant currents and the drive of binary neurons are not among them: they are the cell
+        parameters `i_offset` and `bias`.
+        """
         drive = (each for population in self.populations for each in self._drive_inputs(population))
         return (*drive, *self._further_inputs())
 
@@ -87,12 +90,12 @@ class Network:
 
     @property
     def cell_names(self) -> str:
-        """The names of its cell types, for messages."""
+        """The names of the network's cell types, for messages."""
         return " and ".join(dict.fromkeys(self.cell(each).name for each in self.populations))
 
     @property
     def changing_synapses(self) -> str:
-        """The names of its plastic synapse types, for messages. It is empty if all are static."""
+        """The names of the plastic synapse types, for messages. It is empty if all are static."""
         names = dict.fromkeys(each.synapse for each in self.pathways)
         return " and ".join(name for name in names if name != "StaticSynapse")
 
@@ -129,7 +132,7 @@ class Network:
         )
 
     def with_seed(self, seed: int) -> "Network":
-        """Another realisation of the same tables."""
+        """The network that the same tables give with another seed."""
         return Network(self._tables, self.timestep, seed, self.trial)
 
     def with_trial(self, trial: int) -> Self:
@@ -184,7 +187,7 @@ class Network:
 
     @property
     def notes(self) -> list[str]:
-        """Where the network that runs is not quite the one that the tables describe."""
+        """Notes on where the simulated network differs from what the tables describe."""
         tables = self._tables
         misses = [note for each in self._drives.values() for note in each.notes(self._annotations)]
         idle = idle_settings(self, tables.synapses, tables.drive) | self.shadowed
@@ -193,13 +196,15 @@ class Network:
         return [*of_wiring, *self._grid.notes.values(), *unused, *misses]
 
     def notes_on_times(self, steps: int) -> list[str]:
-        """Notes on the starts and stops that no simulation of so many steps comes to."""
+        """Notes on the starts and stops that lie beyond a simulation of this many steps."""
         late = late_settings(self._tables.drive, self._tables.inputs, steps * self.timestep)
         return [Note("settings.no-effect", f"{text}.") for text in late]
 
     @cached_property
     def shadowed(self) -> dict[str, str]:
-        """The settings that more specific ones replace everywhere, each with a message."""
+        """The keys that more specific ones replace everywhere, each with the reason for its
+        note.
+        """
         found = shadowed_settings(self, self._tables.synapses, self._tables.drive)
         names = {population.name for population in self.populations}
         for key, table in self._tables_by_population().items():

@@ -30,12 +30,12 @@ class Pathway:
     source: Population
     target: Population
     weight: Varied
-    """The mean, where the wiring has its own weights."""
+    """The weight, or the mean weight if the wiring supplies the weights."""
     delay: Varied
     expected_count: float
     own_weights: OwnWeights | None = None
     factor: float = 1.0
-    """What the given weights are multiplied by."""
+    """The factor that multiplies the given weights."""
     own_delays: bool = False
     """Whether the wiring gives the delays. Then `delay` only shows their range."""
     synapse: str = "StaticSynapse"
@@ -107,7 +107,9 @@ def lay_pathways(
 
 
 def factor_notes(pathways: list[Pathway], synapses: Synapses) -> list[Note]:
-    """A note for each weight_factor on a file's absolute weights, which may hold it already."""
+    """A note for each `weight_factor` on absolute weights from a file, which may already include
+    it.
+    """
     texts = [
         f"{key} multiplies the weights in {own.file} by {factor:g}. Weights from eilab save-wiring "
         "include their factors already, and would take it twice."
@@ -122,7 +124,7 @@ def factor_notes(pathways: list[Pathway], synapses: Synapses) -> list[Note]:
 
 
 def _check_units(wiring: WiringSettings, neuron: Neuron, synapses: Synapses) -> None:
-    """Each setting of a weight must have the unit of all the populations that it reaches."""
+    """Refuse a weight whose unit does not suit every population that it reaches."""
     reached: dict[str, tuple[Varied, dict[str, CellKind]]] = {}
     for source, target in product(wiring.layout(), repeat=2):
         if wiring.expected_links(source, target) > 0:
@@ -143,7 +145,7 @@ def _weight(
     target: Population,
     alone: bool,
 ) -> tuple[Varied, OwnWeights | None, float]:
-    """The given or mean weight, the wiring's own if it has any, and the factor on them."""
+    """The given or mean weight, any weights that the wiring supplies, and the factor on them."""
     given = partial(synapses.given, source=source.name, target=target.name)
     own = wiring.own_weights(source, target, synapses)
     if own and not own.relative and given("weight"):
@@ -172,7 +174,7 @@ def _delay(
     source: Population,
     target: Population,
 ) -> tuple[Varied, bool]:
-    """The delay, and whether it only spans those of the wiring."""
+    """The delay, and whether the wiring supplies the delays. If it does, this is their range."""
     key, delay = next(iter(synapses.given("delay", source.name, target.name).items()))
     if span := wiring.own_delays(source, target):
         key = f"the links' own delay from {source.name} to {target.name}"

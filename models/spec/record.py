@@ -10,17 +10,17 @@ class Record(Settings):
     described_as = "the recording"
 
     voltages: Count = 10
-    """The random neurons of each population whose voltage is kept."""
+    """The number of random neurons in each population whose voltage is recorded."""
     interval: PositiveTime = 1.0
     """The time between samples of voltage and of other signals."""
     mean_voltage: bool = False
-    """Keep the mean voltage of each module, or without modules of each population."""
+    """Record the mean voltage of each module, or of each population if there are no modules."""
     inputs: bool = False
-    """Keep each neuron's mean excitatory and inhibitory input."""
+    """Record each neuron's mean excitatory and inhibitory input."""
     sample: PositiveCount = 50
-    """The neurons of each population that stand for it where not all are recorded."""
+    """The number of neurons sampled from each population when not all can be recorded."""
     input_traces: Count | None = None
-    """The neurons of each population whose input over time is kept. Default: 0."""
+    """The number of neurons in each population whose input over time is recorded. Default: 0."""
 
     def check_cells(self, network: Network) -> None:
         """Refuse to record what the cells lack."""

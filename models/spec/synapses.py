@@ -12,33 +12,34 @@ _Mean = Annotated[float, Unit(WEIGHT)]
 _Sd = Annotated[float, Unit(WEIGHT, at_least=0)]
 
 WIRINGS_KEYS = ("mean_e", "mean_i", "sd_e", "sd_i")
-"""Those from which some kinds of wiring make their own weights, and which the others refuse."""
+"""The keys from which some wirings make their own weights. The other wirings refuse them."""
 
 
 class PathwaySynapses(Settings):
-    """Each value is a constant or a distribution over synapses."""
+    """The weight and the delay of synapses. Each is a constant, or a distribution over synapses."""
 
     described_as = "a pathway's synapses"
 
     weight: Annotated[Varied, Unit(WEIGHT, varied=True)] | None = None
-    """Needed for every pathway that has links, unless the wiring gives weights."""
+    """The synaptic weight. Every pathway with links needs one, unless the wiring gives weights."""
     weight_factor: Factor | None = None
-    """Multiplies the weight, as Brunel's g does. Default: 1."""
+    """A factor on the weight, such as Brunel's g. Default: 1."""
     delay: _Delay | None = None
-    """At least one time step, and rounded to whole ones."""
+    """The synaptic delay. It is at least one time step, and is rounded to whole steps."""
 
 
 class SourceSynapses(PathwaySynapses):
     described_as = "a population's outgoing synapses"
 
     to: dict[str, PathwaySynapses] = Field(default_factory=dict)
-    """The same keys, for the synapses from A to B."""
+    """A table of the same keys for the synapses from A to B."""
 
 
 class Synapses(PathwaySynapses):
-    """The most specific table wins: `from.A.to.B`, then `from.A`, then this one.
+    """The synapses of all pathways; `from` holds what differs for single sources and targets.
 
-    Factors multiply instead.
+    The most specific table wins: `from.A.to.B`, then `from.A`, then this one. Factors multiply
+    instead.
     """
 
     described_as = "the synapses"
@@ -47,15 +48,15 @@ class Synapses(PathwaySynapses):
     scale_with_indegree: bool = False
     """Divide the weights by √K, where K is `network.indegree`."""
     mean_e: _Mean | None = None
-    """For a `dale` network: the mean of excitatory weights, times √N."""
+    """The mean of the excitatory weights of a `dale` network, times √N."""
     mean_i: _Mean | None = None
-    """For a `dale` network: the mean of inhibitory weights, times √N."""
+    """The mean of the inhibitory weights of a `dale` network, times √N."""
     sd_e: _Sd | None = None
-    """For a `dale` network: the s.d. of excitatory weights, times √N. Default: 0."""
+    """The s.d. of the excitatory weights of a `dale` network, times √N. Default: 0."""
     sd_i: _Sd | None = None
-    """For a `dale` network: the s.d. of inhibitory weights, times √N. Default: 0."""
+    """The s.d. of the inhibitory weights of a `dale` network, times √N. Default: 0."""
     sources: dict[str, SourceSynapses] = Field(default_factory=dict, alias="from")
-    """`weight`, `weight_factor` and `delay`, for the synapses from population A."""
+    """A table of `weight`, `weight_factor` and `delay` for the synapses from population A."""
 
     def given(self, key: str, source: str, target: str) -> dict[str, Any]:
         """The settings that reach a pathway, by full name, the most specific first."""

@@ -11,22 +11,22 @@ from eilab.models.spec.cell_kinds import CellKind
 
 @dataclass(frozen=True)
 class OwnWeights:
-    """What a wiring knows of a pathway's weights without making them, before any factor.
+    """The statistics of the weights that a wiring supplies for a pathway, before any factor.
 
     They have the unit and the signs that `synapses.weight` would have.
     """
 
     key: str
-    """The setting that errors name."""
+    """The setting to name in an error about these weights."""
     mean: float
     sd: float
     least: float
     greatest: float
-    """No weight lies outside these two, which may be infinite."""
+    """`least` and `greatest` bound the weights, and may be infinite."""
     advice: str = ""
     """A sentence that tells the user how to get weights of one sign."""
     relative: bool = False
-    """Whether `synapses.weight` went into them."""
+    """Whether the weights were derived from `synapses.weight`."""
     file: str = ""
     """The name of the file that holds them as absolute weights, if one does."""
 

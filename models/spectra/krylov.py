@@ -28,10 +28,11 @@ class Leading:
 
     values: ComplexArray
     residuals: FloatArray
-    """|Wx - value x| for a unit vector x, from the matrix itself, over the modulus of the value or
-    the length of a typical row, whichever is greater."""
+    """The residual |Wx - value x| of each unit eigenvector x, divided by the modulus of the value
+    or the length of a typical row of W, whichever is greater.
+    """
     converged: bool
-    """Whether they are as many as were wanted."""
+    """Whether as many eigenvalues converged as were wanted."""
 
 
 def basis_size(size: int, count: int) -> int:
@@ -62,7 +63,7 @@ def leading_eigenvalues(
         values, vectors = _best_ritz_pairs(projected[:width], score, count)
         scales = np.maximum(np.abs(values), typical)
         estimates = np.abs(projected[width] @ vectors) / scales
-        # A tenth, to leave room for the rounding that the estimates do not see.
+        # A tenth of the tolerance leaves room for rounding that the estimates do not see.
         if estimates.max() < TOLERANCE / 10 or products >= most_products or width == size:
             break
         kept = _restart(basis, projected, score)
@@ -78,7 +79,10 @@ def leading_eigenvalues(
 
 
 def _orthogonalise(vector: FloatArray, basis: FloatArray) -> FloatArray:
-    """In place, and again for as long as much of the vector cancels. Gives what was taken out."""
+    """Orthogonalise the vector to the basis in place, and give its components along the basis.
+
+    The pass is repeated for as long as much of the vector cancels.
+    """
     parts = np.zeros(len(basis))
     for _ in range(3):
         before, overlaps = np.linalg.norm(vector), basis @ vector
@@ -102,7 +106,7 @@ def _extend(
     start: int,
     generator: np.random.Generator,
 ) -> None:
-    """Arnoldi's steps, until the basis is full."""
+    """Take Arnoldi steps until the basis is full."""
     for step in range(start, projected.shape[1]):
         vector = matrix @ basis[step]
         before = np.linalg.norm(vector)

@@ -16,7 +16,7 @@ def time_constants(network: Network) -> FloatArray:
 
 
 def why_no_rest(network: Network) -> str | None:
-    """Why the weights alone give no Jacobian, if they do not."""
+    """The reason why the weights alone do not give the Jacobian, or None if they do."""
     if not network.records("x"):
         return f"the gain of {network.cell_names} cells depends on their activity"
     if _of_all_units(network, "bias").any():

@@ -1,4 +1,4 @@
-"""From a matrix to its eigenvalues: all of them, or the leading ones."""
+"""Finds the eigenvalues of a matrix: all of them, or the leading ones."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,15 +16,17 @@ _SAME = 1e-6
 @dataclass(frozen=True)
 class Eigenvalues:
     values: ComplexArray
-    """By falling modulus."""
+    """The eigenvalues in order of falling modulus."""
     largest: int
-    """So many of the first are the largest of all, with none missing between them."""
+    """The number of leading eigenvalues known to be complete, with no larger one missing."""
     rightmost: float | None
-    """The greatest real part of all, if that was found."""
+    """The greatest real part of any eigenvalue, if it was found."""
     zero: float
-    """A modulus that rounding cannot tell from 0."""
+    """The modulus below which rounding cannot tell an eigenvalue from 0."""
     residuals: FloatArray | None = None
-    """Of each value of an iteration; None for a full spectrum."""
+    """The residual of each eigenvalue that was found by iteration. It is None for a full
+    spectrum.
+    """
     converged: bool = True
 
     @property
@@ -47,7 +49,10 @@ def _zero(matrix: SparseMatrix) -> float:
 
 
 def _drop_links_off_cycles(matrix: SparseMatrix) -> None:
-    """They change no eigenvalue, yet along a chain of them rounding grows into false ones."""
+    """Remove the entries that lie on no cycle.
+
+    They change no eigenvalue, but along a chain of them rounding errors grow into false ones.
+    """
     from scipy.sparse.csgraph import connected_components
 
     matrix.eliminate_zeros()
@@ -58,7 +63,7 @@ def _drop_links_off_cycles(matrix: SparseMatrix) -> None:
 
 
 def solve_fully(matrix: SparseMatrix) -> Eigenvalues:
-    """Removes the entries that lie on no cycle from the matrix."""
+    """All eigenvalues. The matrix loses its entries that lie on no cycle."""
     from scipy.linalg import eigvals
 
     _drop_links_off_cycles(matrix)
@@ -74,9 +79,10 @@ def solve_leading(
     generator: np.random.Generator,
     reach: Callable[[int], None] = lambda products: None,
 ) -> Eigenvalues:
-    """The `count` of the greatest modulus, and the `count` of the greatest real part.
+    """The `count` eigenvalues of greatest modulus, and the `count` of greatest real part.
 
-    Each search gets `most_products`. Removes the entries that lie on no cycle from the matrix.
+    Each search may take `most_products` products with the matrix. The matrix loses its entries that
+    lie on no cycle.
     """
     _drop_links_off_cycles(matrix)
     search = partial(leading_eigenvalues, matrix, count)

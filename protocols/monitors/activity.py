@@ -8,7 +8,7 @@ from eilab.protocols.monitors.base import Monitor, Piece, Rig
 
 
 class ActivityMonitor(Monitor):
-    """Follows every switch of this rank's neurons. A state holds from its stamp on."""
+    """Follows every switch of this rank's binary neurons. A state holds from its time step on."""
 
     def __init__(self, rig: Rig) -> None:
         self._rig, self._network, backend = rig, rig.network, rig.backend
@@ -18,7 +18,8 @@ class ActivityMonitor(Monitor):
 
     def open(self, step: int) -> None:
         self._start = step
-        # A neuron's active time up to t is its state times t, less this signed sum of stamps.
+        # A neuron's active time up to t is its state times t, less this signed sum of its switching
+        # times.
         self._stamp_sums = self._states * step
         self._counts: list[FloatArray] = []
 

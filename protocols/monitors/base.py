@@ -1,4 +1,7 @@
-"""What a monitor is: it follows one thing through a simulation, and adds it to recordings."""
+"""The base of monitors, which each follow one quantity through a simulation and record it.
+
+A simulation advances in pieces of many time steps, and the monitors are emptied after each.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -27,7 +30,9 @@ _SHAPE_INPUT = ("cm", "tau_syn", "tau_rise", "e_rev", "bias")
 
 
 class Piece(NamedTuple):
-    """The step that the latest piece of a run reached, and on the root rank its spikes."""
+    """One piece of a simulation: the step that it reached and, on the root rank, the neuron and the
+    time step of each of its spikes.
+    """
 
     reached: int
     neurons: IntArray
@@ -42,7 +47,7 @@ class Rig:
     resources: Resources
     built: BuiltNetwork
     timeline: Timeline
-    """It grows as the simulation goes on."""
+    """The simulation's timeline, which grows as it goes on."""
     record: Record
     recorded_ms: float
     """The length of all the recordings that the run will keep."""
@@ -58,7 +63,7 @@ class Rig:
 
     @property
     def every(self) -> int:
-        """The steps between two samples."""
+        """The number of time steps between two samples."""
         return max(1, round(self.record.interval / self.network.timestep))
 
     @property
@@ -79,7 +84,7 @@ class Rig:
         return own if indices is None else np.intersect1d(indices, own)
 
     def first_sample(self, step: int) -> int:
-        """The first step from this one on at which a sample is taken."""
+        """The first step, from `step` on, at which a sample is taken."""
         return -(-step // self.every) * self.every
 
     def traces(self, labels: Any, start: int, values: FloatArray, unit: str = "mV") -> Traces:
@@ -113,7 +118,11 @@ class Rig:
         return charges
 
     def require_unchanged(self, key: str) -> None:
-        """Refuse to go on working out inputs from a network that the protocol has changed."""
+        """Raise InputError if the protocol has changed synapses, or parameters that shape their
+        input.
+
+        `key` is the [record] key whose inputs would be computed from the unchanged network.
+        """
         for entry in self.timeline[self._entries_checked :]:
             reshapes = isinstance(entry, ParameterChange) and entry.parameter.startswith(
                 _SHAPE_INPUT
@@ -127,22 +136,27 @@ class Rig:
 
 
 class Monitor:
-    """Times are in steps. Under MPI, all ranks call each method."""
+    """Follows one quantity through a simulation.
+
+    Times are in steps. Under MPI, all ranks call each method.
+    """
 
     values_per_step: float = 0.0
-    """The count of samples that the simulator must hold for it in each step."""
+    """The number of values that the simulator must hold for this monitor in each step."""
     notes: tuple[str, ...] = ()
 
     def open(self, step: int) -> None:
         """Start a window at the present step, or at NEVER."""
 
     def next_halt(self, end: int) -> int:
-        """The step on the way to `end` at which the run must pause for it."""
+        """The step, at most `end`, at which the run must next pause for this monitor."""
         return end
 
     def take(self, piece: Piece) -> None:
         """Empty the simulator's probes after a piece of the run."""
 
     def add_to(self, recording: Recording | None, reached: int) -> Recording | None:
-        """The recording of the window so far, with this monitor's part. It is None off the root."""
+        """Add this monitor's data to the window's recording, which is None except on the root
+        rank.
+        """
         return recording

@@ -72,7 +72,9 @@ class InputTraceMonitor(Monitor):
         self._now = reached
 
     def add_to(self, recording: Recording | None, reached: int) -> Recording | None:
-        """A last interval that is cut short has the mean over what there is of it."""
+        """Add the traces. If the last interval is cut short, its mean is over the steps that it
+        has.
+        """
         rig = self._rig
         shares = rig.ranks.gather(np.concatenate(self._sums)) if self._sums else []
         if recording is None or not shares:
@@ -97,7 +99,7 @@ class InputTraceMonitor(Monitor):
             self._sums.append(np.add.reduceat(rest, np.arange(0, len(rest), self._every)))
 
     def _switched_off(self) -> IntArray:
-        """The neurons and the stamps of the latest deactivations, on the root rank."""
+        """The neuron and the time step of each of the latest deactivations, on the root rank."""
         parts = [np.empty((2, 0), np.int64)]
         for first_id, probe in self._deactivations.items():
             indices, stamps = probe()

@@ -14,7 +14,7 @@ from eilab.protocols.monitors.base import Monitor, Piece, Rig
 
 
 class MeanInputMonitor(Monitor):
-    """Measures all neurons where the backend sums their input.
+    """Records the mean synaptic input of all neurons, if the backend sums it.
 
     Otherwise it measures `record.sample` neurons of each population, from their sampled
     conductances or from the spikes that reached them.
@@ -71,7 +71,9 @@ class MeanInputMonitor(Monitor):
     def _charges_from_spikes(
         self, population: Population, sample: IntArray, recording: Recording, reached: int
     ) -> FloatArray:
-        """Poisson input, whose spikes are not recorded, enters with its expected count."""
+        """The sample's charges from the recorded spikes, and from the expected count of Poisson
+        spikes.
+        """
         network = self._rig.network
         weights = summed_weights(
             self._rig.inputs, population, self._start, reached, network.timestep

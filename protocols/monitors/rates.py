@@ -11,7 +11,10 @@ from eilab.protocols.monitors.base import Monitor, Piece, Rig
 
 
 class RateMonitor(Monitor):
-    """Works on one rank only. It raises InputError if the time step is too long for the weights."""
+    """Records rate units, on one rank only.
+
+    It raises InputError if the time step is too long for the weights.
+    """
 
     def __init__(self, rig: Rig) -> None:
         from eilab.protocols.monitors.tangents import Tangent

@@ -29,7 +29,7 @@ MONITORS: dict[Callable[[Rig], Monitor], Callable[[Rig], object]] = {
     TallyMonitor: lambda rig: rig.network.records(TALLY),
     RateMonitor: lambda rig: rig.network.records("x"),
 }
-"""Each monitor, and whether a simulation needs it."""
+"""Each monitor, with a function that tells whether a simulation needs it."""
 
 
 class Recorder:
@@ -39,7 +39,7 @@ class Recorder:
     """
 
     def __init__(self, rig: Rig, keeps_warmup: bool) -> None:
-        """With `keeps_warmup`, a run that stops before its window can still give its spikes."""
+        """Set `keeps_warmup` so that a run which stops before its window still gives its spikes."""
         self._rig = rig
         self.spikes = SpikeLog(rig, keeps_warmup)
         self._monitors = [monitor(rig) for monitor, needed in MONITORS.items() if needed(rig)]
@@ -62,7 +62,7 @@ class Recorder:
         return float(step_times(step, self._rig.network.timestep)) if step >= 0 else None
 
     def expect(self, steps: int) -> None:
-        """Be told how long the next window will be, so that snapshots can be spread over it."""
+        """Announce the next window's length in steps, so that snapshots can be spread over it."""
         if self._tally:
             self._tally.snapshot_every = -(-steps // _SNAPSHOTS)
 
@@ -87,9 +87,10 @@ class Recorder:
         return min((monitor.next_halt(end) for monitor in self._monitors), default=end)
 
     def take(self, reached: int) -> tuple[IntArray, IntArray]:
-        """The neurons and the stamps of the latest piece's spikes, on the root rank.
+        """Empty the probes, and give the neuron and the time step of each new spike on the root
+        rank.
 
-        There are none where only a sample's are kept, since they would be taken for all.
+        It gives no spikes where only a sample's are kept, since they would be mistaken for all.
         """
         neurons, stamps = self.spikes.take(reached)
         for monitor in self._monitors:

@@ -1,4 +1,4 @@
-"""The spikes of all neurons, moved to the root rank piece by piece."""
+"""Collects the spikes of all neurons on the root rank as the simulation advances."""
 
 import numpy as np
 
@@ -11,7 +11,10 @@ _NONE = np.empty(0, np.int32), np.empty(0, np.int64)
 
 
 class SpikeLog:
-    """Times are in steps. Away from the root rank the log stays empty."""
+    """The spikes that are held in memory.
+
+    Times (`stamps`) are in steps. The log stays empty except on the root rank.
+    """
 
     def __init__(self, rig: Rig, keeps_warmup: bool) -> None:
         self._rig, self._start = rig, NEVER
@@ -21,12 +24,12 @@ class SpikeLog:
         self.probes: dict[int, SpikeProbe] = {
             each.first_id: rig.backend.probe_spikes(rig.handle(each)) for each in spiking
         }
-        """Each probe, by the id from which its indices count."""
+        """The probes, each under the id of the neuron from which its indices count."""
         self._pieces: list[tuple[IntArray, IntArray]] = []
         self.held = 0
         """The count of spikes in memory."""
         self.last_before = -1
-        """The stamp of the last spike before the open window, or -1."""
+        """The time step of the last spike before the open window, or -1."""
 
     def open(self, step: int) -> None:
         self._start = step
@@ -35,7 +38,7 @@ class SpikeLog:
             self._drop_before(step)
 
     def take(self, reached: int) -> tuple[IntArray, IntArray]:
-        """Fetch the neurons and the stamps of the latest piece."""
+        """Fetch the neuron and the time step of each spike since the last call."""
         taken = [(first_id, *probe()) for first_id, probe in self.probes.items()]
         neurons = self._on_root([indices + first_id for first_id, indices, _ in taken], _NONE[0])
         stamps = self._on_root([stamps for _, _, stamps in taken], _NONE[1])
@@ -46,12 +49,14 @@ class SpikeLog:
         return neurons, stamps
 
     def stamped(self, step: int) -> tuple[IntArray, IntArray]:
-        """The spikes in memory that have this stamp."""
+        """The spikes in memory that fall in this time step."""
         neurons, stamps = self._joined()
         return neurons[stamps == step], stamps[stamps == step]
 
     def cut(self, reached: int) -> Recording:
-        """The window so far. Spikes stamped `reached` stay for a window that starts there."""
+        """The recording of the window so far. Spikes at `reached` are kept for a window starting
+        there.
+        """
         network, spikes = self._rig.network, self._joined()
         start = 0 if self._start == NEVER else self._start
         self._pieces = [spikes]

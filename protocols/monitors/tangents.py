@@ -12,9 +12,9 @@ from eilab.models.spec.weight_matrix import weight_matrix
 
 _POWERS = 40
 _STEPS_PER_TAU = 2.5
-"""With so many, the rate of a plain decay is right to 0.7%."""
+"""The time steps per time constant at which the rate of a plain decay is right to 0.7%."""
 _NEGLIGIBLE = 1e-20
-"""Smaller entries would soon be among the numbers with which processors are slow."""
+"""Smaller entries are set to 0, since they would soon be subnormal numbers, which are slow."""
 
 
 class Tangent:
@@ -68,7 +68,8 @@ class Tangent:
         self._vector = np.where(abs(v) < _NEGLIGIBLE, 0, v / length)
 
     def longest_timestep(self, state: FloatArray | float = 0.0) -> float:
-        """The step that still follows the fastest mode at a state, by the power method.
+        """The longest time step that follows the fastest mode at a state, found by the power
+        method.
 
         With a longer one, the integrators would make up oscillations, or even chaos.
         """

@@ -29,7 +29,7 @@ class RunawayGuard:
         self.longest_piece = max(1, int(self._most_held / most_per_step))
 
     def check(self, stamps: IntArray, reached: int, held: int) -> str | None:
-        """Why the run must stop after a piece with these spikes, if it must."""
+        """The reason to stop the run, if any, given the time steps of the latest spikes."""
         last_window = reached // self._window_steps
         counts = np.bincount(
             stamps // self._window_steps - self._window, minlength=last_window - self._window + 1

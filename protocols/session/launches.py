@@ -12,7 +12,7 @@ from eilab.models.spec.network import Network
 from eilab.protocols.session.session import Session
 
 _TIME_CONSTANTS = 10
-"""Time constants of silence after which the effect of the last spike is under 10^-4."""
+"""The number of time constants after which the effect of the last spike is under 10^-4."""
 _CHECKS_PER_QUIET_TIME = 20
 _STEPS_BETWEEN_LOOKS = 200
 """Steps between checks for the extinction of stochastic binary neurons."""
@@ -94,7 +94,10 @@ def quiet_steps(network: Network) -> int:
 
 
 def fires_until(session: Session, launch_end: float, horizon: float) -> bool:
-    """Simulate until a neuron fires at or after `horizon`, or none can. Times are in ms."""
+    """Simulate until a neuron fires at or after `horizon` (True), or until none can (False).
+
+    Times are in ms.
+    """
     sim, timestep = session.sim, session.network.timestep
     first, last = round(launch_end / timestep), round(horizon / timestep)
     quiet = quiet_steps(session.network)

@@ -1,4 +1,4 @@
-"""What a session works with: a backend, its share of the machine, and the world outside."""
+"""What a session works with: a backend, its share of the machine, and an observer of progress."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,25 +12,25 @@ from eilab.models.results.trials import TrialWindow
 
 
 class Observer:
-    """Is told how a run goes, and can ask it to stop. This one does nothing."""
+    """Follows the progress of a run, and can ask it to stop. This base class does nothing."""
 
     def begin(self, stage: str, total: float) -> None:
-        """A stage starts, with this much to do."""
+        """Start a stage that has `total` units of work."""
 
     def reach(self, done: float) -> None:
-        """This much of the stage is done."""
+        """Report that `done` units of the stage's work are finished."""
 
     def keep(self, neurons: IntArray, stamps: IntArray, reached: int) -> None:
-        """Take the latest spikes, on the root rank. Times are in steps."""
+        """Receive the neuron and the time step of each new spike, on the root rank."""
 
     def open_trial(self, window: TrialWindow) -> None:
-        """The spikes that are kept from now on belong to this trial."""
+        """Assign the spikes from now on to this trial."""
 
     def discard_trial(self) -> None:
-        """The trial that was opened last does not count."""
+        """Forget the trial that was opened last."""
 
     def stop_request(self) -> str | None:
-        """Why the run should stop now, if it should."""
+        """The reason why the run should stop now, or None."""
         return None
 
 
@@ -45,7 +45,7 @@ class Resources:
     seconds: dict[str, float] = field(default_factory=dict)
     """The wall time of each stage so far."""
     piece: int = 1
-    """The count of steps to simulate at a time, which follows the simulator's speed."""
+    """The number of steps to simulate at a time, which adapts to the simulator's speed."""
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:

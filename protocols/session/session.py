@@ -46,13 +46,13 @@ class OpenTrial:
     """A stretch of time that is being recorded, or has been."""
 
     start: float
-    """In ms since the simulation started."""
+    """The start in ms since the simulation started."""
     ranks: Ranks
     labels: Labels | None
-    """None if it is not to be stored."""
+    """The trial's labels, or None if it is not to be stored."""
     annotations: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     recording: Recording | None = None
-    """Set on the root rank when the stretch has ended."""
+    """The recording, which is set on the root rank when the trial has ended."""
     discarded: bool = False
 
     def discard(self) -> None:
@@ -246,7 +246,7 @@ class Session:
         self.sim.end()
 
     def _release_wirings(self) -> None:
-        """Let go of earlier wirings that hold many links. Measures can make them again."""
+        """Free the earlier wirings if they hold many links. Measures can make them again."""
         networks = [each.network for each in self.results.simulations]
         distinct = {id(each.wiring_settings): each.wiring_settings for each in networks}
         if sum(each.working_bytes() for each in distinct.values()) > _MOST_BYTES_OF_EARLIER_WIRINGS:
@@ -264,7 +264,7 @@ class Session:
                 recorder.require_aligned(before.start, before.stop, now)
             with self.resources.ranks.together():
                 observer.open_trial(TrialWindow(now, None, self._limits.trial_start, labels))
-                if now:  # spikes at the very start came with the last piece
+                if now:  # Spikes at the trial's very first step were fetched before it opened.
                     observer.keep(*recorder.spikes.stamped(now), now)
         self._simulation.is_journalled = labels is not None
         recorder.open(now)

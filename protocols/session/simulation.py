@@ -1,4 +1,4 @@
-"""One simulation under way: it runs in pieces, between which it is recorded and watched."""
+"""A simulation under way. It advances in pieces, between which it is recorded and checked."""
 
 from collections.abc import Iterator
 from time import perf_counter
@@ -21,7 +21,7 @@ class RunningSimulation:
     steps_before = 0
     """The steps of the run's earlier simulations, for the display of progress."""
     spikes_elsewhere = 0
-    """The spikes of finished trials, which share the memory."""
+    """The number of spikes in finished trials, which share the memory."""
     last_spike_step = -1
 
     def __init__(self, sim: Any, rig: Rig, max_rate: float, keeps_warmup: bool) -> None:
@@ -33,14 +33,19 @@ class RunningSimulation:
         """Whether the observer is given the spikes as they come."""
 
     def run_until(self, end: int) -> None:
-        """Raises Stopped on runaway firing, or when the observer asks for that."""
+        """Simulate up to step `end`. Raises Stopped on runaway firing, or at the observer's
+        request.
+        """
         with self._resources.timed("simulate"):
             while self._sim.step < end:
                 for reached in self._pieces_until(self.recorder.next_halt(end)):
                     self._after_piece(reached)
 
     def _pieces_until(self, end: int) -> Iterator[int]:
-        """The pieces grow until each takes as long as the backend likes, or fills the memory."""
+        """Advance to `end` in pieces, and yield the step that each reaches.
+
+        The pieces grow until each takes the backend's `seconds_per_piece`, or fills the memory.
+        """
         sim, resources = self._sim, self._resources
         longest = min(self._guard.longest_piece, self.recorder.longest_piece)
         while sim.step < end:

@@ -41,7 +41,7 @@ class Spread:
     firing: FloatArray | None
     """The chance of a spike in the window; None if that has no length."""
     p: FloatArray | None
-    """The share of its sources that fire."""
+    """The share of each neuron's sources that fire."""
 
 
 class CoreTheory:

@@ -28,7 +28,7 @@ def core_rates(
 
 
 def strength_ratios(coupling: FloatArray, drive: FloatArray) -> FloatArray:
-    """What E gets over what I gets, of drive, inhibition and excitation; NaN for 0 over 0.
+    """The ratios of E's input to I's input, for drive, inhibition and excitation. 0/0 gives NaN.
 
     Balance needs them to descend. That is Eq. 5, where the last is 1.
     """

@@ -29,7 +29,7 @@ _LOWEST_SHARE = 0.01
 @dataclass(frozen=True)
 class Condition:
     holds: bool | None
-    """It is None where the condition does not bear on the network."""
+    """Whether the condition holds, or None if it does not bear on the network."""
     warning: str = ""
 
 

@@ -1,4 +1,6 @@
-"""A degree-based network as the numbers that the theory of balance takes. Makes no links."""
+"""Describes a degree-based network by the numbers that the theory of balance takes, without
+links.
+"""
 
 from typing import Any
 
@@ -20,7 +22,7 @@ from eilab.models.spec.network import Network
 from eilab.models.wirings.degree_networks.degrees import DegreeWiring
 
 _MOST_NEURONS = 25_000
-"""In a larger population a sample of this size stands for all, to keep a prediction quick."""
+"""The size of the sample that stands for a larger population, to keep a prediction quick."""
 _LARGEST_NETWORK = 2_000_000
 _CLASSES = 12
 
@@ -46,7 +48,7 @@ def _sample(population: Population) -> IntArray:
 
 
 def weights_onto(network: Network, target: Population) -> FloatArray:
-    """The mean weights from E and from I, and below them the mean squares."""
+    """The mean weights from E and from I in one row, and their mean squares in a second."""
     weights = {each.source: each.weight for each in network.pathways if each.target == target}
     return np.transpose([weight_moments(weights[source]) for source in network.populations])
 
@@ -104,7 +106,9 @@ def describe_mixing(network: Network) -> Mixing | None:
 
 
 def _degree_classes(degrees: IntArray) -> IntArray:
-    """Classes that are small both in their neurons and in the links that reach them."""
+    """Each neuron's class of degree. A class is small both in its neurons and in their incoming
+    links.
+    """
     _, place, counts = np.unique(degrees, return_inverse=True, return_counts=True)
     shares = (counts / len(degrees) + np.bincount(place, degrees) / degrees.sum()) / 2
     classes = np.floor((np.cumsum(shares) - shares / 2) * _CLASSES)

@@ -28,7 +28,10 @@ _UNMIXED = np.array([[[1.0, 0.0]] * 2, [[0.0, 1.0]] * 2])
 
 @dataclass(frozen=True)
 class Neurons:
-    """The last axis runs over neurons. Where there are two rows, they are for E and I sources."""
+    """The parameters and inputs of neurons, in arrays whose last axis runs over the neurons.
+
+    Where an array has two rows, they are for E and for I sources.
+    """
 
     population: IntArray
     """Each neuron's population: 0 for E and 1 for I."""

@@ -46,13 +46,15 @@ class _Coupling:
     """Matrices from column to row, in units of weight, that turn the sources' rates into input."""
 
     mean: FloatArray
-    """Its product with the rates is the mean input per second."""
+    """The matrix whose product with the rates is the mean input per second."""
     variance: FloatArray
-    """Its product with the rates is the input's variance in time."""
+    """The matrix whose product with the rates is the input's variance in time."""
     spread_by_rate: FloatArray
-    """Its product with the squared mean rates is a part of the variance between neurons."""
+    """The matrix whose product with the squared mean rates is a part of the variance between
+    neurons.
+    """
     spread_by_sd: FloatArray
-    """Its product with the variances of the rates is the other part."""
+    """The matrix whose product with the variances of the rates is the other part."""
 
     @classmethod
     def of(cls, network: Network, blocks: Blocks) -> "_Coupling":
@@ -120,7 +122,9 @@ class MeanField:
         return mean, np.sqrt(variance), mixed_correlation_time(variances, self._tau_syn, variance)
 
     def __call__(self, state: FloatArray) -> FloatArray:
-        """A state is the populations' mean rates, then, unless `uniform`, their s.d."""
+        """Map a state to the next. A state is the populations' mean rates, then their s.d. unless
+        `uniform`.
+        """
         mean, sigma, tau_syn = self.inputs(state)
         cell = self._cells
         voltages = (mean, sigma, cell["v_thresh"], cell["v_reset"])

@@ -32,7 +32,7 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True)
 class Site:
-    """Where an input is placed: its name, the neurons that it reaches, the grid and the seed."""
+    """The context of one input table: its name, its target neurons, the time grid and the seed."""
 
     name: str
     targets: list[Target]
@@ -40,7 +40,7 @@ class Site:
     seed: int
 
     def generator(self, *purpose: str) -> np.random.Generator:
-        """Random numbers that follow the seed and are this input's alone."""
+        """A random generator that depends only on the seed, this input's name and the purpose."""
         return derive_generator(self.seed, "inputs", self.name, *purpose)
 
     def step(self, key: str, time: float) -> int:
@@ -51,7 +51,10 @@ class Site:
         return round(float(self.grid.nearest(time)) / self.grid.timestep)
 
     def steps(self, times: Sequence[float], key: str, levels: Sequence[float]) -> Steps:
-        """A waveform that takes each of the `levels`, named `key`, from the matching time on."""
+        """A stepped waveform that takes each of the `levels` from the matching time on.
+
+        `key` is the name of the levels' setting, for error messages.
+        """
         if len(times) != len(levels):
             raise SettingError(key, f"has {len(levels)} values, but there are {len(times)} times")
         starts = [self.step("times", time) for time in times]
@@ -62,7 +65,7 @@ class Site:
     def sine(
         self, offset: float, amplitude: float, frequency: float, phase: float, start: float
     ) -> Sine:
-        """A sinusoid of a frequency in Hz, whose phase in degrees is that at `start`."""
+        """A sinusoidal waveform. `frequency` is in Hz, and `phase` is in degrees at `start`."""
         period = 1000 / frequency / self.grid.timestep
         if period < 4:
             limit = 250 / self.grid.timestep
@@ -76,15 +79,15 @@ class InputSettings(Settings):
     kind: str
     """The kind of input, which decides the further keys."""
     target: OneOrMore[str] | None = None
-    """The populations that it reaches. Default: all."""
+    """The populations that the input reaches. Default: all."""
     neurons: OneOrMore[Count] | None = None
-    """The ids of the neurons that it reaches, counted through the network. Default: all."""
+    """The ids of the target neurons, counted through the whole network. Default: all."""
     share: Annotated[float, Field(gt=0, le=1)] | None = None
-    """The share of those neurons that it reaches, drawn from the seed. Default: 1."""
+    """The share of the target neurons that gets the input, drawn from the seed. Default: 1."""
     start: Time = 0.0
-    """When it starts, counted from the start of the warm-up."""
+    """The time at which the input starts, counted from the start of the warm-up."""
     stop: Time | None = None
-    """When it ends, counted from the start of the warm-up. Default: never."""
+    """The time at which the input ends, counted from the start of the warm-up. Default: never."""
 
     @abstractmethod
     def sources(self, site: Site) -> Iterable[Source]:

@@ -23,7 +23,9 @@ class StepCurrent(InputSettings):
     described_as = "a stepped current"
 
     times: OneOrMore[Time]
-    """When the current changes, counted from the start of the warm-up. Before them it is 0."""
+    """The times at which the current changes, counted from the start of the warm-up. The current is
+    0 before the first.
+    """
     amplitudes: OneOrMore[_Current]
     """The current from each of those times on."""
 
@@ -40,7 +42,7 @@ class SineCurrent(InputSettings):
     frequency: Annotated[float, Unit("Hz", above=0)]
     """The frequency of the sinusoid."""
     offset: _Current = 0.0
-    """A constant current that is added to it."""
+    """A constant current that is added to the sinusoid."""
     phase: float = 0.0
     """The phase at `start`, in degrees."""
 

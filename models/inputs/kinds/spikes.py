@@ -71,7 +71,9 @@ class PoissonSpikes(_Synaptic):
     rate: Annotated[Varied, Unit("Hz", at_least=0, varied=True)] | None = None
     """The rate of each neuron's own train. Give this, or `times` and `rates`."""
     times: OneOrMore[Time] | None = None
-    """When the rate changes, counted from the start of the warm-up. Before them it is 0."""
+    """The times at which the rate changes, counted from the start of the warm-up. The rate is 0
+    before the first.
+    """
     rates: OneOrMore[Rate] | None = None
     """The rate from each of those times on."""
     modulation: Annotated[float, Field(ge=0, le=1)] | None = None
@@ -151,7 +153,7 @@ class _Shared(_Synaptic):
             raise SettingError("indegree", f"must give at most {_MOST_LINKS:,.0f} synapses")
 
     def _choose(self, site: Site, target: Target, sources: int, before: int) -> IntArray:
-        """The sources of each neuron, in a row for each."""
+        """The indices of the sources that reach each neuron, with a row for each neuron."""
         count = len(target.indices)
         if self.one_to_one:
             return np.arange(before, before + count)[:, None]
