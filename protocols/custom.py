@@ -165,6 +165,8 @@ class Custom(Protocol):
             session.start().run(self.warmup)
             with running(self.code, network.seed, "protocol", network.trial):
                 result = self._load()(session)
+                if session.is_in_trial:
+                    raise InputError("a trial never ended: catch errors inside its `with` block")
                 if not session.has_recorded:
                     raise InputError("the protocol must call record or trial at least once")
                 if not isinstance(result, Mapping | None):

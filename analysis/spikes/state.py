@@ -117,8 +117,10 @@ def _state_notes(findings: Findings, state: str, last: float | None) -> list[Not
         return [Note("state.frozen", text)]
     if state == "fell silent":
         event = "spike" if "spikes" in findings.available else "activity"
+        is_earlier = findings.results.has_trials and last_spike(findings.recording, None) is None
+        clock = " of the simulation, before this trial began" if is_earlier else ""
         text = (
-            f"The network fell silent: its last {event} was at {last:.10g} ms. Rates and "
+            f"The network fell silent: its last {event} was at {last:.10g} ms{clock}. Rates and "
             "statistics include the silence."
         )
         return [Note("state.fell-silent", text)]

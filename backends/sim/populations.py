@@ -123,6 +123,11 @@ class Population(_Viewable, common.Population):
             if variable != first and np.any(value):
                 backend.set_state(self.handle, variable, self.indices, value)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "label" and self._is_built:  # the timeline knows a population by its label
+            self._simulator.refuse_if_supervised("A new label for a Population")
+        super().__setattr__(name, value)
+
     @property
     def whole(self) -> "Population":
         return self

@@ -38,6 +38,7 @@ class Recorded:
     _simulator: State
     get_data: Any
     get_spike_counts: Any
+    size: Any
 
     def write_data(
         self,
@@ -57,6 +58,8 @@ class Recorded:
     def mean_spike_count(self, gather: bool = True) -> float:
         """The mean count of spikes of the recorded cells."""
         counts = self.get_spike_counts()
+        if self.size and not counts:
+            raise InputError('these cells have no spike count: call their record("spikes") first')
         return sum(counts.values()) / max(len(counts), 1)
 
 

@@ -19,7 +19,7 @@ from eilab.io import files
 from eilab.models.core.errors import InputError
 from eilab.models.inputs import sources
 from eilab.models.inputs.trains import GivenTrains, Trains
-from eilab.models.inputs.waveforms import Waveform
+from eilab.models.inputs.waveforms import Sine, Steps, Waveform
 from eilab.models.results.recording import step_times
 from eilab.models.results.timeline import (
     Entry,
@@ -137,8 +137,10 @@ def _strengths(source: Any) -> Iterator[str]:
         yield f"{source.trains.size:,} {kind} trains, {len(source.links):,} synapses"
         return
     for name, value in vars(source).items():
-        if name == "course" and value is not None:
-            yield f"times {type(value).__name__.lower()}"
+        if isinstance(value, Sine):
+            yield f"times a sine of {value.offset:g} ± {value.amplitude:g}"
+        elif isinstance(value, Steps):
+            yield f"times steps of {_span(value.levels)}"
         elif value is not None:
             yield f"{name} {value if isinstance(value, bool) else _span(value)}"
 

@@ -74,7 +74,7 @@ def idle_settings(network: "Network", synapses: Synapses, drive: Drive) -> dict[
 
 
 def late_settings(drive: Drive, inputs: Mapping[str, Any], end: float) -> Iterator[str]:
-    """A note for each key that gives a time after the simulation's `end` in ms."""
+    """A note for each key that gives a time after its input stops, or after `end` in ms."""
     tables = {"drive": drive, **{f"drive.to.{name}": own for name, own in drive.to.items()}}
     tables |= {f"inputs.{name}": table for name, table in inputs.items()}
     for prefix, table in tables.items():
@@ -84,6 +84,8 @@ def late_settings(drive: Drive, inputs: Mapping[str, Any], end: float) -> Iterat
             if last > end + 1e-9 or (key == "start" and last > end - 1e-9):
                 whole = "has no effect" if key != "times" else "has times without effect"
                 yield f"{prefix}.{key} {whole}: the simulation ends at {end:.10g} ms"
+            elif key == "times" and last > (stop := getattr(table, "stop", None) or end):
+                yield f"{prefix}.times has times without effect: the input stops at {stop:.10g} ms"
 
 
 def _asks_for_something(table: Any, key: str) -> bool:

@@ -15,6 +15,7 @@ class ActivityMonitor(Monitor):
         cells = [rig.handle(population) for population in rig.network.populations]
         self._probes = [(backend.probe_spikes(c), backend.probe_deactivations(c)) for c in cells]
         self._states, self._now = np.zeros(rig.network.size), 0
+        self.estimates = "record.inputs" if rig.record.inputs else None
 
     def open(self, step: int) -> None:
         self._start = step
@@ -24,8 +25,6 @@ class ActivityMonitor(Monitor):
         self._counts: list[FloatArray] = []
 
     def take(self, piece: Piece) -> None:
-        if self._rig.record.inputs:
-            self._rig.require_unchanged("record.inputs")
         first = min(self._rig.first_sample(max(self._now, self._start)), piece.reached)
         times = np.arange(first, piece.reached, self._rig.every)
         counts = np.zeros((len(times), len(self._probes)))

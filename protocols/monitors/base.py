@@ -16,7 +16,7 @@ from eilab.models.core.errors import InputError
 from eilab.models.core.populations import Population
 from eilab.models.inputs.sources import Input
 from eilab.models.results.recording import Recording, Traces, step_times
-from eilab.models.results.timeline import ParameterChange, SynapseChange, Timeline
+from eilab.models.results.timeline import ParameterChange, SynapseChange, Timeline, describe_change
 from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
 from eilab.protocols.session.building import BuiltNetwork
@@ -124,13 +124,13 @@ class Rig:
         `key` is the [record] key whose inputs would be computed from the unchanged network.
         """
         for entry in self.timeline[self._entries_checked :]:
-            reshapes = isinstance(entry, ParameterChange) and entry.parameter.startswith(
-                _SHAPE_INPUT
-            )
-            if reshapes or isinstance(entry, SynapseChange):
+            if isinstance(entry, SynapseChange) or (
+                isinstance(entry, ParameterChange) and entry.parameter.startswith(_SHAPE_INPUT)
+            ):
                 raise InputError(
-                    f"{key} cannot follow a change of synapses or of their time constants here: "
-                    f"the {self.backend.name} backend does not sum these cells' inputs itself"
+                    f"{key} cannot follow a change of synapses, or of the input that a spike "
+                    f"gives, and {describe_change(entry, self.network.timestep)}. The "
+                    f"{self.backend.name} backend does not sum these cells' inputs itself"
                 )
         self._entries_checked = len(self.timeline)
 
@@ -144,6 +144,8 @@ class Monitor:
     values_per_step: float = 0.0
     """The number of values that the simulator must hold for this monitor in each step."""
     notes: tuple[str, ...] = ()
+    estimates: str | None = None
+    """The key of [record] whose values it works out from the network as that was built."""
 
     def open(self, step: int) -> None:
         """Start a window at the present step, or at NEVER."""

@@ -34,7 +34,7 @@ class InputTraceMonitor(Monitor):
         }
         self._ids = np.concatenate([sample + each.first_id for each, sample in samples.items()])
         self._probes: list[tuple[IntArray, SampleProbe]] = []
-        self._is_summed, rebuilt = True, [np.empty(0, np.int64)]
+        rebuilt = [np.empty(0, np.int64)]
         for population, sample in samples.items():
             if probe := self._probe(population, sample):
                 ids = rig.local(population, sample) + population.first_id
@@ -55,8 +55,6 @@ class InputTraceMonitor(Monitor):
         self._sums: list[FloatArray] = []
 
     def take(self, piece: Piece) -> None:
-        if not self._is_summed:
-            self._rig.require_unchanged("record.input_traces")
         reached, neurons, stamps = piece
         inputs = np.zeros((reached - self._now, 2, len(self._ids)))
         for columns, probe in self._probes:
@@ -113,5 +111,5 @@ class InputTraceMonitor(Monitor):
             summed := rig.backend.probe_step_charges(rig.handle(population), sample)
         ):
             return summed
-        self._is_summed = False
+        self.estimates = "record.input_traces"
         return rig.conductance_charges(population, sample) if cell.conductance_based else None

@@ -26,14 +26,13 @@ class MeanInputMonitor(Monitor):
         self._measured = np.zeros(network.size, bool)
         self._probes: list[tuple[IntArray | slice, Callable[[], Any]]] = []
         self._from_spikes: list[tuple[Population, IntArray]] = []
-        self._is_summed = True
         for each in network.populations:
             if probe := rig.backend.probe_charge(rig.handle(each)):
                 self._measured[each.ids] = True
                 self._probes.append((each.ids, probe))
                 continue
             sample = draw_sample(each.size, rig.record.sample, network.seed, "inputs", each.name)
-            self._measured[sample + each.first_id], self._is_summed = True, False
+            self._measured[sample + each.first_id], self.estimates = True, "record.inputs"
             if network.cell(each).conductance_based:
                 self._follow_conductances(each, sample)
             else:
@@ -50,8 +49,6 @@ class MeanInputMonitor(Monitor):
         self._charges[:] = 0
 
     def take(self, piece: Piece) -> None:
-        if not self._is_summed:
-            self._rig.require_unchanged("record.inputs")
         for ids, probe in self._probes:
             charges = probe()
             if piece.reached > self._start:

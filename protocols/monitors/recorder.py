@@ -84,6 +84,9 @@ class Recorder:
             monitor.open(step)
 
     def next_halt(self, end: int) -> int:
+        """The step to simulate up to. A refusal comes first, so that the trial so far is whole."""
+        for key in filter(None, (monitor.estimates for monitor in self._monitors)):
+            self._rig.require_unchanged(key)
         return min((monitor.next_halt(end) for monitor in self._monitors), default=end)
 
     def take(self, reached: int) -> tuple[IntArray, IntArray]:

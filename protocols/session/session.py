@@ -134,6 +134,10 @@ class Session:
         return self._simulation.last_spike_step
 
     @property
+    def is_in_trial(self) -> bool:
+        return self._open is not None
+
+    @property
     def has_recorded(self) -> bool:
         """Whether there is a trial to keep, if only a part of one."""
         return bool(self._windows or (self._open and self._open.start < self.time))
@@ -175,6 +179,9 @@ class Session:
         labels = {k: v.item() if isinstance(v, np.generic) else v for k, v in labels.items()}
         with self.resources.ranks.together():
             check_labels(labels, earlier[0].labels if earlier else None)
+            for name, values in (annotations or {}).items():
+                if np.shape(values) != (self.network.size,):
+                    raise InputError(f"the annotation {name} needs one value for each neuron")
         yield self._open_window(labels, annotations or {})
         self._close_window()
 
@@ -257,7 +264,7 @@ class Session:
         self, labels: Labels | None, annotations: Mapping[str, NDArray[Any]]
     ) -> OpenTrial:
         if self._open:
-            raise InputError("a trial cannot start inside another")
+            raise InputError("a trial cannot start inside another, or after one that an error left")
         now, observer, recorder = self.sim.step, self.resources.observer, self._simulation.recorder
         if labels is not None and self._limits.has_trials:
             for before in self._windows[-1:]:

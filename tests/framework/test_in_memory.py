@@ -1,5 +1,6 @@
 """`eilab.simulate`, the timeline, and protocols that are functions of a session."""
 
+import contextlib
 import gc
 import tracemalloc
 
@@ -91,6 +92,7 @@ def test_the_timeline_is_stored_and_does_not_outlive_its_run(tiny, tmp_path):
     run = simulate(tiny, {"inputs": {"shared": shared, "waving": waving}})
     saved = run.save(tmp_path / "run")
     pd.testing.assert_frame_equal(saved.timeline, run.timeline)
+    assert run.timeline["detail"].str.contains("a sine of 0 ± 0.1").sum() == 2
     again = eilab.analyse(saved, out=tmp_path / "again")
     assert again.summary["inputs"]["active"]["net"] == run.summary["inputs"]["active"]["net"]
     assert len(again.timeline) == len(run.timeline)
@@ -128,8 +130,44 @@ def test_measures_decline_a_change_that_they_cannot_follow(tiny):
     summary = simulate(tiny, code=midway).summary
     assert "theory" not in summary and "theory.declined" in summary["note_ids"]
     assert summary.get("inputs", {}).get("active") is None
-    with pytest.raises(eilab.RunError, match=r"record\.inputs cannot follow a change of synapses"):
-        simulate(tiny, {"record.inputs": True}, midway, backend="nest")
+    for key in ("record.inputs", "record.input_traces"):
+        with pytest.raises(eilab.RunError, match=f"{key} cannot follow a change of syn") as caught:
+            simulate(tiny, {key: 2 if "traces" in key else True}, midway, backend="nest")
+        assert caught.value.run.results.recording.duration == 50
+
+
+def test_a_last_spike_before_the_trial_is_not_placed_inside_it(tiny, noted):
+    def silence(session):
+        firing = session.record(100).spikes
+        session.neurons.set(v_thresh=1000.0)
+        session.sim.run(30)
+        session.record(200)
+        return {"last_ms": firing.times.max()}
+
+    summary = simulate(tiny, {"protocol.warmup": 50}, silence).summary
+    assert summary["last_spike_ms"] == pytest.approx(summary["custom"]["last_ms"], abs=0.5)
+    assert "before this trial" in noted(summary, "state.fell-silent")
+
+
+def caught_outside(session):
+    with contextlib.suppress(KeyError), session.trial():
+        session.sim.run(10)
+        session.populations["nobody"]
+    session.sim.run(50)
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        (caught_outside, "a trial never ended"),
+        (lambda session: setattr(session.populations["E"], "label", "X"), "A new label"),
+        (lambda session: session.populations["E"].mean_spike_count(), "have no spike count"),
+        (lambda session: session.trial({"few": np.ones(3)}).__enter__(), "for each neuron"),
+    ],
+)
+def test_what_would_falsify_the_results_is_refused(tiny, code, message):
+    with pytest.raises(eilab.RunError, match=message):
+        simulate(tiny, code=code)
 
 
 def nested(session):

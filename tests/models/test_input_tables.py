@@ -98,7 +98,15 @@ def test_a_later_layer_can_change_an_inputs_kind(tiny):
     assert (changed.inputs["x"].sd, changed.inputs["x"].start) == (2, 5)
 
 
+def test_one_to_one_follows_the_order_in_which_the_neurons_are_listed():
+    given = {"kind": "spikes", "neurons": [5, 0, 3], "times": [[10], [20], [30]], "weight": 100}
+    overrides = {"inputs.x": given | {"one_to_one": True, "delay": 1}}
+    neurons, times = eilab.simulate(SILENT, overrides=overrides, backend="native").spikes()
+    assert dict(zip(neurons, times, strict=True)) == pytest.approx({5: 11, 0: 21, 3: 31})
+
+
 CURRENT = {"kind": "current", "amplitude": 1}
+STEPS = {"kind": "step-current", "times": [50, 90], "amplitudes": [1, 2]}
 POISSON = {"kind": "poisson", "rate": 10, "weight": 1}
 
 
@@ -143,6 +151,7 @@ def test_inputs_are_refused_for_cells_without_a_voltage():
         ({"drive.to.I.poisson_stop": 1e4}, "drive.to.I.poisson_stop"),
         ({"inputs.late": CURRENT | {"start": 220}}, "inputs.late.start"),
         ({"network.from.I.to.I.indegree": 0, "synapses.from.I.to.I.delay": 2}, "from.I.to.I.delay"),
+        ({"inputs.cut": STEPS | {"stop": 70}}, "inputs.cut.times"),
         ({"record.sample": 7}, "record.sample"),
         ({"analysis.avalanche_module_bin": 2}, "analysis.avalanche_module_bin"),
         ({"analysis.field_sigma": 2}, "analysis.field_sigma"),

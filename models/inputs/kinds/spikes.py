@@ -122,19 +122,18 @@ class _Shared(_Synaptic):
         """The sources, which are silent outside the input's start and stop."""
 
     def sources(self, site: Site) -> Iterator[Source]:
-        trains, before = self.trains(site), 0
+        trains = self.trains(site)
         steps = 1 if self.delay is None else site.step("delay", self.delay)
         if steps == 0:
             raise SettingError("delay", "must be at least one time step")
         self._check_counts(trains.size, sum(len(each.indices) for each in site.targets))
         for target in site.targets:
-            chosen = self._choose(site, target, trains.size, before)
+            chosen = self._choose(site, target, trains.size)
             sources, targets = chosen.ravel(), np.repeat(target.indices, chosen.shape[1])
             order = np.lexsort((targets, sources))
             weights = self._weights(site, target, len(order))
             delay = round(steps * site.grid.timestep, 10)
             links = Connections(sources[order], targets[order], weights, delay, self._excitatory)
-            before += len(target.indices)
             yield SharedSpikes(trains, links)
 
     def place(self, *arguments: Any) -> list[Input]:
@@ -152,11 +151,14 @@ class _Shared(_Synaptic):
         if not self.one_to_one and (self.indegree or sources) * neurons > _MOST_LINKS:
             raise SettingError("indegree", f"must give at most {_MOST_LINKS:,.0f} synapses")
 
-    def _choose(self, site: Site, target: Target, sources: int, before: int) -> IntArray:
+    def _choose(self, site: Site, target: Target, sources: int) -> IntArray:
         """The indices of the sources that reach each neuron, with a row for each neuron."""
         count = len(target.indices)
         if self.one_to_one:
-            return np.arange(before, before + count)[:, None]
+            ids = np.concatenate([each.indices + each.population.first_id for each in site.targets])
+            listed = np.array(self.neurons or ids)
+            places = np.argsort(listed[np.isin(listed, ids)])
+            return places[np.searchsorted(ids, target.indices + target.population.first_id), None]
         if self.indegree is None:
             return np.tile(np.arange(sources), (count, 1))
         choose = site.generator("links", target.population.name).choice
