@@ -31,6 +31,7 @@ from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.inputs.source_cells import SPIKE_SOURCES, source_kind
 from eilab.models.inputs.sources import Input, SharedSpikes
+from eilab.models.spec.checks import require_valid_source
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.network import Network
 
@@ -38,7 +39,7 @@ Population = Any
 """A PyNN Population; PyNN has no type annotations."""
 
 Feeds = Sequence[tuple[Population, Connections]]
-"""The synapses from spike sources onto each population, as `add_sources` takes them."""
+"""The synapses from spike sources onto each population, for the `add_sources` of 0.2.0."""
 
 SpikeProbe = Callable[[], tuple[IntArray, IntArray]]
 """Gives this rank's spikes since the last call, in any order: indices, and stamps in steps."""
@@ -51,7 +52,8 @@ ChargeProbe = Callable[[], tuple[FloatArray, FloatArray]]
 
 _STANDARD_CELLS = ("IF_curr_delta", "IF_curr_exp", "IF_curr_alpha", "IF_cond_exp")
 _OWN_CELLS = ("IF_curr_biexp", "BinaryThreshold", "RateTanh")
-_INITIAL_STATES = ("v", "active", "x")
+STARTING_VARIABLES = ("v", "active", "x")
+"""A cell type has at most one of these, which `Backend.population` sets to `v_init`."""
 BUILT_IN_CELLS = {
     "nest": (*_STANDARD_CELLS, *_OWN_CELLS, *SPIKE_SOURCES),
     "native": (*_STANDARD_CELLS, *_OWN_CELLS, "StochasticBinary", *SPIKE_SOURCES),
@@ -61,7 +63,7 @@ BUILT_IN_CELLS = {
 
 def initial_values(cell: Any, state: Values) -> dict[str, Values]:
     """PyNN's `initial_values` for the one variable that a cell type starts from, if it has one."""
-    return {key: state for key in _INITIAL_STATES if key in cell.default_initial_values}
+    return {key: state for key in STARTING_VARIABLES if key in cell.default_initial_values}
 
 
 def release(population: Population) -> None:
@@ -152,6 +154,7 @@ class Backend(OldInputMethods, ABC):
             if isinstance(given.source, SharedSpikes):
                 self.require_cells(source_kind(given.source.trains))
             else:
+                require_valid_source(given, network.timestep)
                 self.check_input(given)
 
     def synapses_per_link(self, kind: str) -> int:
@@ -238,8 +241,8 @@ class Backend(OldInputMethods, ABC):
     def attach(self, given: Input, population: Population) -> Callable[[], None]:
         """Apply an input, and return a function that ends it at the time of that call.
 
-        The input starts now or later, and its source is never `SharedSpikes`: spike sources are
-        populations.
+        The input has passed `check_input`, and starts now or later. Its source is never
+        `SharedSpikes`: spike sources are populations.
         """
         raise InputError(f"the {self.name} backend cannot apply {given.source.described_as}.")
 

@@ -14,12 +14,12 @@ import numpy as np
 from pyNN.standardmodels import ModelNotAvailable
 
 from eilab.backends import pynn_trials as trials
-from eilab.backends.agenda import Agenda, OffsetCurrents, parameter_values
 from eilab.backends.base import Backend, Population, SampleProbe, SpikeProbe
-from eilab.backends.checks import changed_parameters, require_valid_source, require_valid_target
 from eilab.backends.connector import by_source, require_inside
+from eilab.backends.offsets import OffsetCurrents, update_parameters
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError, RunError
+from eilab.models.inputs.agenda import Agenda
 from eilab.models.inputs.sources import Current, Input, Poisson
 from eilab.models.inputs.waveforms import Sine
 from eilab.models.spec.connections import Connections
@@ -131,9 +131,7 @@ class PlainBackend(Backend):
         for name in values.keys() - {"i_offset"}:
             raise self._refusal(f"a change of {name}", "no trial has shown that it works")
         self._require("a current pulse")
-        present = partial(parameter_values, population)
-        changed = changed_parameters(population, indices, values, present)
-        population.celltype.parameter_space.update(**changed)
+        update_parameters(population, indices, values)
         self._offsets.renew(population, indices)
 
     def set_state(
@@ -145,7 +143,6 @@ class PlainBackend(Backend):
         )
 
     def check_input(self, given: Input) -> None:
-        require_valid_source(given)
         source = given.source
         if not isinstance(source, Poisson | Current):
             raise self._refusal(
@@ -160,8 +157,6 @@ class PlainBackend(Backend):
             raise self._refusal("a sinusoidal current", "the run would halt at every step")
 
     def attach(self, given: Input, population: Population) -> Callable[[], None]:
-        self.check_input(given)
-        require_valid_target(given, population, self._agenda.step)
         if isinstance(given.source, Poisson):
             self._add_trains(given, given.source, population)
             return partial(self._require_over, given)

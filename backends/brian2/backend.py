@@ -22,12 +22,6 @@ from eilab.backends.brian2.loading import brian2, sim
 from eilab.backends.brian2.probes import Sampler, SpikeCollector
 from eilab.backends.brian2.projection import ArrayProjection, discard
 from eilab.backends.brian2.sources import DelayLine, Sources
-from eilab.backends.checks import (
-    changed_parameters,
-    require_known,
-    require_valid_source,
-    require_valid_target,
-)
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.source_cells import SPIKE_SOURCES
 from eilab.models.inputs.sources import Current, Input
@@ -53,8 +47,8 @@ class Brian2Backend(Backend):
 
     def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
         _discard_network()
-        self._timestep, self._max_delay = timestep, max(max_delay, timestep)
-        sim.setup(timestep=timestep, min_delay=timestep, max_delay=self._max_delay)
+        self._timestep = timestep
+        sim.setup(timestep=timestep, min_delay=timestep, max_delay=max(max_delay, timestep))
         self._seeds = np.random.SeedSequence(seed)
         self._inputs = Inputs()
         # A probe that nobody holds any longer is forgotten.
@@ -91,7 +85,7 @@ class Brian2Backend(Backend):
         return projection.read()
 
     def change_synapses(self, projection: Any, connections: Connections) -> None:
-        projection.change(connections, self._max_delay)
+        projection.change(connections)
 
     def set_parameters(
         self, population: Population, indices: IntArray, values: Mapping[str, Values]
@@ -99,13 +93,9 @@ class Brian2Backend(Backend):
         if isinstance(population, Sources):
             population.change_parameters(indices, values)
             return
-
-        def array(name: str) -> FloatArray:
+        for name, value in values.items():
             translated = population.celltype.translations[name]["translated_name"]
-            return population.brian2_group.array(translated)
-
-        for name, changed in changed_parameters(population, indices, values, array).items():
-            array(name)[:] = changed
+            population.brian2_group.array(translated)[indices] = value
 
     def set_state(
         self, population: Population, variable: str, indices: IntArray, values: Values
@@ -117,15 +107,12 @@ class Brian2Backend(Backend):
             np.copyto(state, group.array("v_reset"), where=group.array("steps_held") > 0)
 
     def check_input(self, given: Input) -> None:
-        require_valid_source(given)
+        """Accept every input."""
 
     def attach(self, given: Input, population: Population) -> Callable[[], None]:
-        self.check_input(given)
-        now = self.current_step()
-        require_valid_target(given, population, now)
         rng = None if isinstance(given.source, Current) else self._new_rng()
         steps = input_steps(given, population.brian2_group, rng, self._timestep)
-        return self._inputs.add(steps, given.start, now)
+        return self._inputs.add(steps, given.start, self.current_step())
 
     def _new_rng(self) -> np.random.Generator:
         return np.random.default_rng(self._seeds.spawn(1)[0])
@@ -172,11 +159,8 @@ class Brian2Backend(Backend):
 
 
 def _state(population: Population, variable: str) -> FloatArray:
-    cell = population.celltype
-    require_known(variable, cell.default_initial_values, population, "state variable")
-    return population.brian2_group.array(
-        cell.state_variable_translations[variable]["translated_name"]
-    )
+    translated = population.celltype.state_variable_translations[variable]["translated_name"]
+    return population.brian2_group.array(translated)
 
 
 def _collect(probes: Iterable[Sampler | SpikeCollector], step: int) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 from pyNN import common
 
 from eilab.backends.brian2.loading import brian2, sim
-from eilab.backends.checks import require_same_synapses
 from eilab.backends.connector import OneUseConnector
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.spec.connections import Connections
@@ -75,19 +74,16 @@ class ArrayProjection(sim.Projection):
         connector.connect(self)
 
     def read(self) -> Connections:
-        return self._sorted()[1]
+        return self._synapses(self._order())
 
-    def change(self, new: Connections, max_delay: float) -> None:
-        order, present = self._sorted()
-        timestep = sim.get_time_step()
-        require_same_synapses(present, new, self.post, (timestep, max_delay))
+    def change(self, new: Connections) -> None:
         if len(new) == 0:
             return
         if not self._varies:
             self._make_varied()
-        synapses = self._brian2_synapses[0][0]
+        synapses, order = self._brian2_synapses[0][0], self._order()
         synapses.variables["weight"].get_value()[order] = new.weights
-        synapses.pre.variables["delay"].get_value()[order] = _waits(new.delays, timestep)
+        synapses.pre.variables["delay"].get_value()[order] = _waits(new.delays, sim.get_time_step())
 
     def _make_varied(self) -> None:
         """Replace synapses that share a weight or delay, and keep the spikes that are under way."""
@@ -99,9 +95,9 @@ class ArrayProjection(sim.Projection):
         network.remove(old)
         discard(old)
 
-    def _sorted(self) -> tuple[IntArray, Connections]:
-        order = np.lexsort([self._column(name) for name in _COLUMNS[1::-1]])
-        return order, self._synapses(order)
+    def _order(self) -> IntArray:
+        """The order that sorts Brian2's synapses by source and then by target."""
+        return np.lexsort([self._column(name) for name in _COLUMNS[1::-1]])
 
     def _synapses(self, order: IntArray | slice) -> Connections:
         sources, targets, weights, delays = (self._column(name)[order] for name in _COLUMNS)

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from eilab.backends.brian2.loading import sim
-from eilab.backends.checks import require_same_synapses
 from eilab.backends.connector import by_source, require_inside
 from eilab.models.core.arrays import IntArray
 from eilab.models.inputs.source_cells import SourceParameters
@@ -70,19 +69,15 @@ class DelayLine:
 
     def __init__(self, pre: Sources, post: Any, links: Connections, timestep: float) -> None:
         require_inside(links, pre, post)
-        self._sources, self._post, self._timestep = pre.size, post, timestep
+        self._sources, self._timestep = pre.size, timestep
         self._inbox = post.brian2_group.array(post.celltype.post_synaptic_variables[links.receptor])
         self._ring, self._stamp = np.zeros((1, post.size)), 0
-        self._wire(links)
+        self.change(links)
 
     def read(self) -> Connections:
-        return by_source(self._synapses)
+        return self._synapses
 
-    def change(self, new: Connections, max_delay: float) -> None:
-        require_same_synapses(self.read(), new, self._post, (self._timestep, max_delay))
-        self._wire(new)
-
-    def _wire(self, links: Connections) -> None:
+    def change(self, links: Connections) -> None:
         delays = np.rint(np.full(len(links), links.delays) / self._timestep).astype(np.int64)
         old, size = self._ring, len(self._inbox)
         self._ring = np.zeros((max(delays.max(initial=0) + 1, len(old)), size))

@@ -1,9 +1,9 @@
 """eilab's backend interface on the native engine."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from pyNN import errors
@@ -15,9 +15,10 @@ from eilab.backends.base import (
     MemoryUse,
     SampleProbe,
     SpikeProbe,
+    initial_values,
 )
 from eilab.backends.binary_access import BinaryAccess
-from eilab.backends.checks import require_known, require_valid_source, require_valid_target
+from eilab.backends.connector import require_inside
 from eilab.backends.native import conductance_based, current_based, spike_sources
 from eilab.backends.native.binary import ThresholdUnits
 from eilab.backends.native.cells import Cells
@@ -30,10 +31,11 @@ from eilab.backends.native.stochastic import StochasticUnits
 from eilab.backends.native.stochastic_access import NativeBinaryAccess
 from eilab.backends.native.synapses import Pathway
 from eilab.backends.sim.standardmodels import cell_type, refusal
-from eilab.backends.sim.values import merged, require, shared_or_each
+from eilab.backends.sim.values import merged, shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.inputs.sources import Input
+from eilab.models.spec.checks import require, require_voltage
 from eilab.models.spec.connections import Connections
 
 ENGINES: dict[str, type[Cells]] = {
@@ -116,13 +118,14 @@ class NativeBackend(Backend):
     ) -> Population:
         self.require_cells(kind)
         celltype = _default_cell(kind)
-        _require_parameters(parameters, celltype)
-        values = celltype.default_parameters | dict(parameters)
+        known = celltype.default_parameters
+        for name in parameters.keys() - known.keys():
+            raise InputError(f"{kind} has no parameter {name}. {suggest(name, known)}")
+        values = known | dict(parameters)
         compact = {name: _own_copy(value, size) for name, value in values.items()}
         cells = ENGINES[kind](self.network.clock, size, compact)
-        for variable in ("v", "active", "x"):
-            if variable in celltype.default_initial_values:
-                cells.set_state(variable, slice(None), v_init)
+        for variable, value in initial_values(celltype, v_init).items():
+            cells.state[variable][:size] = value
         self.network.groups.append(cells)
         return Population(cells, celltype, size, label)
 
@@ -133,7 +136,6 @@ class NativeBackend(Backend):
         self, population: Population, indices: IntArray, values: Mapping[str, Values]
     ) -> None:
         cells = population.cells
-        _require_parameters(values, population.celltype)
         cells.set_parameters(
             {n: merged(cells.parameters[n], cells.size, indices, values[n]) for n in values}
         )
@@ -141,17 +143,14 @@ class NativeBackend(Backend):
     def set_state(
         self, population: Population, variable: str, indices: IntArray, values: Values
     ) -> None:
-        require_known(variable, population.celltype.default_initial_values, population, "variable")
         for probe in population.cells.probes:
             probe.begin()
-        population.cells.set_state(variable, indices, values)
+        population.cells.state[variable][: population.size][indices] = values
 
     def connect(self, pre: Population, post: Population, connections: Connections) -> Synapses:
         if not len(connections):
             return Synapses(None, connections.excitatory)
-        for indices, cells in ((connections.sources, pre), (connections.targets, post)):
-            if indices.min() < 0 or indices.max() >= cells.size:
-                raise IndexError(f"an index lies outside {cells.label}, of {cells.size} neurons")
+        require_inside(connections, pre, post)
         if pre.cells.has_states != post.cells.has_states:
             raise errors.ConnectionError(
                 f"{pre.label} cannot reach {post.label}: binary neurons link only to each other"
@@ -183,11 +182,9 @@ class NativeBackend(Backend):
             pathways[pathways.index(old)] = projection.pathway
 
     def check_input(self, given: Input) -> None:
-        require_valid_source(given)
+        """Accept every input."""
 
     def attach(self, given: Input, population: Population) -> Callable[[], None]:
-        require_valid_source(given)
-        require_valid_target(given, population, self.current_step())
         return self._inputs.attach(given, _membranes(population))
 
     def run_until(self, time: float) -> None:
@@ -195,10 +192,10 @@ class NativeBackend(Backend):
         self.network.run_until(self.network.clock.whole_steps(time, "the end of the run"))
 
     def probe_spikes(self, population: Population) -> SpikeProbe:
-        return _log(population.cells, sign=1)
+        return population.cells.watched_by(SpikeLog(population.cells))
 
     def probe_deactivations(self, population: Population) -> SpikeProbe:
-        return _log(population.cells, sign=-1)
+        return population.cells.watched_by(SpikeLog(population.cells, sign=-1))
 
     def remove_probe(self, probe: Any) -> None:
         for cells in self.network.groups:
@@ -255,12 +252,6 @@ def _default_cell(kind: str) -> Any:
     return cell_type(kind)()
 
 
-def _require_parameters(names: Iterable[str], celltype: Any) -> None:
-    for name in names:
-        if name not in (known := celltype.default_parameters):
-            raise InputError(f"{celltype.kind} has no parameter {name}. {suggest(name, known)}")
-
-
 def _own_copy(value: Any, size: int) -> Any:
     if hasattr(value, "value"):  # one PyNN Sequence for all cells
         return np.fromiter([value] * size, object, size)
@@ -268,15 +259,8 @@ def _own_copy(value: Any, size: int) -> Any:
 
 
 def _membranes(population: Population) -> Neurons:
-    if not isinstance(population.cells, Neurons):
-        raise InputError(f"{population.celltype.kind} cells have no voltage to act on.")
-    return population.cells
-
-
-def _log(cells: Cells, sign: int) -> SpikeProbe:
-    log = SpikeLog(cells, sign)
-    log.wanted[:] = True
-    return cells.watched_by(log)
+    require_voltage(population)
+    return cast(Neurons, population.cells)
 
 
 def _sample(

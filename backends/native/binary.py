@@ -16,7 +16,6 @@ from eilab.backends.native.draws import uniform
 from eilab.backends.native.lanes import WIDTH, bits, load
 from eilab.backends.native.machine import at, lowest_bit, rarely
 from eilab.backends.native.stages import Call
-from eilab.backends.sim.values import require
 from eilab.models.core.arrays import FloatArray, Values
 from eilab.models.spec.cell_kinds import TIE
 
@@ -61,12 +60,6 @@ class ThresholdUnits(Cells):
     def __init__(self, clock: Clock, size: int, parameters: Parameters) -> None:
         super().__init__(clock, size, parameters)
         self._stream, self._stream_of_first_waits = clock.new_stream(), clock.new_stream()
-
-    def check(self, parameters: Parameters) -> None:
-        for name, values in parameters.items():
-            require(np.isfinite(values), name, values, "finite")
-        interval = parameters["update_interval"]
-        require(interval > 0, "update_interval", interval, "positive")
 
     def prepare(self) -> None:
         p, next_update = self.parameters, self.state["next_update"]

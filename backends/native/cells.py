@@ -5,14 +5,14 @@ A new kind is a subclass of `Cells` with one stage, listed in `backend.ENGINES`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from eilab.backends.native.clock import Clock
 from eilab.backends.native.machine import onward
-from eilab.backends.native.stages import CACHE_LINE, Call, aligned_zeros, helper
-from eilab.backends.sim.values import require, shared_or_each
+from eilab.backends.native.stages import CACHE_LINE, Call, Stage, aligned_zeros, helper
+from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray
 
 GRAIN = 64
@@ -21,16 +21,6 @@ GRAIN = 64
 Probe = TypeVar("Probe")
 Parameters = Mapping[str, Any]
 """Maps each name to one value for all cells, or to an array with one for each."""
-
-
-class Attachment(Protocol):
-    """Something that acts on a population's cells in each step."""
-
-    @property
-    def stop(self) -> int:
-        """The step from which it does nothing."""
-
-    def call(self, part: int) -> Call: ...
 
 
 class SpikeList(NamedTuple):
@@ -78,29 +68,19 @@ class Cells(ABC):
         self.state: dict[str, FloatArray] = {
             name: aligned_zeros(self.padded_size) for name in self.variables
         }
-        self.currents: list[Any] = []
-        self.arrivals: list[Attachment] = []
+        self.currents: list[Stage] = []
+        self.arrivals: list[Stage] = []
         self.probes: list[Any] = []
         self._lay_out(parts=1)
         self.set_parameters(parameters)
-
-    @abstractmethod
-    def check(self, parameters: Parameters) -> None:
-        """Raise InputError unless the cells can have these parameters."""
 
     @abstractmethod
     def calls(self, part: int) -> list[Call]:
         """What takes a part's cells through a step, and lists their spikes."""
 
     def set_parameters(self, changes: Parameters) -> None:
-        parameters = self.parameters | dict(changes)
-        self.check(parameters)
-        self.parameters = parameters
+        self.parameters = self.parameters | dict(changes)
         self.clock.plan_is_stale = True
-
-    def set_state(self, variable: str, indices: IntArray | slice, values: Any) -> None:
-        require(np.isfinite(values), variable, values, "finite")
-        self.state[variable][: self.size][indices] = values
 
     def watched_by(self, probe: Probe) -> Probe:
         self.probes.append(probe)

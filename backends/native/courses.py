@@ -33,11 +33,6 @@ def course_of(waveform: Waveform | None, scale: float) -> Course:
     return Course(len(starts), starts.astype(np.int64), levels * scale, *swing)
 
 
-def highest_level(waveform: Waveform | None) -> float:
-    course = course_of(waveform, 1.0)
-    return course.levels.max() + abs(course.amplitude)
-
-
 @helper
 def level(course: Course, step: int) -> float:
     low, high = 0, course.length

@@ -23,9 +23,7 @@ from eilab.backends.native.neurons import (
     take,
 )
 from eilab.backends.native.stages import helper
-from eilab.backends.sim.values import require
 from eilab.models.core.arrays import FloatArray, Values
-from eilab.models.spec.cell_kinds import SLOWEST_RISE
 
 
 class _Leak(NamedTuple):
@@ -208,13 +206,6 @@ class AlphaNeurons(Neurons):
 
 class BiexponentialNeurons(AlphaNeurons):
     """Currents with separate rise and decay times. The rise variable holds the mV to come."""
-
-    def check(self, parameters: Parameters) -> None:
-        super().check(parameters)
-        for side in "EI":
-            rise, decay = parameters[f"tau_rise_{side}"], parameters[f"tau_syn_{side}"]
-            between = (rise > 0) & (rise <= decay * SLOWEST_RISE)
-            require(between, f"tau_rise_{side}", rise, f"between 0 and tau_syn_{side}")
 
     def coefficients(self, parameters: Parameters, dt: float) -> _Alpha:
         def synapse(rise: Values, decay: Values) -> _AlphaSynapse:

@@ -1,7 +1,6 @@
 """Input from outside the network: private Poisson trains, and injected currents."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -24,8 +23,7 @@ from eilab.backends.native.draws import (
 from eilab.backends.native.lanes import WIDTH, as_floats, bits, load, side_by_side, where
 from eilab.backends.native.machine import at, lowest_bit, rarely
 from eilab.backends.native.neurons import Neurons, add_to
-from eilab.backends.native.stages import Call, helper
-from eilab.backends.sim.grid import NEVER
+from eilab.backends.native.stages import Call, Stage, helper
 from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.sources import NoisyCurrent, VoltageNoise
@@ -33,16 +31,6 @@ from eilab.models.inputs.sources import NoisyCurrent, VoltageNoise
 _CELLS_PER_DRAW = 4
 _GREATEST_MEAN_AT_ONCE = 32.0
 _BEYOND_ANY_DRAW = 1e-24
-
-
-class Stage(ABC):
-    """An input that acts from step `start` up to `stop`, with a random stream of its own."""
-
-    start, stop, stream = 0, NEVER, 0
-
-    @abstractmethod
-    def call(self, part: int) -> Call:
-        """What applies it to one part of the cells."""
 
 
 class _Trains(NamedTuple):

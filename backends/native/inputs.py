@@ -9,16 +9,15 @@ from weakref import ref
 import numpy as np
 
 from eilab.backends.native.clock import Clock
-from eilab.backends.native.courses import course_of, highest_level
+from eilab.backends.native.courses import course_of
 from eilab.backends.native.drives import (
     CurrentInjection,
     ModulatedPoissonDrive,
     NoiseInjection,
     PoissonDrive,
-    Stage,
 )
 from eilab.backends.native.neurons import Neurons
-from eilab.backends.native.spike_sources import require_rate
+from eilab.backends.native.stages import Stage
 from eilab.backends.native.varied_drive import VariedPoissonDrive
 from eilab.backends.sim.grid import NEVER
 from eilab.backends.sim.values import shared_or_each
@@ -92,7 +91,6 @@ def _stage(given: Input, cells: Neurons, indices: Any) -> Stage:
         return spread
 
     rate, weights = shared_or_each(source.rate), for_all_cells(source.weight)
-    require_rate(rate * highest_level(source.course), cells.clock.dt)
     receptor = cells.receptors["excitatory" if source.excitatory else "inhibitory"]
     if source.course is not None:
         course = course_of(source.course, cells.clock.dt / 1000)

@@ -11,7 +11,6 @@ from eilab.backends.native.clock import Clock
 from eilab.backends.native.probes import Sampler
 from eilab.backends.native.stages import Call
 from eilab.backends.native.synapses import Pathway
-from eilab.backends.sim.values import require
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
 
@@ -88,10 +87,6 @@ class JointCells(Cells):
         super().__init__(clock, size, parameters)
         self.stream = clock.new_stream()
         self.positions: FloatArray | None = None
-
-    def check(self, parameters: Parameters) -> None:
-        for name, values in parameters.items():
-            require(np.isfinite(values), name, values, "finite")
 
     def calls(self, part: int) -> list[Call]:
         return []

@@ -3,15 +3,12 @@
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-
 from eilab.backends.native.cells import Cells, Parameters, SpikeList, list_spike
 from eilab.backends.native.clock import Clock
 from eilab.backends.native.lanes import WIDTH, bits, load, store, where
 from eilab.backends.native.machine import at, lowest_bit, rarely
 from eilab.backends.native.stages import Call, aligned_zeros, helper
 from eilab.backends.sim.grid import NEVER
-from eilab.backends.sim.values import require
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _FAR_BELOW_ANY_INPUT = 1e-60
@@ -97,16 +94,6 @@ class Neurons(Cells):
     @abstractmethod
     def coefficients(self, parameters: Parameters, dt: float) -> Any:
         """The stage's constants, as a NamedTuple of numbers, arrays and further such tuples."""
-
-    def check(self, parameters: Parameters) -> None:
-        for name, values in parameters.items():
-            if name != "v_thresh":  # an infinite threshold is the usual way to stop firing
-                require(np.isfinite(values), name, values, "finite")
-            if name in ("cm", "tau_m", "tau_syn_E", "tau_syn_I"):
-                require(values > 0, name, values, "positive")
-        require(parameters["tau_refrac"] >= 0, "tau_refrac", parameters["tau_refrac"], "at least 0")
-        threshold = parameters["v_thresh"]
-        require(threshold > parameters["v_reset"], "v_thresh", threshold, "above v_reset")
 
     def reset(self) -> None:
         super().reset()

@@ -53,7 +53,7 @@ class SpikeLog:
 
     def __init__(self, cells: Cells, sign: int = 1) -> None:
         self._cells, self._sign = cells, sign
-        self.wanted: BoolArray = np.zeros(cells.size, bool)
+        self.wanted: BoolArray = np.ones(cells.size, bool)
         self._buffers: dict[int, _Log] = {}
         self.restart()
 
@@ -100,19 +100,12 @@ class SpikeLog:
             self._indices.append(np.repeat(indices.astype(np.int32), multiplicities))
             self._stamps.append(np.repeat(stamps, multiplicities))
 
-    def spikes(self) -> tuple[IntArray, IntArray]:
-        """Cells and stamps, in the order of time, and within a step in the order of cells."""
-        indices, stamps = np.concatenate(self._indices), np.concatenate(self._stamps)
-        if len(self._buffers) > 1:
-            order = np.argsort(stamps, kind="stable")
-            return indices[order], stamps[order]
-        return indices, stamps
-
     def __call__(self) -> tuple[IntArray, IntArray]:
-        """Give, and forget, the spikes so far."""
-        spikes = self.spikes()
+        """Give and forget the cells and stamps so far, sorted by time and then by cell."""
+        indices, stamps = np.concatenate(self._indices), np.concatenate(self._stamps)
         self.restart()
-        return spikes
+        order = np.argsort(stamps, kind="stable") if len(self._buffers) > 1 else slice(None)
+        return indices[order], stamps[order]
 
 
 class _Sums(NamedTuple):
@@ -153,7 +146,7 @@ def _sum_runs(arguments: Sequence[_Sums], step: int) -> None:
 
 
 class Sampler:
-    """The mean of a variable over each group of cells, at `origin` and every `interval` steps.
+    """The mean of a variable over each group of cells, every `interval` steps.
 
     `indices` ascend, and `groups` gives each one's group, from 0 without gaps. Stages sum each
     group within each grain of cells, which no part divides, so threads cannot alter the rounding.
@@ -166,7 +159,6 @@ class Sampler:
         indices: IntArray,
         groups: IntArray,
         interval: int,
-        origin: int = 0,
     ) -> None:
         self._cells, self.interval = cells, interval
         self._variable = cells.state[variable] if isinstance(variable, str) else variable
@@ -180,7 +172,7 @@ class Sampler:
         row_count = min(_ENTRIES_PER_CELL, max(1, SAMPLES_PER_BUFFER // max(1, len(shares))))
         self._rows = np.zeros((row_count, len(shares)))
         self._next_stamp = np.zeros(1, np.int64)
-        self.restart(origin)
+        self.restart()
 
     def restart(self, origin: int = 0) -> None:
         """Drop all samples. The next is the first on the grid that does not lie in the past."""
@@ -236,18 +228,14 @@ class Sampler:
         self._samples.append(rows)
         self._next_stamp[0] += len(rows) * self.interval
 
-    def samples(self) -> FloatArray:
-        """A row for each time from `first_stamp` up to and including the present."""
-        return np.concatenate(self._samples)
-
     def present(self) -> FloatArray:
         """The sample that is due now, as one row."""
         self.begin()
-        return self.samples()[-1:]
+        return np.concatenate(self._samples)[-1:]
 
     def __call__(self) -> FloatArray:
         """Give, and forget, the samples whose times lie before the present."""
-        samples = self.samples()
+        samples = np.concatenate(self._samples)
         past = max(0, -((self.first_stamp - self._cells.clock.step) // self.interval))
         self._samples = [samples[past:].copy()]
         self.first_stamp += past * self.interval

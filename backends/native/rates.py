@@ -7,10 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.sparse import csc_array
 
-from eilab.backends.native.cells import Parameters
 from eilab.backends.native.joint import Joint, JointCells
 from eilab.backends.native.scheduler import interrupt_deferred
-from eilab.backends.sim.values import require
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.products import product_with
 
@@ -67,7 +65,3 @@ class RateUnits(JointCells):
     variables = ("x",)
     receptors: ClassVar[Mapping[str, str]] = {"excitatory": "x", "inhibitory": "x"}
     joint = RateNetwork
-
-    def check(self, parameters: Parameters) -> None:
-        super().check(parameters)
-        require(parameters["tau"] > 0, "tau", parameters["tau"], "positive")

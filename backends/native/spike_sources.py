@@ -11,15 +11,7 @@ from eilab.backends.native.clock import Clock
 from eilab.backends.native.draws import random_bits, uniform
 from eilab.backends.native.machine import at, rarely
 from eilab.backends.native.stages import Call
-from eilab.backends.sim.values import require
 from eilab.models.core.arrays import FloatArray, IntArray, Values
-
-MOST_SPIKES_PER_STEP = 1e5
-
-
-def require_rate(rate: Values, dt: float) -> None:
-    highest = MOST_SPIKES_PER_STEP * 1000 / dt
-    require((rate >= 0) & (rate <= highest), "rate", rate, f"from 0 to {highest:g} Hz")
 
 
 class _Poisson(NamedTuple):
@@ -62,11 +54,6 @@ class PoissonSources(Cells):
         super().__init__(clock, size, parameters)
         self._stream, self._stream_of_first_waits = clock.new_stream(), clock.new_stream()
         self.reset()
-
-    def check(self, parameters: Parameters) -> None:
-        require_rate(parameters["rate"], self.clock.dt)
-        for name in ("start", "duration"):
-            require(parameters[name] >= 0, name, parameters[name], "at least 0")
 
     def reset(self) -> None:
         super().reset()
@@ -120,16 +107,9 @@ def _emit_timetable(arguments: Sequence[_Timetable], step: int) -> None:
 class TimedSources(Cells):
     """A spike between two points of the grid is stamped with the later one."""
 
-    def check(self, parameters: Parameters) -> None:
-        times = np.concatenate(self._trains(parameters))
-        require(np.isfinite(times) & (times >= 0), "spike_times", times, "finite and at least 0")
-
-    def _trains(self, parameters: Parameters) -> list[FloatArray]:
-        return [np.ravel(train.value).astype(float) for train in parameters["spike_times"]]
-
     def set_parameters(self, changes: Parameters) -> None:
         super().set_parameters(changes)
-        trains = self._trains(self.parameters)
+        trains = [np.ravel(train.value).astype(float) for train in self.parameters["spike_times"]]
         cells = np.repeat(np.arange(self.size), [len(train) for train in trains])
         stamps = self.clock.covering_steps(np.concatenate(trains))
         pairs, self._multiplicities = np.unique([stamps, cells], axis=1, return_counts=True)

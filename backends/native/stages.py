@@ -12,6 +12,7 @@ arrive as bare pointers, with no length, no bounds checks and no reference count
 import ctypes
 import hashlib
 import struct
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -55,6 +56,16 @@ class Call:
     def __call__(self, step: int) -> None:
         """Run it once, without the interpreter's lock."""
         _STAGE_IN_C(self.function)(self.arguments, step)
+
+
+class Stage(ABC):
+    """An input that acts from step `start` up to `stop`, with a random stream of its own."""
+
+    start, stop, stream = 0, NEVER, 0
+
+    @abstractmethod
+    def call(self, part: int) -> Call:
+        """What applies it to one part of the cells."""
 
 
 _STAGE_IN_C = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)

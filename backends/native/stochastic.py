@@ -8,14 +8,14 @@ import numpy as np
 from eilab.backends.binary_access import Tally
 from eilab.backends.native import stochastic_stages as stages
 from eilab.backends.native.blocks import neighbours_together
-from eilab.backends.native.cells import GRAIN, Parameters
+from eilab.backends.native.cells import GRAIN
 from eilab.backends.native.joint import Joint, JointCells
 from eilab.backends.native.lanes import WIDTH
 from eilab.backends.native.probes import SpikeLog
 from eilab.backends.native.scheduler import Schedule, interrupt_deferred
 from eilab.backends.native.stages import Call, aligned_zeros
 from eilab.backends.native.stochastic_links import Links
-from eilab.backends.sim.values import require, shared_or_each
+from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.errors import InputError
 
@@ -245,13 +245,3 @@ class StochasticUnits(JointCells):
     receptors: ClassVar[Mapping[str, str]] = {"excitatory": "active", "inhibitory": "active"}
     has_states = True
     joint = StochasticNetwork
-
-    def check(self, parameters: Parameters) -> None:
-        super().check(parameters)
-        for name in ("coupling", "potentiation", "depression"):
-            require(parameters[name] >= 0, name, parameters[name], "at least 0")
-        require(np.isin(parameters["tanh"], (0, 1)), "tanh", parameters["tanh"], "0 or 1")
-
-    def set_state(self, variable: str, indices: IntArray | slice, values: Any) -> None:
-        require(np.isin(values, (0, 1)), variable, values, "0 or 1")
-        super().set_state(variable, indices, values)

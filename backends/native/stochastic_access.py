@@ -8,8 +8,8 @@ from eilab.backends.binary_access import BinaryAccess, Tally
 from eilab.backends.native.joint import JointCells
 from eilab.backends.native.network import Network
 from eilab.backends.native.probes import SpikeLog
-from eilab.backends.sim.values import require
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.spec.checks import require
 
 
 class NativeBinaryAccess(BinaryAccess):
@@ -22,9 +22,8 @@ class NativeBinaryAccess(BinaryAccess):
                 cells.positions = own
         self._engine: Any = network.joint()
         self._as_built = [dict(cells.parameters) for cells in self._groups]
-        self._logs = [SpikeLog(cells) for cells in self._groups]
-        for cells, log in zip(self._groups, self._logs, strict=True):
-            cells.probes.append(log)
+        self._logs = [cells.watched_by(SpikeLog(cells)) for cells in self._groups]
+        self.keep_activations(np.empty(0, int))
 
     def states(self) -> BoolArray:
         return self._engine.variable("active") != 0
@@ -51,8 +50,7 @@ class NativeBinaryAccess(BinaryAccess):
     def take_activations(self) -> tuple[IntArray, IntArray]:
         neurons, stamps = [], []
         for log, ids in zip(self._logs, self._engine.ids.values(), strict=True):
-            indices, own_stamps = log.spikes()
-            log.restart()
+            indices, own_stamps = log()
             kept = slice(None) if self._engine.has_window else slice(0)
             neurons.append(indices[kept] + ids.start)
             stamps.append(own_stamps[kept])

@@ -14,11 +14,10 @@ from scipy.special import gammaln, pdtr, xlogy
 
 from eilab.backends.native.cells import Cells
 from eilab.backends.native.draws import random_bits, uniform
-from eilab.backends.native.drives import Stage
 from eilab.backends.native.lanes import WIDTH, as_floats, bits, load, quarters, where
 from eilab.backends.native.machine import at, rarely
 from eilab.backends.native.neurons import add_to
-from eilab.backends.native.stages import Call, helper
+from eilab.backends.native.stages import Call, Stage, helper
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _BINS = 1 << 16

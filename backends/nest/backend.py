@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from eilab.backends.agenda import Agenda, Task
 from eilab.backends.base import (
     BUILT_IN_CELLS,
     Backend,
@@ -18,7 +17,6 @@ from eilab.backends.base import (
     initial_values,
     release,
 )
-from eilab.backends.checks import require_known, require_valid_source, require_valid_target
 from eilab.backends.mpi import HOW_TO_GET_MPI
 from eilab.backends.nest import cells, celltypes, connector
 from eilab.backends.nest.inputs import Inputs, generator_model
@@ -27,6 +25,7 @@ from eilab.backends.nest.probes import SpikeRecorder, StateRecorder
 from eilab.backends.nest.sources import SOURCES, GivenSources
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.agenda import Agenda, Task
 from eilab.models.inputs.sources import Input
 from eilab.models.spec.connections import Connections
 
@@ -80,7 +79,6 @@ class NestBackend(Backend):
             _require_model(model, f"{kind} cells need")
 
     def check_input(self, given: Input) -> None:
-        require_valid_source(given)
         if model := generator_model(given):
             _require_model(model, f"{given.source.described_as} of this kind needs")
 
@@ -184,8 +182,6 @@ class NestBackend(Backend):
         population.set_state(variable, indices, values, self._agenda.step * self._timestep)
 
     def attach(self, given: Input, population: Population) -> Callable[[], None]:
-        self.check_input(given)
-        require_valid_target(given, population, self._agenda.step)
         return self._inputs.attach(given, population)
 
     def run_until(self, time: float) -> None:
@@ -234,8 +230,6 @@ class NestBackend(Backend):
     def probe_state(
         self, population: Population, variable: str, indices: IntArray, interval: float
     ) -> SampleProbe:
-        sampled = [name for name in population.celltype.recordable if name != "spikes"]
-        require_known(variable, sampled, population, "recordable variable")
         recorder = StateRecorder(population, variable, indices, interval, self._timestep)
         self._unread_recorders.append(recorder)
         self._multimeters.append((weakref.ref(recorder), recorder.device))

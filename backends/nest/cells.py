@@ -1,14 +1,12 @@
 """PyNN's populations and cell types on NEST, with their faults corrected."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from eilab.backends.agenda import parameter_values
-from eilab.backends.checks import changed_parameters, require_known
 from eilab.backends.nest.loading import nest, sim
+from eilab.backends.offsets import update_parameters
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError
 
@@ -94,9 +92,8 @@ class Population(sim.Population):
                 f"NEST cannot change {name} of {type(cell).__name__} cells once they are made, "
                 "since their synapses depend on it. Use --backend native."
             )
-        changed = changed_parameters(self, indices, values, partial(parameter_values, self))
         before = self._columns()
-        cell.parameter_space.update(**changed)
+        update_parameters(self, indices, values)
         columns = {
             name: column[indices]
             for name, column in self._columns().items()
@@ -119,9 +116,8 @@ class Population(sim.Population):
         }
 
     def set_state(self, variable: str, indices: IntArray, values: Values, now: float) -> None:
-        """PyNN's `initialize` would also rewrite the first recorded sample."""
+        """Set a state variable on the nodes. PyNN's `initialize` also rewrites the first sample."""
         cell = self.celltype
-        require_known(variable, cell.default_initial_values, self, "state variable")
         if variable not in ("v", "gsyn_exc", "gsyn_inh"):
             raise InputError(f"NEST cannot set {variable} during a run. Use --backend native.")
         wanted = np.full(self.size, np.nan)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from eilab.backends.checks import require_same_synapses, require_signs
 from eilab.backends.connector import OneUseConnector, require_inside
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.ports import Port, ports
 from eilab.backends.nest.sources import GivenSources
 from eilab.models.core.errors import InputError
 from eilab.models.spec.cell_types import RateTanh
+from eilab.models.spec.checks import require_signs
 from eilab.models.spec.connections import Connections
 
 _SYNAPSES_PER_CALL = 1 << 19
@@ -126,14 +126,9 @@ def read_synapses(projection: Any) -> Connections:
 def change_synapses(projection: Any, new: Connections) -> None:
     """PyNN's `set` would make voltage jumps 1000 times too large, and fails under MPI."""
     for port in ports(projection.post, new.excitatory):
-        handles, present = _find(projection, port)
-        require_same_synapses(present, new, projection.post, (nest.min_delay, nest.max_delay))
-        columns = np.column_stack(
-            [
-                np.full(len(new), each)
-                for each in (port.weights(new.weights, new.targets), new.delays)
-            ]
-        )
+        handles, _ = _find(projection, port)
+        values = port.weights(new.weights, new.targets), new.delays
+        columns = np.column_stack([np.full(len(new), each) for each in values])
         for start in range(0, len(new), _SYNAPSES_PER_READ):
             part = slice(start, start + _SYNAPSES_PER_READ)
             rows = [{"weight": weight, "delay": delay} for weight, delay in columns[part].tolist()]

@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from eilab.backends.agenda import Agenda, Ended, OffsetCurrents, Task, parameter_values
 from eilab.backends.nest.cells import Population, set_status
 from eilab.backends.nest.generators import Feed, rates_by_digits
 from eilab.backends.nest.ports import Port, ports
+from eilab.backends.offsets import OffsetCurrents, parameter_values
 from eilab.models.core.arrays import FloatArray, Values
+from eilab.models.inputs.agenda import Agenda, Ended, Task
 from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, VoltageNoise
 
 _CURRENT_LAG = 2

@@ -8,12 +8,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from eilab.backends.agenda import Agenda
 from eilab.backends.base import SpikeProbe
 from eilab.backends.nest.cells import Population, set_status
 from eilab.backends.nest.generators import rates_by_digits
 from eilab.backends.nest.loading import nest, sim
 from eilab.models.core.arrays import IntArray
+from eilab.models.inputs.agenda import Agenda
 from eilab.models.inputs.source_cells import SourceParameters
 from eilab.models.inputs.trains import GivenTrains, PoissonTrains
 

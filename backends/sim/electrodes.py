@@ -17,14 +17,15 @@ from pyNN.standardmodels import StandardCurrentSource, electrodes
 
 from eilab.backends.sim.assemblies import Assembly, by_population
 from eilab.backends.sim.grid import Grid
-from eilab.backends.sim.inputs import Applied, attach, check
+from eilab.backends.sim.inputs import Applied, attach
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.state import State
-from eilab.backends.sim.values import evaluated, require, rows
+from eilab.backends.sim.values import evaluated, rows
 from eilab.models.core.errors import InputError
 from eilab.models.inputs import sources
 from eilab.models.inputs.sources import Input
 from eilab.models.inputs.waveforms import Sine, Steps
+from eilab.models.spec.checks import require, require_valid_input
 
 Parameters = dict[str, Any]
 _NO_STOP = electrodes.DCSource.default_parameters["stop"]
@@ -70,7 +71,7 @@ class _Source(StandardCurrentSource):
         self._injections = [each for each in self._injections if each.state.is_open]
         renewed = [list(self._inputs(values, each)) for each in self._injections]
         for given, population in (pair for pairs in renewed for pair in pairs):
-            check(state, given, population)
+            require_valid_input(state.backend, given, population)
         self._values = values
         for injection, pairs in zip(self._injections, renewed, strict=True):
             for applied in injection.applied:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from eilab.backends.checks import require_valid_source, require_valid_target
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import rows
@@ -14,6 +13,7 @@ from eilab.models.core.errors import InputError
 from eilab.models.inputs.source_cells import source_cells
 from eilab.models.inputs.sources import Input, Poisson, SharedSpikes
 from eilab.models.inputs.trains import GivenTrains, PoissonTrains, Trains
+from eilab.models.spec.checks import require_signs, require_valid_input
 from eilab.models.spec.connections import Connections
 
 
@@ -36,13 +36,6 @@ class Applied:
         timeline[place : place + 1] = [replace(self.given, stop=now)] * (self.given.start < now)
 
 
-def check(state: State, given: Input, population: Any) -> None:
-    """Raise InputError unless the population can get this input on this backend."""
-    require_valid_source(given)
-    require_valid_target(given, population, given.start)
-    state.backend.check_input(given)
-
-
 def attach(state: State, inputs: Sequence[tuple[Input, Any]]) -> list[Applied]:
     """Apply inputs to their populations: all of them, or none if one is refused.
 
@@ -53,7 +46,7 @@ def attach(state: State, inputs: Sequence[tuple[Input, Any]]) -> list[Applied]:
         if given.start < state.step:
             given = replace(given, start=state.step)
         if given.stop > given.start and (given.indices is None or len(given.indices)):
-            check(state, given, population)
+            require_valid_input(state.backend, given, population)
             due.append((given, population.handle))
     return [Applied(state, given, state.backend.attach(given, cells)) for given, cells in due]
 
@@ -88,6 +81,7 @@ def _connect_senders(state: State, given: Input, source: SharedSpikes, populatio
         raise InputError(
             "shared spike sources reach the targets of their links, and take no indices"
         )
+    require_signs(source.links.weights, source.links.excitatory, population)
     start, stop, handle = state.senders.get(trains, (0, 0, None))
     fits = (max(start, state.step), stop) == (given.start, given.stop)
     if handle is not None and not fits and isinstance(trains, PoissonTrains):

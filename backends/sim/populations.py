@@ -7,17 +7,18 @@ import numpy as np
 from pyNN import common
 from pyNN.parameters import LazyArray
 
+from eilab.backends.base import STARTING_VARIABLES
 from eilab.backends.sim.assemblies import Assembly
 from eilab.backends.sim.recording import Recorder
 from eilab.backends.sim.selections import ID, Selection
 from eilab.backends.sim.standardmodels import refusal
-from eilab.backends.sim.values import all_evaluated, merged, require, rows
+from eilab.backends.sim.values import all_evaluated, merged, rows
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.source_cells import SPIKE_SOURCES, SourceParameters
 from eilab.models.inputs.trains import Trains
 from eilab.models.results.timeline import ParameterChange, StateChange
+from eilab.models.spec.checks import require, require_valid_parameters
 
-_STARTING_VARIABLES = ("v", "active", "x")
 _MARGIN_MV = 1e6
 """Margin above threshold that guarantees a spike. Synaptic currents do not depend on it."""
 _USUAL_TIMESTEP = 0.1
@@ -106,6 +107,7 @@ class Population(_Viewable, common.Population):
         self.size = int(self.size)
         self.indices = np.arange(self.size)
         self._parameters = all_evaluated(self.celltype.parameter_space, self.size, state.ranks)
+        require_valid_parameters(self._parameters, state.dt)
         # PyNN's constructor needs only the first and the last.
         self.all_cells = ID.of(self, state.next_id), ID.of(self, state.next_id + self.size - 1)
 
@@ -114,7 +116,7 @@ class Population(_Viewable, common.Population):
             return super().initialize(**initial_values)
         # PyNN's constructor ends with this call, and the backend needs the values to make cells.
         backend, values = self._simulator.backend, self._state_values(initial_values)
-        first = next((name for name in _STARTING_VARIABLES if name in values), "")
+        first = next((name for name in STARTING_VARIABLES if name in values), "")
         start = values.get(first, 0.0)
         self.handle = backend.population(self.kind, self.size, self._parameters, start, self.label)
         self.local_indices = backend.local_indices(self.handle)
@@ -155,10 +157,11 @@ class Population(_Viewable, common.Population):
         return None if len(indices) == self.size else indices
 
     def change_parameters(self, indices: IntArray, values: dict[str, Any]) -> None:
-        state = self._simulator
+        state, old = self._simulator, dict(self.parameters)
+        new = old | {name: merged(old[name], self.size, indices, values[name]) for name in values}
+        require_valid_parameters(new, state.dt)
         state.backend.set_parameters(self.handle, indices, values)
-        old = self._parameters
-        self._parameters = old | {n: merged(old[n], self.size, indices, values[n]) for n in values}
+        self._parameters = new
         if self.is_spike_source:
             self._trains = None
             for projection in state.projections:

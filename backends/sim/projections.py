@@ -21,8 +21,9 @@ from eilab.backends.sim.connectors import (
 )
 from eilab.backends.sim.parts import Part, divided, places_in
 from eilab.backends.sim.standardmodels import StaticSynapse, refusal
-from eilab.backends.sim.values import require, rows, shared_or_each
+from eilab.backends.sim.values import rows, shared_or_each
 from eilab.models.core.arrays import IntArray, Values
+from eilab.models.spec.checks import require
 from eilab.models.spec.connections import Connections
 
 _LONGEST_DELAY_STEPS = 2**31 - 1

@@ -10,9 +10,10 @@ from pyNN.parameters import LazyArray, ParameterSpace
 from pyNN.recording import get_io
 
 from eilab.backends.sim.state import State
-from eilab.backends.sim.values import all_evaluated, evaluated, require, rows, shared_or_each
+from eilab.backends.sim.values import all_evaluated, evaluated, rows, shared_or_each
 from eilab.models.core.arrays import BoolArray, IntArray
 from eilab.models.core.errors import InputError, suggest
+from eilab.models.spec.checks import require_valid_value
 
 
 class ID(int, common.IDMixin):
@@ -141,9 +142,7 @@ class Selection(Recorded):
                 )
             lazy = LazyArray(value, shape=(self.size,), dtype=float)
             found[variable] = values = evaluated(lazy, self.size, self._simulator.ranks, variable)
-            require(np.isfinite(values), variable, values, "finite")
-            if variable.startswith("gsyn"):
-                require(values >= 0, variable, values, "at least 0")
+            require_valid_value(variable, values)
         return found
 
     def _set_cell_initial_value(self, cell: Any, variable: str, value: float) -> None:

@@ -12,7 +12,6 @@ from pyNN.parameters import ArrayParameter
 
 from eilab.backends.mpi import Ranks
 from eilab.models.core.arrays import IntArray
-from eilab.models.core.errors import InputError
 
 
 def shared_or_each(values: Any) -> Any:
@@ -21,13 +20,6 @@ def shared_or_each(values: Any) -> Any:
     if array.dtype == object or not array.size:
         return array
     return array.flat[0].item() if (array == array.flat[0]).all() else array
-
-
-def require(holds: Any, name: str, values: Any, demand: str) -> None:
-    """Raise InputError, with the first offending value, unless a condition holds throughout."""
-    if not np.all(holds):
-        offender = np.broadcast_to(values, np.shape(holds)).flat[np.argmin(holds)]
-        raise InputError(f"{name} must be {demand}, not {offender}")
 
 
 def rows(values: Any, chosen: Any) -> Any:

@@ -11,11 +11,17 @@ from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.core.units import whole_steps
 from eilab.models.inputs.source_cells import source_cells
-from eilab.models.inputs.sources import Current, Input, Poisson, Source, VoltageNoise
+from eilab.models.inputs.sources import (
+    MOST_SPIKES_PER_STEP,
+    Current,
+    Input,
+    Poisson,
+    Source,
+    VoltageNoise,
+)
 from eilab.models.inputs.trains import Trains
+from eilab.models.spec.checks import require_valid_input, require_valid_value, require_voltage
 from eilab.models.spec.connections import Connections
-
-_MOST_SPIKES_PER_STEP = 1e5
 
 
 class OldInputMethods:
@@ -53,23 +59,24 @@ class OldInputMethods:
             self.connect(senders, post, links)
 
     def set_voltages(self: Any, population: Any, indices: IntArray, values: Values) -> None:
-        _require_voltage(population)
+        require_voltage(population)
+        require_valid_value("v", values)
         self.set_state(population, "v", indices, values)
 
     def inject_current(
         self: Any, population: Any, indices: IntArray, amplitude: float, duration: float
     ) -> None:
-        self._attach_pulse(population, Current(amplitude), indices, amplitude, duration, lag=0)
+        self._attach_pulse(population, Current(amplitude), indices, duration, lag=0)
 
     def add_poisson_burst(
         self: Any, population: Any, indices: IntArray, rate: float, weight: float, duration: float
     ) -> None:
-        highest = _MOST_SPIKES_PER_STEP * 1000 / self.time_step()
+        highest = MOST_SPIKES_PER_STEP * 1000 / self.time_step()
         if not 0 <= rate <= highest:
             raise InputError(f"the rate of a burst must be from 0 to {highest:g} Hz, not {rate:g}")
         if weight < 0:
             raise InputError(f"the weight of a burst must be at least 0, not {weight:g}")
-        self._attach_pulse(population, Poisson(rate, weight), indices, weight, duration, lag=1)
+        self._attach_pulse(population, Poisson(rate, weight), indices, duration, lag=1)
 
     def _accepts(self: Any, given: Input) -> bool:
         try:
@@ -79,38 +86,22 @@ class OldInputMethods:
         return True
 
     def _attach_until(self: Any, population: Any, source: Source, stop: float | None) -> None:
-        _require_voltage(population)
         end = math.inf if stop is None else math.floor(round(stop / self.time_step(), 6))
-        self.attach(Input(population.label, source, self.current_step(), end), population)
+        given = Input(population.label, source, self.current_step(), end)
+        require_valid_input(self, given, population)
+        self.attach(given, population)
 
     def _attach_pulse(
-        self: Any,
-        population: Any,
-        source: Source,
-        indices: IntArray,
-        strength: float,
-        duration: float,
-        lag: int,
+        self: Any, population: Any, source: Source, indices: IntArray, duration: float, lag: int
     ) -> None:
-        _require_voltage(population)
-        if len(indices) and (indices[0] < 0 or indices[-1] >= population.size):
-            raise InputError(f"a stimulated index lies outside the {population.size} neurons")
-        if np.any(np.diff(indices) <= 0):
-            raise InputError("stimulated indices must ascend")
-        if not math.isfinite(strength):
-            raise InputError(f"the strength of a stimulus must be finite, not {strength}")
         steps = whole_steps(duration, self.time_step()) if 0 <= duration < math.inf else None
         if steps is None:
             raise InputError(
                 f"a stimulus must last a whole number of time steps of {self.time_step():g} ms, "
                 f"not {duration:g} ms"
             )
+        start = self.current_step() + lag
+        pulse = Input(population.label, source, start, start + steps, np.array(indices))
+        require_valid_input(self, pulse, population)
         if steps and len(indices):
-            start = self.current_step() + lag
-            pulse = Input(population.label, source, start, start + steps, np.array(indices))
             self.attach(pulse, population)
-
-
-def _require_voltage(population: Any) -> None:
-    if "v" not in population.celltype.default_initial_values:
-        raise InputError(f"{type(population.celltype).__name__} cells have no voltage to act on.")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ import numpy as np
 from eilab.compat.input_methods import OldInputMethods
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.agenda import Agenda, Ended, Task, level_changes
 from eilab.models.inputs.source_cells import SPIKE_SOURCES, SourceParameters
 from eilab.models.inputs.sources import Current, Input, Poisson, VoltageNoise
 from eilab.models.inputs.trains import Trains
-from eilab.models.inputs.waveforms import Sine, Steps
+from eilab.models.inputs.waveforms import Sine
 from eilab.models.spec.connections import Connections
 
 _LAST_STEP = 10**12
@@ -59,7 +61,7 @@ class NewInputMethods:
 
     def __init__(self, old: Any) -> None:
         self._old = old
-        self._step = 0
+        self._forget()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._old, name)
@@ -90,15 +92,14 @@ class NewInputMethods:
         self._old.close()
 
     def _forget(self) -> None:
-        self._step = 0
+        self._agenda = Agenda()
         self._senders: list[_Senders] = []
-        self._due: list[tuple[float, Input, Any]] = []
 
     def time_step(self) -> float:
         return self._timestep
 
     def current_step(self) -> int:
-        return self._step
+        return self._agenda.step
 
     def population(
         self, kind: str, size: int, parameters: Mapping[str, Any], v_init: Values, label: str
@@ -106,7 +107,7 @@ class NewInputMethods:
         if kind not in SPIKE_SOURCES:
             return self._old.population(kind, size, parameters, v_init, label)
         self.require_cells(kind)
-        if self._step:
+        if self._agenda.step:
             raise self._refusal("add spike sources during a run")
         trains = SourceParameters(kind, size, parameters).trains(self._timestep)
         self._senders.append(_Senders(size, label, trains))
@@ -120,7 +121,7 @@ class NewInputMethods:
     def connect(self, pre: Any, post: Any, connections: Connections) -> Any:
         if not isinstance(pre, _Senders):
             return self._old.connect(pre, post, connections)
-        if self._step:
+        if self._agenda.step:
             raise self._refusal("connect spike sources during a run")
         if len(connections):
             pre.feeds.append((post, connections))
@@ -156,63 +157,52 @@ class NewInputMethods:
         return given.start == 0 and given.indices is None
 
     def attach(self, given: Input, population: Any) -> Callable[[], None]:
-        self.check_input(given)
-        source, stop = given.source, None if given.stop == math.inf else given.stop * self._timestep
+        apply = self._apply_current if isinstance(given.source, Current) else self._apply_random
+        return self._agenda.start(apply(given, population))
+
+    def _apply_random(self, given: Input, population: Any) -> Task:
+        source: Any = given.source
+        stop = None if given.stop == math.inf else given.stop * self._timestep
         if isinstance(source, VoltageNoise):
             self._old.add_noise(population, source.sigma, stop)
-        elif isinstance(source, Poisson) and self._is_drive(given):
+        elif self._is_drive(given):
             self._old.add_poisson(population, source.rate, source.weight, stop)
         else:
-            self._due += [(step, given, population) for step in _pulse_starts(given)]
-            self._give_due_pulses()
-        return partial(self._end, given, population)
+            yield given.start - 1  # a burst arrives a step after its call
+            indices = np.arange(population.size)[given.neurons]
+            span = max(given.stop - self._agenda.step - 1, 0) * self._timestep
+            self._old.add_poisson_burst(population, indices, source.rate, source.weight, span)
+        try:
+            yield given.stop
+        except Ended:
+            raise self._refusal(f"end {source.described_as} early") from None
 
-    def _end(self, given: Input, population: Any) -> None:
-        self._due = [each for each in self._due if each[1] is not given]
-        lead = isinstance(given.source, Poisson)
-        if given.start - lead <= self._step < given.stop:
-            if not isinstance(given.source, Current):
-                raise self._refusal(f"end {given.source.described_as} early")
-            self._give_pulse(given, population, sign=-1)
+    def _apply_current(self, given: Input, population: Any) -> Task:
+        """Inject a pulse for each level. To end one early, inject its opposite."""
+        assert isinstance(given.source, Current)
+        inject = partial(
+            self._old.inject_current, population, np.arange(population.size)[given.neurons]
+        )
+        for first, end in pairwise([*level_changes(given), int(min(given.stop, _LAST_STEP))]):
+            yield first
+            if amplitude := given.source.amplitude * float(given.levels(first, first + 1)[0]):
+                inject(amplitude, (end - first) * self._timestep)
+                try:
+                    yield end
+                except Ended:
+                    inject(-amplitude, (end - self._agenda.step) * self._timestep)
+                    return
 
     def run_until(self, time: float) -> None:
-        stop = round(time / self._timestep)
-        while self._step < stop:
-            for senders in self._senders:
-                self._old.add_sources(senders.trains, senders.feeds)
-            self._senders = []
-            halt = int(min([stop, *(step for step, _, _ in self._due)]))
-            self._old.run_until(halt * self._timestep)
-            self._step = halt
-            self._give_due_pulses()
+        self._agenda.run_until(round(time / self._timestep), self._simulate)
 
-    def _give_due_pulses(self) -> None:
-        for step, given, population in self._due:
-            if step <= self._step:
-                self._give_pulse(given, population)
-        self._due = [each for each in self._due if each[0] > self._step]
-
-    def _give_pulse(self, given: Input, population: Any, sign: int = 1) -> None:
-        """Start a burst, or inject a current from now until its level changes."""
-        source, now = given.source, self._step
-        indices = np.arange(population.size)[given.neurons]
-        if isinstance(source, Poisson):
-            span = max(given.stop - now - 1, 0) * self._timestep
-            self._old.add_poisson_burst(population, indices, source.rate, source.weight, span)
-        elif isinstance(source, Current) and (level := float(given.levels(now, now + 1)[0])):
-            ends = [given.stop, _LAST_STEP, *(step for step in _pulse_starts(given) if step > now)]
-            amplitude, span = sign * level * source.amplitude, (min(ends) - now) * self._timestep
-            self._old.inject_current(population, indices, amplitude, span)
+    def _simulate(self, halt: int) -> None:
+        while self._senders:
+            senders = self._senders.pop(0)
+            self._old.add_sources(senders.trains, senders.feeds)
+        self._old.run_until(halt * self._timestep)
 
     def _refusal(self, action: str) -> InputError:
         return InputError(
             f"the {self._old.name} backend cannot {action}; nest, brian2 and native can."
         )
-
-
-def _pulse_starts(given: Input) -> list[int]:
-    """The steps at which an old method must be called. A burst arrives a step after its call."""
-    if isinstance(given.source, Poisson):
-        return [given.start - 1]
-    changes = given.course.starts.tolist() if isinstance(given.course, Steps) else []
-    return sorted({given.start, *(step for step in changes if given.start < step < given.stop)})

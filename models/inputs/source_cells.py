@@ -79,10 +79,7 @@ class SourceParameters:
 
 def _for_each(name: str, value: Any, count: int) -> Any:
     if name != "spike_times":
-        values = np.full(count, value, float)
-        if not np.all(values >= 0) or (name == "rate" and np.isinf(values).any()):
-            raise InputError(f"the {name} of a SpikeSourcePoisson must be a number from 0 up.")
-        return values
+        return np.full(count, value, float)
     value = getattr(value, "value", value)
     one_each = len(value) and (hasattr(value[0], "value") or np.ndim(value[0]))
     trains = np.empty(count, object)

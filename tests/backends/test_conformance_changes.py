@@ -197,3 +197,22 @@ def test_a_set_conductance_acts_from_then_on(open_sim, cells):
 def test_an_impossible_parameter_is_refused_by_name(open_sim, cells, change):
     with open_sim() as sim, pytest.raises(InputError, match=next(iter(change))):
         cells.create(sim, "IF_curr_exp", 2).set(**change)
+
+
+@pytest.mark.parametrize(
+    "change", [{"tau_m": -1.0}, {"cm": np.nan}, {"v_reset": -30.0}, {"tau_refrac": -1.0}]
+)
+def test_cells_with_an_impossible_parameter_are_not_made(open_sim, cells, change):
+    with open_sim() as sim, pytest.raises(InputError, match=next(iter(change))):
+        cells.create(sim, "IF_curr_exp", 2, **change)
+
+
+def test_a_threshold_that_is_set_to_infinity_stops_firing(open_sim, cells):
+    with open_sim() as sim:
+        group = cells.create(sim, "IF_curr_delta", 2, i_offset=20.0)
+        group.record("spikes")
+        sim.run_until(1.0)
+        group[1:].set(v_thresh=np.inf)
+        sim.run_until(6.0)
+        neurons, stamps = cells.spikes(sim, group)
+    assert [list(stamps[neurons == each]) for each in (0, 1)] == [[3, 27, 51], [3]]

@@ -12,8 +12,17 @@ from scipy.signal import lfilter
 
 from eilab.backends import Backend
 from eilab.models.core.errors import InputError
-from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, VoltageNoise
+from eilab.models.inputs.sources import (
+    Current,
+    Input,
+    NoisyCurrent,
+    Poisson,
+    SharedSpikes,
+    VoltageNoise,
+)
+from eilab.models.inputs.trains import GivenTrains
 from eilab.models.inputs.waveforms import Sine, Steps
+from eilab.models.spec.connections import Connections
 
 ERRORS, NEVER = 5, 1e6
 DT, STEPS, SIZE = 0.1, 200, 240
@@ -22,6 +31,8 @@ GAIN = (1 - LEAK) * 16.0 / 0.25
 """The millivolts that one nanoampere adds in one step."""
 ODD = np.arange(1, SIZE, 2)
 FEW = np.array([0, 2])
+FIRST = np.array([0])
+ONE_SPIKE = GivenTrains(1, FIRST, np.array([5]))
 STAIRS = Steps(np.array([0, 31, 32, 60, 90, 400]), np.array([1.0, 3.0, 0.5, 0.0, 2.0, 7.0]))
 WAVE = Sine(offset=1.0, amplitude=0.9, period=17.3, phase=0.4, origin=5)
 # Neighbouring steps differ so much that a course that is one step off fails.
@@ -261,6 +272,7 @@ def test_a_long_sinusoid_stays_exact_however_the_run_is_cut(open_sim, cells):
         Input("cells", Current(1.0), indices=np.array([3])),
         Input("cells", Current(1.0), indices=np.array([1, 1])),
         Input("cells", VoltageNoise(-1.0)),
+        Input("cells", SharedSpikes(ONE_SPIKE, Connections(FIRST, FIRST, -1.0, 0.1, True))),
         Input("cells", NoisyCurrent(0.0, 1.0, interval=0)),
     ],
 )

@@ -5,11 +5,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from functools import partial
 
-import numpy as np
-
-from eilab.backends.base import Population
-from eilab.models.core.arrays import FloatArray, IntArray
-from eilab.models.inputs.sources import Current, Input
+from eilab.models.inputs.sources import Input
 from eilab.models.inputs.waveforms import Steps
 
 Task = Generator[float, None, None]
@@ -34,7 +30,7 @@ class Agenda:
         return partial(self._end, tasks)
 
     def run_until(self, stop: int, simulate: Callable[[int], None]) -> None:
-        """`simulate` is given the step up to which it must advance."""
+        """Advance to a step by calling `simulate` with the step of each halt."""
         while self.step < stop:
             halt = int(min([stop, *self._due.values()]))
             simulate(halt)
@@ -59,47 +55,7 @@ class Agenda:
                     task.throw(Ended())
 
 
-class OffsetCurrents:
-    """Injects currents by adding them to `i_offset`, with a halt at each change.
-
-    `set_offsets` is given a population, some of its neurons and their new offsets in nA.
-    """
-
-    def __init__(self, set_offsets: Callable[[Population, IntArray, FloatArray], None]) -> None:
-        self._set_offsets = set_offsets
-        self._flowing: dict[object, tuple[Population, IntArray, float]] = {}
-
-    def inject(self, given: Input, population: Population) -> Task:
-        assert isinstance(given.source, Current)
-        key, indices = object(), np.arange(population.size)[given.neurons]
-        with suppress(Ended):
-            for step in _changes(given):
-                yield step
-                amplitude = given.source.amplitude * float(given.levels(step, step + 1)[0])
-                self._flowing[key] = population, indices, amplitude
-                self.renew(population, indices)
-            yield given.stop
-        if self._flowing.pop(key, None):
-            self.renew(population, indices)
-
-    def renew(self, population: Population, indices: IntArray) -> None:
-        """Sum the offsets anew from the cells' own, so that no rounding is left behind."""
-        offsets = parameter_values(population, "i_offset")
-        for target, reached, amplitude in self._flowing.values():
-            if target is population:
-                offsets[reached] += amplitude
-        if len(indices):
-            self._set_offsets(population, indices, offsets[indices])
-
-
-def parameter_values(population: Population, name: str) -> FloatArray:
-    """A new array with each neuron's value of a parameter, as its cell type holds it."""
-    values = population.celltype.parameter_space[name]
-    values.shape = (population.size,)
-    return np.full(population.size, values.evaluate(simplify=True), float)
-
-
-def _changes(given: Input) -> Iterator[int]:
+def level_changes(given: Input) -> Iterator[int]:
     """The steps from which an input has a new level. A sinusoid must have a stop."""
     if given.start < given.stop:
         yield given.start
