@@ -99,6 +99,8 @@ class Backend(OldInputMethods, ABC):
     cell_kinds: ClassVar[tuple[str, ...]] = _STANDARD_CELLS
     sets_state: ClassVar[bool] = True
     """Whether it can set voltages during a run."""
+    fires_at_once: ClassVar[bool] = False
+    """Whether a spike source can be given a spike at the present time, such as 0."""
     memory: ClassVar[MemoryUse] = MemoryUse(5e8, 5000, 100, 100, 32)
     has_mpi: ClassVar[bool] = False
     threaded: ClassVar[bool] = False

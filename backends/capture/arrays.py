@@ -22,7 +22,7 @@ from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_key
 from eilab.models.files.labels import Labels
-from eilab.models.inputs.sources import Input, Poisson
+from eilab.models.inputs.sources import Input
 from eilab.models.results.recording import ORIGINAL_ID
 from eilab.models.user_code.calling import CodeError
 from eilab.models.wirings.own_networks.edge_neurons import arrange, number_modules
@@ -65,27 +65,18 @@ def to_arrays(sim: ModelSim, seed: int) -> BuiltModel:
     )
     kinds, parameters = _cells(neurons, populations, order)
     fed = [feed for feed in feeds if feed.origin is not None and len(feed.sources)]
-    drive, others = take_drive(fed, ids, populations)
+    drives, others = take_drive(fed, ids, populations)
     external = list(spike_sources(others, ids, populations))
     for given, handle in sim.backend.inputs.items():
         reached = ids[firsts[handle] + np.arange(handle.size)[given.neurons]]
         external += injected_inputs(given, reached, populations, parameters["i_offset"])
-    private = [
-        Input(
-            each.name,
-            Poisson(drive.rates[each.ids], drive.weights[each.ids]),
-            stop=np.inf if stop is None else int(stop / state.dt + 0.5 + 1e-9),
-        )
-        for each in populations
-        if (stop := drive.stops.get(each.name, -1)) != -1
-    ]
-    for name, stop in drive.stops.items():
-        if stop is not None:
-            notes.append(
-                Note(
-                    "model.drive-stops", f"The model's Poisson drive of {name} ends at {stop:g} ms."
-                )
-            )
+    private = []
+    for name, source, stop in drives:
+        if stop < np.inf:
+            text = f"The model's Poisson drive of {name} ends at {stop:g} ms."
+            notes.append(Note("model.drive-stops", text))
+            stop = int(state.grid.nearest_steps(stop))
+        private.append(Input(name, source, stop=stop))
     if external:
         notes.append(Note("model.external-input", _EXTERNAL))
     settings = [(ids[firsts[whole.handle] + indices], v) for whole, indices, v in sim.voltages]

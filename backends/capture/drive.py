@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from eilab.backends.sim.grid import FOR_EVER
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
+from eilab.models.inputs.sources import Poisson
+
+Drive = tuple[str, Poisson, float]
+"""A population's name, its drive, and the time in ms at which that ends."""
 
 
 @dataclass(frozen=True)
@@ -30,18 +34,10 @@ class Feed:
         return values[self.sources - self.first_source]
 
 
-class PrivateDrive(NamedTuple):
-    rates: FloatArray
-    weights: FloatArray
-    """The rates and the weights have an entry for each neuron."""
-    stops: dict[str, float | None]
-    """When the drive of each driven population ends."""
-
-
 def take_drive(
     feeds: Sequence[Feed], ids: IntArray, populations: Sequence[Population]
-) -> tuple[PrivateDrive, list[Feed]]:
-    """The drive that stands for the sources of single neurons, and the feeds that are left."""
+) -> tuple[list[Drive], list[Feed]]:
+    """The drives that replace the sources of single neurons, and the feeds that are left."""
     uses = np.bincount(np.concatenate([np.empty(0, int), *(feed.sources for feed in feeds)]))
     private: list[Feed] = []
     others: list[Feed] = []
@@ -49,23 +45,22 @@ def take_drive(
         alone = feed.origin.kind == "SpikeSourcePoisson" and uses[feed.sources].max() == 1
         fits = alone and feed.excitatory and not feed.of_sources("start").any()
         (private if fits else others).append(feed)
-    if drive := _as_drive(private, ids, populations):
-        return drive, others
-    return PrivateDrive(np.zeros(len(ids)), np.full(len(ids), np.nan), {}), list(feeds)
+    drives = _as_drives(private, ids, populations)
+    return drives, others if drives else list(feeds)
 
 
-def _as_drive(
+def _as_drives(
     feeds: Sequence[Feed], ids: IntArray, populations: Sequence[Population]
-) -> PrivateDrive | None:
-    """The drive, or None unless each neuron has one weight and each population one end."""
+) -> list[Drive]:
+    """The drives, or none unless each neuron has one weight and each population one end."""
     rates, weights, stops = np.zeros(len(ids)), *np.full((2, len(ids)), np.nan)
     for feed in feeds:
         targets, durations = ids[feed.targets], feed.of_sources("duration")
         ends = np.where(durations < FOR_EVER, durations + feed.delays, np.inf)
         if _differ(weights, targets, feed.weights) or _differ(stops, targets, ends):
-            return None
+            return []
         np.add.at(rates, targets, feed.of_sources("rate"))
-    by_population: dict[str, float | None] = {}
+    drives = []
     for population in populations:
         driven = ~np.isnan(weights[population.ids])
         if not driven.any():
@@ -73,9 +68,10 @@ def _as_drive(
         weights[population.ids][~driven] = weights[population.ids][driven][0]
         stop, *others = np.unique(stops[population.ids][driven]).tolist()
         if others:
-            return None
-        by_population[population.name] = None if stop == np.inf else stop
-    return PrivateDrive(rates, weights, by_population)
+            return []
+        source = Poisson(rates[population.ids], weights[population.ids])
+        drives.append((population.name, source, stop))
+    return drives
 
 
 def _differ(known: FloatArray, places: IntArray, values: FloatArray) -> bool:

@@ -84,6 +84,7 @@ class NativeBackend(Backend):
         per_neuron_and_delay_step=16,
     )
     threaded = True
+    fires_at_once = True
     rate_order = 4
     default_max_delay = None
 

@@ -170,7 +170,7 @@ class CurrentInjection(Stage):
     """The same current, in nA, into some cells of a population."""
 
     def __init__(self, cells: Neurons, indices: IntArray, course: Course) -> None:
-        self._cells, self._indices, self._course = cells, np.sort(indices).astype(np.int32), course
+        self._cells, self._indices, self._course = cells, indices, course
 
     def call(self, part: int) -> Call:
         arguments = _targets(self._cells, self._indices, part), self._course
@@ -194,7 +194,7 @@ class NoiseInjection(Stage):
     def __init__(
         self, cells: Neurons, indices: IntArray, source: NoisyCurrent | VoltageNoise
     ) -> None:
-        self._cells, self._indices, self._source = cells, np.sort(indices).astype(np.int32), source
+        self._cells, self._indices, self._source = cells, indices, source
 
     def call(self, part: int) -> Call:
         cells, source = self._cells, self._source

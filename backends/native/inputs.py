@@ -21,7 +21,6 @@ from eilab.backends.native.stages import Stage
 from eilab.backends.native.varied_drive import VariedPoissonDrive
 from eilab.backends.sim.grid import NEVER
 from eilab.backends.sim.values import shared_or_each
-from eilab.models.core.arrays import Values
 from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, VoltageNoise
 
 
@@ -35,9 +34,8 @@ class Inputs:
         self._spare_streams: deque[int] = deque()
 
     def attach(self, given: Input, cells: Neurons) -> Callable[[], None]:
-        indices = np.arange(cells.size) if given.indices is None else given.indices
         self.drop_finished()
-        stage = _stage(given, cells, indices)
+        stage = _stage(given, cells)
         stage.start, stage.stop = int(given.start), int(min(given.stop, NEVER))
         if not self._spare_streams:
             self._streams.append(self._clock.new_stream())
@@ -77,24 +75,19 @@ def _end(owner: "ref[Inputs]", attached: "ref[Stage]") -> None:
         inputs.end(stage)
 
 
-def _stage(given: Input, cells: Neurons, indices: Any) -> Stage:
-    source = given.source
+def _stage(given: Input, cells: Neurons) -> Stage:
+    source, indices = given.source, np.arange(cells.size, dtype=np.int32)[given.neurons]
     if isinstance(source, Current):
         return CurrentInjection(cells, indices, course_of(source.course, source.amplitude))
     if isinstance(source, NoisyCurrent | VoltageNoise):
         return NoiseInjection(cells, indices, source)
     assert isinstance(source, Poisson)
-
-    def for_all_cells(values: Values) -> Values:
-        spread = np.zeros(cells.size)
-        spread[indices] = values
-        return spread
-
-    rate, weights = shared_or_each(source.rate), for_all_cells(source.weight)
+    rate = shared_or_each(source.rate)
+    rates, weights = given.spread(rate, cells.size), given.spread(source.weight, cells.size)
     receptor = cells.receptors["excitatory" if source.excitatory else "inhibitory"]
     if source.course is not None:
         course = course_of(source.course, cells.clock.dt / 1000)
-        return ModulatedPoissonDrive(cells, receptor, for_all_cells(rate), weights, course)
+        return ModulatedPoissonDrive(cells, receptor, rates, weights, course)
     if np.ndim(rate):
-        return VariedPoissonDrive(cells, receptor, for_all_cells(rate), weights)
+        return VariedPoissonDrive(cells, receptor, rates, weights)
     return PoissonDrive(cells, receptor, float(rate), weights)

@@ -17,7 +17,7 @@ from eilab.backends.nest.cells import Population, set_status
 from eilab.backends.nest.generators import Feed, rates_by_digits
 from eilab.backends.nest.ports import Port, ports
 from eilab.backends.offsets import OffsetCurrents, parameter_values
-from eilab.models.core.arrays import FloatArray, Values
+from eilab.models.core.arrays import FloatArray
 from eilab.models.inputs.agenda import Agenda, Ended, Task
 from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, VoltageNoise
 
@@ -85,8 +85,8 @@ class Inputs:
         lag = 1 + (relayed and not burst)
         yield given.start - lag
 
-        model, weights = str(generator_model(given)), _spread(given, cells, source.weight)
-        rates = _spread(given, cells, source.rate)
+        model, weights = str(generator_model(given)), given.spread(source.weight, cells.size)
+        rates = given.spread(source.rate, cells.size)
         if now == 0 and (given.start == 0 or np.ndim(source.rate)):
             # Generators of its own draw no numbers for the neurons that they leave out.
             parts = list(rates_by_digits(rates))
@@ -130,7 +130,7 @@ class Inputs:
         if given.start >= given.stop:
             return
         yield given.start - _CURRENT_LAG
-        weights = _spread(given, cells, 1.0)
+        weights = given.spread(1.0, cells.size)
         feed = self._free_feed(cells, "step_current_generator", _CURRENT_PORTS, weights)
         set_status(feed.generators[0], {"frozen": False})
         with suppress(Ended):
@@ -180,13 +180,6 @@ class Inputs:
         feed.free_from = self._agenda.step + wait
 
 
-def _spread(given: Input, cells: Any, values: Values) -> FloatArray:
-    """The values at the neurons that the input reaches, and 0 at all others."""
-    spread = np.zeros(cells.size)
-    spread[given.neurons] = values
-    return spread
-
-
 def _noise_weights(given: Input, cells: Any) -> FloatArray:
     scaled = isinstance(given.source, VoltageNoise)
-    return _spread(given, cells, parameter_values(cells, "cm")[given.neurons] if scaled else 1.0)
+    return given.spread(parameter_values(cells, "cm")[given.neurons] if scaled else 1.0, cells.size)

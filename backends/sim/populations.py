@@ -14,6 +14,7 @@ from eilab.backends.sim.selections import ID, Selection
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.values import all_evaluated, merged, rows
 from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.core.errors import InputError
 from eilab.models.inputs.source_cells import SPIKE_SOURCES, SourceParameters
 from eilab.models.inputs.trains import Trains
 from eilab.models.results.timeline import ParameterChange, StateChange
@@ -107,9 +108,24 @@ class Population(_Viewable, common.Population):
         self.size = int(self.size)
         self.indices = np.arange(self.size)
         self._parameters = all_evaluated(self.celltype.parameter_space, self.size, state.ranks)
-        require_valid_parameters(self._parameters, state.dt)
+        self._check_parameters(self._parameters, old={})
         # PyNN's constructor needs only the first and the last.
         self.all_cells = ID.of(self, state.next_id), ID.of(self, state.next_id + self.size - 1)
+
+    def _check_parameters(self, new: Mapping[str, Any], old: Mapping[str, Any]) -> None:
+        state = self._simulator
+        require_valid_parameters(new, state.dt)
+        if not state.backend.fires_at_once and self._firing_now(new) - self._firing_now(old):
+            raise InputError(
+                f"the {state.backend.name} backend cannot emit a spike at the present time, "
+                f"{state.t:g} ms. Make spike_times a step later, or use the native backend."
+            )
+
+    def _firing_now(self, parameters: Mapping[str, Any]) -> set[int]:
+        """The spike sources that have a spike stamped with the present step."""
+        grid, now = self._simulator.grid, self._simulator.step
+        trains = enumerate(parameters.get("spike_times", ()))
+        return {cell for cell, times in trains if now in grid.covering_steps(times.value)}
 
     def initialize(self, **initial_values: Any) -> None:
         if self._is_built:
@@ -159,7 +175,7 @@ class Population(_Viewable, common.Population):
     def change_parameters(self, indices: IntArray, values: dict[str, Any]) -> None:
         state, old = self._simulator, dict(self.parameters)
         new = old | {name: merged(old[name], self.size, indices, values[name]) for name in values}
-        require_valid_parameters(new, state.dt)
+        self._check_parameters(new, old)
         state.backend.set_parameters(self.handle, indices, values)
         self._parameters = new
         if self.is_spike_source:

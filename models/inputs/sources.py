@@ -117,6 +117,12 @@ class Input:
     def course(self) -> Waveform | None:
         return getattr(self.source, "course", None)
 
+    def spread(self, values: Values, size: int) -> FloatArray:
+        """An array over the population, with the values at the neurons it reaches and else 0."""
+        spread = np.zeros(size)
+        spread[self.neurons] = values
+        return spread
+
     def levels(self, first: int, end: int) -> FloatArray:
         """The factor on the source's strength in each step from `first` up to `end`."""
         steps = np.arange(first, end)

@@ -216,3 +216,22 @@ def test_a_threshold_that_is_set_to_infinity_stops_firing(open_sim, cells):
         sim.run_until(6.0)
         neurons, stamps = cells.spikes(sim, group)
     assert [list(stamps[neurons == each]) for each in (0, 1)] == [[3, 27, 51], [3]]
+
+
+def test_a_spike_at_the_present_time_is_emitted_or_refused_but_never_lost(open_sim, cells):
+    with open_sim() as sim:
+        sources = sim.Population(1, sim.SpikeSourceArray(spike_times=[1.0]))
+        sources.record("spikes")
+        sim.run_until(1.0)
+        sources.set(spike_times=[1.0, 1.5])  # the first has been sent, and may stay in the list
+        sim.run_until(2.0)
+        if sim.backend.name == "native":
+            sources.set(spike_times=[2.0])
+        else:
+            with pytest.raises(InputError, match="spike at the present time, 2 ms"):
+                sources.set(spike_times=[2.0])
+            with pytest.raises(InputError, match="spike at the present time, 2 ms"):
+                sim.Population(1, sim.SpikeSourceArray(spike_times=[2.0]))
+        sim.run_until(3.0)
+        stamps = list(cells.spikes(sim, sources)[1])
+    assert stamps == ([10, 15, 20] if sim.backend.name == "native" else [10, 15])
