@@ -1,4 +1,4 @@
-"""What eilab asks of a simulator for cells that have no spikes to hand over one by one."""
+"""Access to stochastic binary neurons, whose statistics the simulator sums as it runs."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -8,18 +8,18 @@ from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 
 @dataclass(frozen=True)
 class Tally:
-    """Sums over the steps of a window. All but the first have an entry for each neuron."""
+    """Sums over the steps of a window. All but `actives` have an entry for each neuron."""
 
     actives: IntArray
     """The count of active neurons, with a row for each step and a column for each population."""
     active_steps: FloatArray
     activations: IntArray
     intervals: IntArray
-    """The count of those from a deactivation to the next activation, both within the window."""
+    """The count of intervals from a deactivation to the next activation within the window."""
     interval_sums: FloatArray
     interval_squares: FloatArray
     excitation: FloatArray
-    """With the drive. Like `inhibition`, it is divided by the in-degree."""
+    """The excitatory input with the drive. Like `inhibition`, it is divided by the in-degree."""
     inhibition: FloatArray
 
 
@@ -28,24 +28,24 @@ class BinaryAccess(ABC):
 
     @abstractmethod
     def states(self) -> BoolArray:
-        """Which are active."""
+        """Whether each neuron is active."""
 
     @abstractmethod
     def restart(self, seed: int, states: BoolArray) -> None:
-        """Be as if just built, with this seed and these initial states."""
+        """Return the network to time 0 as it was built, with this seed and these initial states."""
 
     @property
     @abstractmethod
     def last_active(self) -> int:
-        """The last step before the present at which any was active, or -1."""
+        """The last step before the present at which any neuron was active, or -1."""
 
     @abstractmethod
     def keep_activations(self, neurons: IntArray) -> None:
-        """Choose whose activations are logged while a window is open."""
+        """Choose the neurons whose activations are logged while a window is open."""
 
     @abstractmethod
     def take_activations(self) -> tuple[IntArray, IntArray]:
-        """Ids and stamps since the last call, up to but not at the present."""
+        """The ids and stamps of the activations since the last call, before the present step."""
 
     @abstractmethod
     def open_window(self) -> None:

@@ -26,7 +26,7 @@ def by_source(links: Connections) -> Connections:
 
 
 class OneUseConnector(Connector, ABC):
-    """Lets go of its arrays once they are connected, since a projection keeps its connector."""
+    """A connector that frees its arrays once they are connected, since a projection keeps it."""
 
     parameter_names = ()
 

@@ -51,7 +51,7 @@ class Ranks:
 
     @property
     def is_root(self) -> bool:
-        """The root alone shows progress, holds the recording and writes files."""
+        """Whether this is the rank that shows progress, holds the recording and writes files."""
         return self.rank == 0
 
     def collect(self, value: T) -> list[T]:

@@ -49,7 +49,7 @@ def plain_backend(name: str, module: Any) -> Backend:
 
 
 class PlainBackend(Backend):
-    """Keeps the simulator's own clock, which may be a step or two off NEST's."""
+    """A backend on a plain PyNN module, whose clock may be a step or two off NEST's."""
 
     sets_state = False
     # Every piece reads the whole recording again: clearing it is not safe on all simulators.
@@ -104,7 +104,7 @@ class PlainBackend(Backend):
         return super().population(kind, size, parameters, v_init, label)
 
     def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
-        """Repeats of a pair go into further projections; only the first is returned."""
+        """Connect, with repeats of a pair in further projections. Only the first is returned."""
         self._require_start("new synapses")
         require_inside(connections, pre, post)
         projections = [

@@ -34,7 +34,7 @@ def fault_in(
 
 
 def try_cell(backend: "PlainBackend", kind: str) -> str | None:
-    """One cell leaks from its initial voltage, one is excited and one is inhibited."""
+    """Check three cells: one leaks from its initial voltage, one is excited, one is inhibited."""
     backend.restart(seed=1)
     step = backend.time_step()
     cell = {"v_rest": -60.0, "v_reset": -60.0, "v_thresh": -40.0, "cm": 0.5}
@@ -65,7 +65,7 @@ def try_cell(backend: "PlainBackend", kind: str) -> str | None:
 
 
 def try_pulse(backend: "PlainBackend") -> str | None:
-    """Two of three cells get a pulse that lasts one membrane time constant."""
+    """Check a current pulse of one membrane time constant into two of three cells."""
     backend.restart(seed=1)
     tau = 100 * backend.time_step()
     kind = next(kind for kind in backend.cell_kinds if not backend.faults[kind])

@@ -59,7 +59,7 @@ class SteppedGroup(brian2.NeuronGroup):
         return self.variables[name].get_value()
 
     def initialize(self) -> None:
-        """PyNN calls this for each variable that it sets; its own groups then reset all others."""
+        """Set only the variables that PyNN has just given. Its own groups reset all others."""
         while self.initial_values:
             name, values = self.initial_values.popitem()
             self.array(name)[:] = values
@@ -83,13 +83,13 @@ class SteppedGroup(brian2.NeuronGroup):
 
 
 class JumpGroup(SteppedGroup):
-    """Synapses make the voltage jump. Exact."""
+    """Neurons whose synapses make the voltage jump, integrated exactly."""
 
     step_code = f"v_free = {_LEAK} + arriving_e + arriving_i"
 
 
 class CurrentGroup(SteppedGroup):
-    """Exponential currents. Exact, also where tau_syn equals tau_m."""
+    """Neurons with exponential currents, integrated exactly, also where tau_syn equals tau_m."""
 
     synaptic_state: ClassVar[tuple[str, ...]] = ("i_e", "i_i")
     step_code = f"""
@@ -110,7 +110,7 @@ class CurrentGroup(SteppedGroup):
 
 
 class AlphaGroup(CurrentGroup):
-    """Alpha currents, each fed by a source that decays as fast. Exact."""
+    """Neurons with alpha currents, each fed by a source that decays as fast. Steps are exact."""
 
     synaptic_state = ("i_e", "i_i", "source_e", "source_i")
     step_code = f"""

@@ -24,7 +24,7 @@ def _process_restored() -> Iterator[None]:
 
 
 def _remove_log_files() -> None:
-    """Brian2 logs every run to the temporary folder, and a killed job leaves the files there."""
+    """Delete Brian2's logs from the temporary folder, where a killed job would leave them."""
     log = brian2.BrianLogger
     if log.file_handler is not None:
         logging.getLogger("brian2").removeHandler(log.file_handler)

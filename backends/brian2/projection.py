@@ -21,7 +21,7 @@ def _waits(delays: Values, timestep: float) -> Values:
 
 
 def discard(part: Any) -> None:
-    """Brian2 would warn of each object that is freed without having run in a network."""
+    """Mark a Brian2 object as used, so that freeing it before any run gives no warning."""
     for each in (part, *part.contained_objects):
         each._network = sim.simulator.state.network.id
 

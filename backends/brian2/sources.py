@@ -16,7 +16,7 @@ from eilab.models.spec.connections import Connections
 
 
 class Sources(sim.Population):
-    """Fires outside Brian2, whose own sources cannot fire twice in a step."""
+    """Spike sources computed outside Brian2, whose own cannot fire twice in a step."""
 
     def __init__(
         self,

@@ -19,16 +19,16 @@ from eilab.backends.base import (
 )
 from eilab.backends.binary_access import BinaryAccess
 from eilab.backends.connector import require_inside
-from eilab.backends.native import conductance_based, current_based, spike_sources
-from eilab.backends.native.binary import ThresholdUnits
-from eilab.backends.native.cells import Cells
-from eilab.backends.native.inputs import Inputs
+from eilab.backends.native.cells import conductance_based, current_based, spike_sources
+from eilab.backends.native.cells.base import Cells
+from eilab.backends.native.cells.binary import ThresholdUnits
+from eilab.backends.native.cells.neurons import Neurons
+from eilab.backends.native.inputs.attaching import Inputs
+from eilab.backends.native.joint.rates import RateUnits
+from eilab.backends.native.joint.stochastic import StochasticUnits
+from eilab.backends.native.joint.stochastic_access import NativeBinaryAccess
 from eilab.backends.native.network import Network
-from eilab.backends.native.neurons import Neurons
 from eilab.backends.native.probes import Sampler, SpikeLog
-from eilab.backends.native.rates import RateUnits
-from eilab.backends.native.stochastic import StochasticUnits
-from eilab.backends.native.stochastic_access import NativeBinaryAccess
 from eilab.backends.native.synapses import Pathway
 from eilab.backends.sim.standardmodels import cell_type, refusal
 from eilab.backends.sim.values import merged, shared_or_each
@@ -65,7 +65,7 @@ class Population:
 
 @dataclass(eq=False)
 class Synapses:
-    """What `connect` gives. It has no pathway if there are no synapses."""
+    """The handle that `connect` gives. It has no pathway if there are no synapses."""
 
     pathway: Pathway | None
     excitatory: bool

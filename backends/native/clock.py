@@ -1,8 +1,8 @@
-"""What all parts of one simulation share: the time grid, the present, and the random streams."""
+"""The time grid, the present step and the random streams of one simulation."""
 
 import numpy as np
 
-from eilab.backends.native.stages import aligned_zeros
+from eilab.backends.native.kernels.stages import aligned_zeros
 from eilab.backends.sim.grid import Grid
 
 
@@ -13,16 +13,16 @@ class Clock(Grid):
         super().__init__(dt)
         self.step = 0
         self.trial = 0
-        """Counts resets. Each trial has random numbers of its own."""
+        """The number of resets so far. Each trial has random numbers of its own."""
         self.stop = aligned_zeros(1, np.int64)
-        """Where the compiled loop returns to Python."""
+        """The step at which the compiled loop returns to Python."""
         self.plan_is_stale = True
-        """Set by whatever changes the stages of a step, or their arguments."""
+        """Whether the stages of a step, or their arguments, have changed since the last plan."""
         self._seed = seed
         self._streams = 0
 
     def reseed(self, seed: int) -> None:
-        """Draw as a new simulation with this seed would."""
+        """Restart the random numbers as in a new simulation with this seed."""
         self._seed, self.trial, self.plan_is_stale = seed, 0, True
 
     def new_stream(self) -> int:

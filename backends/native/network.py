@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from eilab.backends.mpi import usable_cores
-from eilab.backends.native.cells import Cells
+from eilab.backends.native.cells.base import Cells
 from eilab.backends.native.clock import Clock
-from eilab.backends.native.joint import Joint
-from eilab.backends.native.scheduler import Schedule, interrupt_deferred
-from eilab.backends.native.stages import Call
+from eilab.backends.native.joint.base import Joint
+from eilab.backends.native.kernels.scheduler import Schedule, interrupt_deferred
+from eilab.backends.native.kernels.stages import Call
 from eilab.backends.native.synapses import DelayLine, Pathway
 from eilab.models.core.errors import InputError
 
@@ -20,7 +20,7 @@ _LEAST_UPDATES_TO_START_THREADS = 500_000
 
 
 class Network:
-    """All cells and synapses. Whoever changes them or an input sets `clock.plan_is_stale`."""
+    """All cells and synapses. After changing them or an input, set `clock.plan_is_stale`."""
 
     def __init__(self, dt: float, seed: int, threads: int) -> None:
         self.clock = Clock(dt, seed)
@@ -33,7 +33,7 @@ class Network:
         self._joint: Joint | None = None
 
     def joint(self) -> Joint | None:
-        """The one engine of all the cells, if they are of a kind that has one."""
+        """The engine that advances all populations together, if their kind of cell needs one."""
         groups: list[Any] = self.groups
         engine, *others = {getattr(cells, "joint", None) for cells in groups} or {None}
         if others:
@@ -76,7 +76,7 @@ class Network:
             probe.restart()
 
     def close(self) -> None:
-        """Part the cells from the inputs and probes that refer back to them, so all are freed."""
+        """Break the reference cycles between cells, inputs and probes, so that all are freed."""
         for cells in self.groups:
             cells.currents, cells.arrivals, cells.probes = [], [], []
 

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.cells import GRAIN, Cells, SpikeList, list_of_step
-from eilab.backends.native.lanes import WIDTH, load, total
-from eilab.backends.native.machine import at, onward
-from eilab.backends.native.stages import Call, aligned_zeros
+from eilab.backends.native.cells.base import GRAIN, Cells, SpikeList, list_of_step
+from eilab.backends.native.kernels.lanes import WIDTH, load, total
+from eilab.backends.native.kernels.machine import at, onward
+from eilab.backends.native.kernels.stages import Call, aligned_zeros
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 
 SPIKES_PER_BUFFER = 1 << 18
 SAMPLES_PER_BUFFER = 1 << 20
 _ENTRIES_PER_CELL = 1 << 10
-"""Keeps the buffers of a small network small, at the cost of a return to Python now and then."""
+"""Most buffer entries per cell, which keeps the buffers of a small network small."""
 
 
 class _Log(NamedTuple):
@@ -62,7 +62,7 @@ class SpikeLog:
         self._stamps: list[IntArray] = [np.empty(0, np.int64)]
 
     def begin(self) -> None:
-        """Spikes need nothing done before a run."""
+        """Do nothing: unlike a sampler, a spike log has no first sample to take."""
 
     def call(self, part: int) -> Call:
         first, last = self._cells.span(part)
@@ -175,7 +175,7 @@ class Sampler:
         self.restart()
 
     def restart(self, origin: int = 0) -> None:
-        """Drop all samples. The next is the first on the grid that does not lie in the past."""
+        """Drop all samples, and take the next ones at whole intervals from the step `origin`."""
         now = self._cells.clock.step
         self.first_stamp = now + (origin - now) % self.interval
         """The time of the first sample held, in steps."""
@@ -224,7 +224,7 @@ class Sampler:
             self._next_stamp[0] += count * self.interval
 
     def add(self, rows: FloatArray) -> None:
-        """Keep the next samples, which no stage has taken."""
+        """Store the next samples, which an engine has computed without a stage."""
         self._samples.append(rows)
         self._next_stamp[0] += len(rows) * self.interval
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.cells import Cells, SpikeList, list_of_step
-from eilab.backends.native.lanes import WIDTH
-from eilab.backends.native.machine import at, onward, prefetch
-from eilab.backends.native.neurons import add_to, take
-from eilab.backends.native.stages import Call, aligned_zeros, helper
+from eilab.backends.native.cells.base import Cells, SpikeList, list_of_step
+from eilab.backends.native.cells.neurons import add_to, take
+from eilab.backends.native.kernels.lanes import WIDTH
+from eilab.backends.native.kernels.machine import at, onward, prefetch
+from eilab.backends.native.kernels.stages import Call, aligned_zeros, helper
 from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 
@@ -47,7 +47,7 @@ class DelayLine:
         self.slots: FloatArray = np.zeros((0, cells.padded_size))
 
     def lengthen(self, count: int) -> None:
-        """Have at least so many slots, and keep what is under way."""
+        """Grow the ring to at least this many slots, keeping the input that is under way."""
         old = self.slots
         if count > len(old):
             self.slots = aligned_zeros(count * old.shape[1]).reshape(count, -1)

@@ -200,7 +200,7 @@ class NestBackend(Backend):
         sim.simulator.state.run((halt - self._agenda.step) * self._timestep)
 
     def _bias_first_step(self) -> Task:
-        """NEST's rate units send nothing before the first step, so they get its input as a bias."""
+        """Give rate units their first step's input as a bias, since NEST sends none before it."""
         inputs, self._first_inputs = self._first_inputs, {}
         for population, first in inputs.items():
             population.set_bias(population.celltype.values("bias") + first)

@@ -14,7 +14,7 @@ _build_params = sim.populations._build_params
 
 
 class IF_curr_delta(sim.IF_curr_delta):
-    """PyNN's class lacks these maps, so it ignores the initial voltage and cannot record one."""
+    """PyNN's cell with the maps without which it ignores an initial voltage and records none."""
 
     variable_map: ClassVar = {"v": "V_m"}
     scale_factors: ClassVar = {"v": 1}
@@ -27,7 +27,7 @@ class _ID(sim.simulator.ID):
 
 
 def set_status(nodes: Any, values: dict[str, Any] | list[dict[str, Any]]) -> None:
-    """`NodeCollection.set` first reads the whole status of every node, which takes far longer."""
+    """Set the status of nodes. `NodeCollection.set` is far slower, as it first reads them all."""
     tables = values if isinstance(values, list) else [values]
     nest.ll_api.nestkernel.llapi_set_nc_status(nodes._datum, tables)
 

@@ -43,7 +43,7 @@ class _OwnType:
 
 
 class IF_curr_biexp(_OwnType, celltypes.IF_curr_biexp):
-    """Each link has two synapses of opposite sign, onto receptors that decay at the two rates."""
+    """A biexponential current as two synapses of opposite sign that decay at the two rates."""
 
     nest_name: ClassVar = {"on_grid": "iaf_psc_exp_multisynapse"}
     fixed = ("cm", *_TIMES)
@@ -67,7 +67,7 @@ class IF_curr_biexp(_OwnType, celltypes.IF_curr_biexp):
 
 
 class BinaryThreshold(_OwnType, celltypes.BinaryThreshold):
-    """NEST sends an activation as two spikes, and a deactivation as one."""
+    """A binary neuron. NEST sends an activation as two spikes, and a deactivation as one."""
 
     nest_name: ClassVar = {"on_grid": "mcculloch_pitts_neuron"}
     translations = build_translations()
@@ -82,7 +82,7 @@ class BinaryThreshold(_OwnType, celltypes.BinaryThreshold):
 
 
 class RateTanh(_OwnType, celltypes.RateTanh):
-    """NEST writes tau dx/dt = -x + ..., so every input is multiplied by tau."""
+    """A rate unit. NEST writes tau dx/dt = -x + ..., so every input is multiplied by tau."""
 
     nest_name: ClassVar = {"on_grid": "tanh_rate_ipn"}
     fixed = ("tau",)

@@ -110,7 +110,7 @@ def _choose_model(projection: Any, values: dict[str, Any], receptor: int) -> dic
 
 
 def _check(connections: Connections, projection: Any) -> None:
-    """NEST would take a stray index for another population's neuron, and route by sign alone."""
+    """Refuse stray indices and wrong signs, which NEST would take for other cells or receptors."""
     if not all(isinstance(cells, sim.Population) for cells in (projection.pre, projection.post)):
         raise TypeError("an ArrayConnector joins two Populations, not views or assemblies")
     require_inside(connections, projection.pre, projection.post)
@@ -124,7 +124,7 @@ def read_synapses(projection: Any) -> Connections:
 
 
 def change_synapses(projection: Any, new: Connections) -> None:
-    """PyNN's `set` would make voltage jumps 1000 times too large, and fails under MPI."""
+    """Set weights and delays. PyNN's `set` makes jumps 1000 times too large, and fails with MPI."""
     for port in ports(projection.post, new.excitatory):
         handles, _ = _find(projection, port)
         values = port.weights(new.weights, new.targets), new.delays

@@ -78,7 +78,7 @@ class Feed:
         return parrots
 
     def _connect(self, source: Any, target: Any, weights: Values, **synapse: Any) -> None:
-        """From one generator to all targets, or else from each source to one."""
+        """Connect one generator to all targets, or else each source to one target."""
         from_one = len(source) == 1
         weights = np.reshape(weights, (-1, 1) if from_one else -1)
         synapse |= {"weight": weights, "delay": self._timestep}

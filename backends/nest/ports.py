@@ -8,7 +8,7 @@ from eilab.models.core.arrays import IntArray, Values
 
 
 class Port(NamedTuple):
-    """Each link needs a synapse onto this receptor, with its weight times the target's factor."""
+    """A NEST receptor, with each target's factor from a PyNN weight to a synapse onto it."""
 
     receptor: int
     factors: Values
@@ -19,7 +19,7 @@ class Port(NamedTuple):
 
 
 def ports(post: Any, excitatory: bool) -> list[Port]:
-    """Where there is one port, NEST picks the receptor by the weight's sign alone."""
+    """The ports that each link needs. With one port, the weight's sign picks the receptor."""
     cell = post.celltype
     if hasattr(cell, "ports"):
         return cell.ports(excitatory)

@@ -36,7 +36,7 @@ class SpikeRecorder:
         self._waiting = WeakKeyDictionary()
 
     def probe(self, population: Any, copies: int | None = None) -> SpikeProbe:
-        """With `copies`, gives once each spike that was sent exactly so many times."""
+        """A spike probe. With `copies`, it gives once each spike that was sent that many times."""
         self._share_out()
         if population not in self._connected:
             self._connected.add(population)

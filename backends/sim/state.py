@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from eilab.backends.base import Backend
 
 _STEPS_BETWEEN_COLLECTIONS = 10_000
-"""A spike probe holds the spikes of unrecorded cells too, until its recorder collects them."""
+"""Most steps between collections, since a probe holds the spikes of unrecorded cells too."""
 
 
 class State(common.control.BaseState):
-    """Starts a simulation on a backend. It is also the `_simulator` of that one's PyNN objects."""
+    """One simulation on a backend. It is the `_simulator` of that simulation's PyNN objects."""
 
     # Every MPI rank knows all cells and gets all results, so pyNN.common has nothing to gather.
     num_processes = 1
@@ -140,7 +140,7 @@ class State(common.control.BaseState):
                 return
 
     def repeat_after_reset(self, apply: Callable[[], None]) -> None:
-        """Keep the function that applies an input, unless a protocol may give thousands."""
+        """Keep a function that applies an input again after a reset, unless under supervision."""
         if self.supervisor is not None:
             self._replays = None
         elif self._replays is not None:

@@ -105,6 +105,6 @@ class StateTrace(_Trace):
         self._forget(0)
 
     def gathered(self) -> list[tuple[int, IntArray, FloatArray]]:
-        """From each MPI rank: the step of its first sample, its cells, and a row for each time."""
+        """Each MPI rank's first sampled step, its cells, and a row of samples for each time."""
         samples = np.concatenate([*self._samples, self._present])
         return self._state.ranks.collect((self._first, self._local, samples))

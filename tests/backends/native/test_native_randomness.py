@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from eilab.backends.native import draws
+from eilab.backends.native.kernels import draws
 
 CHANCE = 1e-4
 

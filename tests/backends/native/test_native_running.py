@@ -14,7 +14,8 @@ import numpy as np
 import pytest
 
 import eilab.backends.native
-from eilab.backends.native import probes, scheduler
+from eilab.backends.native import probes
+from eilab.backends.native.kernels import scheduler
 from eilab.models.spec.connections import Connections
 
 WEIGHTS = {"IF_curr_delta": 1.0, "IF_curr_exp": 0.2, "IF_curr_alpha": 1.0, "IF_cond_exp": 0.004}
@@ -212,7 +213,8 @@ def test_a_read_only_install_caches_in_the_users_folder_or_runs_without(tmp_path
     install, home = tmp_path / "install", tmp_path / "home"
     source = Path(eilab.backends.native.__file__).parent
     shutil.copytree(source, install / "native", ignore=shutil.ignore_patterns("__pycache__"))
-    (install / "native" / "__pycache__").touch()  # unlike permissions, this stops root as well
+    for package in list(install.rglob("__init__.py")):
+        package.with_name("__pycache__").touch()  # unlike permissions, this stops root as well
 
     def run(home):
         environment = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA_", "XDG_"))}
@@ -224,7 +226,8 @@ def test_a_read_only_install_caches_in_the_users_folder_or_runs_without(tmp_path
 
     assert run(home) == (True, False)
     assert run(home) == (False, True)
-    with (install / "native" / "machine.py").open("a") as helpers:
-        helpers.write("# a change to a helper must renew the stages that use it\n")
-    assert run(home) == (True, False)
+    for module in ("kernels/machine.py", "cells/neurons.py"):
+        with (install / "native" / module).open("a") as helpers:
+            helpers.write("# a change to a helper must renew the stages that use it\n")
+        assert run(home) == (True, False)
     assert run(install / "native" / "__pycache__") == (False, False)

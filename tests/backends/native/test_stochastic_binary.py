@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from eilab.backends.native import stochastic_stages
+from eilab.backends.native.joint import stochastic_stages
 from eilab.experiments.experiment import check_experiment
 from eilab.models.core.errors import InputError
 from eilab.protocols.monitors.tallies import TallyMonitor

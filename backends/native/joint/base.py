@@ -1,4 +1,4 @@
-"""Cells that pass on their state, not spikes. One engine takes all their populations together."""
+"""Cells that transmit their state instead of spikes, so that all populations advance together."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -6,17 +6,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from eilab.backends.native.cells import Cells, Parameters
+from eilab.backends.native.cells.base import Cells, Parameters
 from eilab.backends.native.clock import Clock
+from eilab.backends.native.kernels.stages import Call
 from eilab.backends.native.probes import Sampler
-from eilab.backends.native.stages import Call
 from eilab.backends.native.synapses import Pathway
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
 
 
 class Joint(ABC):
-    """Cells are numbered through the populations, in the order in which those were made.
+    """An engine that advances several populations as one, numbering their cells consecutively.
 
     Between runs, the populations hold the state.
     """
@@ -33,17 +33,17 @@ class Joint(ABC):
 
     @abstractmethod
     def plan(self) -> None:
-        """Take up changed parameters and probes."""
+        """Prepare the steps anew after parameters or probes have changed."""
 
     @abstractmethod
     def advance(self, stop: int) -> None:
-        """Move the clock towards a step, for a fraction of a second.
+        """Simulate towards a step, for at most a fraction of a second of wall time.
 
         It must halt at the next stamp of each of `samplers`, or else add that sample itself.
         """
 
     def reset(self) -> None:
-        """The clock has gone back to 0."""
+        """Drop the engine's own state, after the clock has gone back to 0."""
         return
 
     def prepare(self) -> None:
@@ -72,14 +72,14 @@ class Joint(ABC):
             cells.state[name][: cells.size] = values[ids]
 
     def synapses(self, pathway: Pathway) -> tuple[IntArray, IntArray, FloatArray]:
-        """Sources, targets and weights."""
+        """The sources, targets and weights of a pathway, with the engine's cell numbers."""
         sources = pathway.sources.astype(np.int32) + self.ids[pathway.pre].start
         targets = pathway.targets.astype(np.int32) + self.ids[pathway.post].start
         return sources, targets, np.broadcast_to(pathway.weights, len(pathway))
 
 
 class JointCells(Cells):
-    """One population of them, which has no stage of its own."""
+    """A population that a `Joint` engine advances, and that has no stage of its own."""
 
     joint: ClassVar[type[Joint]]
 

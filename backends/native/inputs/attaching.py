@@ -8,17 +8,17 @@ from weakref import ref
 
 import numpy as np
 
+from eilab.backends.native.cells.neurons import Neurons
 from eilab.backends.native.clock import Clock
-from eilab.backends.native.courses import course_of
-from eilab.backends.native.drives import (
+from eilab.backends.native.inputs.courses import course_of
+from eilab.backends.native.inputs.drives import (
     CurrentInjection,
     ModulatedPoissonDrive,
     NoiseInjection,
     PoissonDrive,
 )
-from eilab.backends.native.neurons import Neurons
-from eilab.backends.native.stages import Stage
-from eilab.backends.native.varied_drive import VariedPoissonDrive
+from eilab.backends.native.inputs.varied_drive import VariedPoissonDrive
+from eilab.backends.native.kernels.stages import Stage
 from eilab.backends.sim.grid import NEVER
 from eilab.backends.sim.values import shared_or_each
 from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, VoltageNoise
@@ -70,7 +70,7 @@ class Inputs:
 
 
 def _end(owner: "ref[Inputs]", attached: "ref[Stage]") -> None:
-    """The references are weak, so that whoever can end an input does not keep its arrays alive."""
+    """End an input. The references are weak, so that this function keeps no arrays alive."""
     if (inputs := owner()) and (stage := attached()):
         inputs.end(stage)
 

@@ -8,18 +8,18 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from eilab.backends.native.blocks import BLOCK, any_in_block, count_bits, count_down, count_up
-from eilab.backends.native.draws import random_bits, uniform
-from eilab.backends.native.lanes import WIDTH, as_floats, bits, load, quarters, store, where
-from eilab.backends.native.machine import at, lowest_bit, onward, rarely
-from eilab.backends.native.stages import helper
+from eilab.backends.native.joint.blocks import BLOCK, any_in_block, count_bits, count_down, count_up
+from eilab.backends.native.kernels.draws import random_bits, uniform
+from eilab.backends.native.kernels.lanes import WIDTH, as_floats, bits, load, quarters, store, where
+from eilab.backends.native.kernels.machine import at, lowest_bit, onward, rarely
+from eilab.backends.native.kernels.stages import helper
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 QUEUE = 1024
 LEVELS = 65536
-"""A draw begins with 16 bits, and takes 52 more where those leave it open."""
+"""Number of values of a draw's first 16 bits. It takes 52 more bits if those do not decide."""
 _DOUBT = 2.0
-"""In levels; more than the error of `rough_tanh`."""
+"""Margin, in levels, within which a draw is decided exactly. It exceeds `rough_tanh`'s error."""
 
 
 class Switches(NamedTuple):
@@ -82,7 +82,7 @@ def count_sources(arguments: Sequence[Counting], step: int) -> None:
 class Tallying(NamedTuple):
     switches: Switches
     records: FloatArray
-    """For each cell: when it turned inactive, its activations, and its pauses' sum and squares."""
+    """Four numbers per cell: its last deactivation, activations, sum of pauses and of squares."""
     first_pauses: FloatArray
     wanted: IntArray
     logged: IntArray
@@ -90,12 +90,12 @@ class Tallying(NamedTuple):
     nearly_full: int
     groups: int
     members: IntArray
-    """For each group, a bit for each cell."""
+    """The cells of each group, as one bit for each cell."""
     actives: IntArray
-    """A row for each step, and a column for each group."""
+    """The count of active cells, with a row for each step and a column for each group."""
     most_rows: int
     lengths: IntArray
-    """Of `logged` and `actives`."""
+    """The numbers of rows that are filled in `logged` and in `actives`."""
     last_active: IntArray
     can_die: int
     stop: IntArray
@@ -132,7 +132,7 @@ def tally(arguments: Sequence[Tallying], step: int) -> None:
 
 
 class Summing(NamedTuple):
-    """For synapses that cannot be counted. Most arrays have an entry for each of `cells`."""
+    """The synapses that must be summed. Most arrays have an entry for each sender in `cells`."""
 
     length: int
     cells: IntArray
@@ -173,9 +173,9 @@ def sum_and_scale(arguments: Sequence[Summing], step: int) -> None:
 class Drawing(NamedTuple):
     size: int
     active: IntArray
-    """A word for each block."""
+    """The states as bits, with one word for each block of cells."""
     counts: IntArray
-    """Of active excitatory sources, then of inhibitory ones."""
+    """Each cell's count of active excitatory sources, then each cell's of inhibitory ones."""
     excitation: Values
     inhibition: Values
     sums: Values
@@ -188,7 +188,7 @@ class Drawing(NamedTuple):
 
 @helper
 def rough_tanh(x: Any) -> Any:
-    """Lambert's continued fraction, cut after nine terms. Within 1.3e-5 from 0 to 6."""
+    """tanh to within 1.3e-5 from 0 to 6, by nine terms of Lambert's continued fraction."""
     y = x * x
     above = (((y + 990.0) * y + 135135.0) * y + 4729725.0) * y + 34459425.0
     below = (((45.0 * y + 13860.0) * y + 945945.0) * y + 16216200.0) * y + 34459425.0
@@ -197,7 +197,7 @@ def rough_tanh(x: Any) -> Any:
 
 @helper
 def _lead_over_draw(a: Drawing, i: int, step: int) -> Any:
-    """By how many levels the probability passes the first bits of the draw."""
+    """The number of levels by which the probability of activation exceeds the 16-bit draw."""
     total = as_floats(load(a.counts, i)) * load(a.excitation, i) + load(a.bias, i)
     total = as_floats(load(a.counts, a.size + i)) * load(a.inhibition, i) + total
     chance = (total + load(a.sums, i)) * load(a.gains, i)

@@ -54,7 +54,7 @@ class Call:
         self.arguments: int = self._packed.ctypes.data
 
     def __call__(self, step: int) -> None:
-        """Run it once, without the interpreter's lock."""
+        """Run the stage once, without the interpreter's lock."""
         _STAGE_IN_C(self.function)(self.arguments, step)
 
 
@@ -65,7 +65,7 @@ class Stage(ABC):
 
     @abstractmethod
     def call(self, part: int) -> Call:
-        """What applies it to one part of the cells."""
+        """The call that applies the input to one part of the cells."""
 
 
 _STAGE_IN_C = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
@@ -103,7 +103,7 @@ def _words(value: Any) -> Iterator[bytes]:
 
 
 def _layout(value: Any) -> Any:
-    """What decides the compiled code, in a form that is quicker to look up than Numba's types."""
+    """The types of a stage's arguments, in a form that is quicker to look up than Numba's."""
     if isinstance(value, tuple):
         return (type(value), *map(_layout, value))
     if isinstance(value, np.ndarray):
@@ -125,7 +125,8 @@ def _numba_type(layout: Any) -> Any:
 
 @cache
 def _package_source() -> bytes:
-    return b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    """The text of every module of the native backend, any of which may hold a stage's helper."""
+    return b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
 
 
 @cache

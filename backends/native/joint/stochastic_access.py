@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from eilab.backends.binary_access import BinaryAccess, Tally
-from eilab.backends.native.joint import JointCells
+from eilab.backends.native.joint.base import JointCells
 from eilab.backends.native.network import Network
 from eilab.backends.native.probes import SpikeLog
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray

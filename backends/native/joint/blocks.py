@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from eilab.backends.native.lanes import WIDTH
+from eilab.backends.native.kernels.lanes import WIDTH
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.kernels import kernel
 
@@ -20,7 +20,7 @@ BLOCK = 32
 
 
 def neighbours_together(positions: FloatArray) -> IntArray:
-    """An order of the cells in which each block is a patch of the plane: strip after strip."""
+    """An order of the cells, strip after strip, in which each block is a patch of the plane."""
     size = len(positions)
     strips = np.empty(size, np.int64)
     by_height = np.lexsort(positions.T)
@@ -29,7 +29,7 @@ def neighbours_together(positions: FloatArray) -> IntArray:
 
 
 def block_entries(rows: IntArray, targets: IntArray, size: int) -> tuple[IntArray, IntArray]:
-    """From each source's run of targets, below `size`, to its run of entries."""
+    """Each source's first entry and all entries, from its first synapse and all targets."""
     entry_rows, entries = np.zeros(len(rows), np.int64), np.zeros(len(targets) + WIDTH, np.int64)
     _merge(rows.astype(np.int64), targets, np.full(size // BLOCK, -1), entry_rows, entries)
     return entry_rows, entries[: entry_rows[-1] + WIDTH].copy()  # kernels read whole lanes

@@ -168,7 +168,7 @@ def as_floats(typing: Any, integers: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    """As `numpy.where`."""
+    """Choose between two values lane by lane, like `numpy.where`."""
     lanes = _common_lanes(if_true, if_false)
     if lanes is None:
         return None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.stages import helper
+from eilab.backends.native.kernels.stages import helper
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.inputs.waveforms import Sine, Steps, Waveform
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.machine import (
+from eilab.backends.native.kernels.machine import (
     atomic_add,
     atomic_advance,
     atomic_read,
@@ -25,11 +25,11 @@ from eilab.backends.native.machine import (
     relax,
     sleep,
 )
-from eilab.backends.native.stages import CACHE_LINE, Call, aligned_zeros
+from eilab.backends.native.kernels.stages import CACHE_LINE, Call, aligned_zeros
 from eilab.models.core.arrays import IntArray
 
 _NANOSECONDS_BETWEEN_RETURNS = 200_000_000
-"""Python sees Ctrl-C only when the compiled loop returns."""
+"""Longest stay in the compiled loop, since Python sees Ctrl-C only when it returns."""
 _LEAST_SPIN_NANOSECONDS = 50_000
 _NAP_MICROSECONDS = 50
 _APART = CACHE_LINE // 8
@@ -42,7 +42,7 @@ class _Work(NamedTuple):
     """Function, arguments, first step and end of each call, part after part."""
     first_call: IntArray
     unclaimed: IntArray
-    """For each part, `_APART` words apart, the first step that no thread has taken."""
+    """The first step of each part that no thread has taken. Entries lie `_APART` words apart."""
     finished: IntArray
     """The count of parts done, over all steps."""
     stop: IntArray
@@ -102,7 +102,7 @@ class Schedule:
         self._work = Call(_work, self._shared)
 
     def run(self, start: int, stop: int, threaded: bool) -> int:
-        """Go from `start` towards `stop`, for a fraction of a second. Gives the step reached."""
+        """Simulate towards `stop` for at most a fraction of a second, and give the step reached."""
         shared = self._shared
         shared.unclaimed[:] = start
         shared.finished[0] = start * self.parts

@@ -10,13 +10,13 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from eilab.backends.native.clock import Clock
-from eilab.backends.native.machine import onward
-from eilab.backends.native.stages import CACHE_LINE, Call, Stage, aligned_zeros, helper
+from eilab.backends.native.kernels.machine import onward
+from eilab.backends.native.kernels.stages import CACHE_LINE, Call, Stage, aligned_zeros, helper
 from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray
 
 GRAIN = 64
-"""Parts begin at multiples of this, and arrays are padded to one."""
+"""Each thread's range of cells begins at a multiple of this, and arrays are padded to one."""
 
 Probe = TypeVar("Probe")
 Parameters = Mapping[str, Any]
@@ -24,7 +24,7 @@ Parameters = Mapping[str, Any]
 
 
 class SpikeList(NamedTuple):
-    """Where a part lists its spikes: their count, then each one's cell and multiplicity.
+    """The spikes of one part of the cells: their count, then each one's cell and multiplicity.
 
     Even and odd steps take turns, so one list is read while the other is written.
     """
@@ -47,7 +47,7 @@ def list_spike(words: IntArray, count: int, cell: int, multiplicity: int) -> int
 
 
 class Cells(ABC):
-    """State, parameters and the latest spikes.
+    """The state, the parameters and the latest spikes of one population.
 
     A step runs `currents`, the cells' own stage, then synapses and `arrivals`, and last `probes`.
     """
@@ -56,7 +56,7 @@ class Cells(ABC):
     receptors: ClassVar[Mapping[str, str]] = {}
     """Maps each receptor to the variable to which an arriving spike adds its weight."""
     arrivals_come_first: ClassVar[bool] = False
-    """Whether what arrives at the end of a step acts within it, as a voltage jump does."""
+    """Whether input that arrives at the end of a step acts within it, as a voltage jump does."""
     has_states: ClassVar[bool] = False
     """Whether the cells list switches, as spikes of multiplicity 1 and -1."""
 
@@ -76,7 +76,7 @@ class Cells(ABC):
 
     @abstractmethod
     def calls(self, part: int) -> list[Call]:
-        """What takes a part's cells through a step, and lists their spikes."""
+        """The calls that advance one part's cells by a step and list their spikes."""
 
     def set_parameters(self, changes: Parameters) -> None:
         self.parameters = self.parameters | dict(changes)
@@ -88,13 +88,13 @@ class Cells(ABC):
         return probe
 
     def reset(self) -> None:
-        """Forget all that has happened. Initial values are for the caller to set."""
+        """Zero the state and drop the latest spikes. The caller then sets the initial values."""
         for values in self.state.values():
             values[:] = 0
         self._words[:] = 0
 
     def divide(self, parts: int) -> None:
-        """Share the cells among so many parts, and keep the spikes not yet delivered."""
+        """Divide the cells into one part for each thread, keeping the spikes not yet delivered."""
         if parts != len(self.bounds) - 1:
             pending = self.latest_spikes()
             self._lay_out(parts)
@@ -130,11 +130,11 @@ class Cells(ABC):
             words[1 : 1 + rows.size] = rows.ravel()
 
     def prepare(self) -> None:
-        """Work out what the stages of all parts share, before their calls are asked for."""
+        """Compute the constants that all parts share. It is called before `calls`."""
         return
 
     def for_stage(self, values: Any) -> Any:
-        """One number if all cells share it, or else a padded array."""
+        """Values in the form that a stage takes: one number if all are equal, or a padded array."""
         values = shared_or_each(values)
         if not isinstance(values, np.ndarray):
             return values

@@ -11,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import pdtrc
 
-from eilab.backends.native.machine import rarely
-from eilab.backends.native.stages import helper
+from eilab.backends.native.kernels.machine import rarely
+from eilab.backends.native.kernels.stages import helper
 from eilab.models.core.arrays import FloatArray, IntArray
 
+BEYOND_ANY_DRAW = 1e-24
+"""A probability too small for any uniform draw to resolve."""
 POISSON_BITS = 12
 POISSON_BINS = 1 << POISSON_BITS
 _LAYERS = 256
 _TAIL_START = 3.6541528853610088
-"""Where the lowest of 256 layers of equal area meets the tail (Marsaglia and Tsang 2000)."""
+"""The x at which the ziggurat's tail begins, for 256 layers (Marsaglia and Tsang 2000)."""
 
 
 @helper
@@ -32,17 +34,17 @@ def random_bits(key: int, counter: int) -> np.int64:
 
 @helper
 def uniform(key: int, counter: int) -> float:
-    """Strictly between 0 and 1."""
+    """A uniform random number strictly between 0 and 1."""
     return ((random_bits(key, counter) & (2**52 - 1)) + 0.5) * 2.0**-52
 
 
 class PoissonTable(NamedTuple):
-    """Inverts the distribution: the count for a uniform u is the least k with P(X > k) <= u."""
+    """A table that turns a uniform u into a Poisson count: the least k with P(X > k) <= u."""
 
     by_bin: IntArray
-    """The count if it is the same throughout a bin of u, or else ~ its least value there."""
+    """The count in each bin of u. A bin with several counts holds the bitwise NOT of its least."""
     survival: FloatArray
-    """P(X > k), until it is too small for any u."""
+    """P(X > k) for each k, up to where it is smaller than any u."""
 
 
 def poisson_table(mean: float) -> PoissonTable:
@@ -55,7 +57,7 @@ def poisson_table(mean: float) -> PoissonTable:
 
 @helper
 def poisson_within_bin(table: PoissonTable, which: int, position: float) -> np.int64:
-    """The count at a position from 0 to 1 within a bin that holds several, as the tail's does."""
+    """The Poisson count at a position from 0 to 1 within a bin that holds several counts."""
     count = ~np.int64(table.by_bin[which])
     while table.survival[count] > (which + position) / POISSON_BINS:
         count += 1

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.cells import Cells
-from eilab.backends.native.courses import Course, level
-from eilab.backends.native.draws import (
+from eilab.backends.native.cells.base import Cells
+from eilab.backends.native.cells.neurons import Neurons, add_to
+from eilab.backends.native.inputs.courses import Course, level
+from eilab.backends.native.kernels.draws import (
+    BEYOND_ANY_DRAW,
     POISSON_BINS,
     POISSON_BITS,
     PoissonTable,
@@ -20,17 +22,15 @@ from eilab.backends.native.draws import (
     uniform,
     ziggurat,
 )
-from eilab.backends.native.lanes import WIDTH, as_floats, bits, load, side_by_side, where
-from eilab.backends.native.machine import at, lowest_bit, rarely
-from eilab.backends.native.neurons import Neurons, add_to
-from eilab.backends.native.stages import Call, Stage, helper
+from eilab.backends.native.kernels.lanes import WIDTH, as_floats, bits, load, side_by_side, where
+from eilab.backends.native.kernels.machine import at, lowest_bit, rarely
+from eilab.backends.native.kernels.stages import Call, Stage, helper
 from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.sources import NoisyCurrent, VoltageNoise
 
 _CELLS_PER_DRAW = 4
 _GREATEST_MEAN_AT_ONCE = 32.0
-_BEYOND_ANY_DRAW = 1e-24
 
 
 class _Trains(NamedTuple):
@@ -72,7 +72,7 @@ def _add_poisson_counts(arguments: Sequence[_Trains], step: int) -> None:
 
 
 class PoissonDrive(Stage):
-    """A train for each cell, at one constant rate, with no source cells or synapses to store."""
+    """A Poisson train for each cell at one constant rate, with no sources or synapses to store."""
 
     def __init__(self, cells: Cells, variable: str, rate: float, weight: Values) -> None:
         self._cells, self._variable = cells, cells.state[variable]
@@ -115,7 +115,7 @@ def _add_modulated_counts(arguments: Sequence[_ModulatedTrains], step: int) -> N
                 chance_of_none = math.exp(-mean)
             draws += 1
             share, mass, found = uniform(key, draws), chance_of_none, 0
-            while share > mass > _BEYOND_ANY_DRAW:
+            while share > mass > BEYOND_ANY_DRAW:
                 share -= mass
                 found += 1
                 mass *= mean / found
@@ -125,7 +125,7 @@ def _add_modulated_counts(arguments: Sequence[_ModulatedTrains], step: int) -> N
 
 
 class ModulatedPoissonDrive(Stage):
-    """A train for each cell, whose mean count in a step is its rate times the course."""
+    """A Poisson train for each cell, whose rate is multiplied by a time course."""
 
     def __init__(
         self, cells: Cells, variable: str, rate: Values, weight: Values, course: Course

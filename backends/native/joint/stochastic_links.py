@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array
 
-from eilab.backends.native.blocks import block_entries
-from eilab.backends.native.joint import Joint
-from eilab.backends.native.stages import aligned_zeros
+from eilab.backends.native.joint.base import Joint
+from eilab.backends.native.joint.blocks import block_entries
+from eilab.backends.native.kernels.stages import aligned_zeros
 from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray, Values
 
 
 @dataclass(frozen=True)
 class Division:
-    """Which synapses are counted, and which summed."""
+    """The synapses, divided into those that are counted and those that are summed."""
 
     strengths: tuple[Values, Values]
     """Each target's weight of a counted excitatory and inhibitory synapse, or 0 if summed."""

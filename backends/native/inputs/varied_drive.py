@@ -12,18 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, pdtr, xlogy
 
-from eilab.backends.native.cells import Cells
-from eilab.backends.native.draws import random_bits, uniform
-from eilab.backends.native.lanes import WIDTH, as_floats, bits, load, quarters, where
-from eilab.backends.native.machine import at, rarely
-from eilab.backends.native.neurons import add_to
-from eilab.backends.native.stages import Call, Stage, helper
+from eilab.backends.native.cells.base import Cells
+from eilab.backends.native.cells.neurons import add_to
+from eilab.backends.native.kernels.draws import BEYOND_ANY_DRAW, random_bits, uniform
+from eilab.backends.native.kernels.lanes import WIDTH, as_floats, bits, load, quarters, where
+from eilab.backends.native.kernels.machine import at, rarely
+from eilab.backends.native.kernels.stages import Call, Stage, helper
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 _BINS = 1 << 16
 _LIKELY_SDS = 3.5
-_SHARE_BEYOND_THE_LEVELS = 2e-3
-_BEYOND_ANY_DRAW = 1e-24
+_SHAREBEYOND_THE_LEVELS = 2e-3
 
 
 class _Trains(NamedTuple):
@@ -47,11 +46,11 @@ def _invert(a: _Trains, cell: int, share: float) -> float:
     """The lowest count at which the distribution function reaches `share`."""
     count, mean = at(a.least, cell), a.mean[cell]
     total, mass = a.up_to_least[cell], a.mass_of_least[cell]
-    while count > 0 and share <= total - mass and mass > _BEYOND_ANY_DRAW:
+    while count > 0 and share <= total - mass and mass > BEYOND_ANY_DRAW:
         total -= mass
         mass *= count / mean
         count -= 1
-    while share > total and mass > _BEYOND_ANY_DRAW:
+    while share > total and mass > BEYOND_ANY_DRAW:
         count += 1
         mass *= mean / count
         total += mass
@@ -83,7 +82,7 @@ def _add_counts(arguments: Sequence[_Trains], step: int) -> None:
 
 
 class VariedPoissonDrive(Stage):
-    """A train for each cell, at a constant rate of its own."""
+    """A Poisson train for each cell, at a constant rate of its own."""
 
     def __init__(self, cells: Cells, variable: str, rates: Values, weight: Values) -> None:
         self._cells, self._variable = cells, cells.state[variable]
@@ -94,7 +93,7 @@ class VariedPoissonDrive(Stage):
             below = pdtr(least + len(rows), mean)
             bins = np.minimum(np.floor(below * _BINS), _BINS - 1)
             rows.append((bins - _BINS // 2).astype(np.int16))
-            if 1 - below.mean() < _SHARE_BEYOND_THE_LEVELS:
+            if 1 - below.mean() < _SHAREBEYOND_THE_LEVELS:
                 break
         self._tables: dict[str, Any] = {
             "depth": len(rows),

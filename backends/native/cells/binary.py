@@ -10,12 +10,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.cells import Cells, Parameters, SpikeList, list_of_step, list_spike
+from eilab.backends.native.cells.base import Cells, Parameters, SpikeList, list_of_step, list_spike
 from eilab.backends.native.clock import Clock
-from eilab.backends.native.draws import uniform
-from eilab.backends.native.lanes import WIDTH, bits, load
-from eilab.backends.native.machine import at, lowest_bit, rarely
-from eilab.backends.native.stages import Call
+from eilab.backends.native.kernels.draws import uniform
+from eilab.backends.native.kernels.lanes import WIDTH, bits, load
+from eilab.backends.native.kernels.machine import at, lowest_bit, rarely
+from eilab.backends.native.kernels.stages import Call
 from eilab.models.core.arrays import FloatArray, Values
 from eilab.models.spec.cell_kinds import TIE
 
@@ -29,7 +29,7 @@ class _Units(NamedTuple):
     active: FloatArray
     input: FloatArray
     next_update: FloatArray
-    """The step of the next update. A cell takes at most one in a step, and puts off others."""
+    """The step of each cell's next update. A second update within one step is put off."""
     interval: Values
     needed: Values
 

@@ -1,4 +1,4 @@
-"""What kernels need from the processor and the C library, and Numba does not offer."""
+"""Processor instructions and C library calls that kernels need and Numba does not offer."""
 
 import platform
 import time
@@ -76,7 +76,7 @@ def lowest_bit(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def atomic_read(typing: Any, array: Any, index: Any) -> Any:
-    """`array[index]`, and with it all that the thread which wrote it had written before."""
+    """Read `array[index]` atomically, and see all that its writer had written before it."""
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         address = builder.gep(given[0], [given[1]])
@@ -87,7 +87,7 @@ def atomic_read(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def atomic_add(typing: Any, array: Any, index: Any, amount: Any) -> Any:
-    """`array[index] += amount`."""
+    """Do `array[index] += amount` atomically."""
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         builder.atomic_rmw("add", builder.gep(given[0], [given[1]]), given[2], "acq_rel")
@@ -121,7 +121,7 @@ def call_stage(typing: Any, function: Any, arguments: Any, step: Any) -> Any:
 
 @intrinsic
 def nanoseconds(typing: Any) -> Any:
-    """As `time.clock_gettime_ns(time.CLOCK_MONOTONIC)`."""
+    """The monotonic clock in nanoseconds, like `time.clock_gettime_ns(time.CLOCK_MONOTONIC)`."""
 
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         timespec = cgutils.alloca_once(builder, _INT64, size=2)

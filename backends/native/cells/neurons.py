@@ -1,13 +1,13 @@
-"""What integrate-and-fire cells share: threshold, reset, refractoriness and injected current."""
+"""The threshold, reset, refractoriness and injected current of integrate-and-fire cells."""
 
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
-from eilab.backends.native.cells import Cells, Parameters, SpikeList, list_spike
+from eilab.backends.native.cells.base import Cells, Parameters, SpikeList, list_spike
 from eilab.backends.native.clock import Clock
-from eilab.backends.native.lanes import WIDTH, bits, load, store, where
-from eilab.backends.native.machine import at, lowest_bit, rarely
-from eilab.backends.native.stages import Call, aligned_zeros, helper
+from eilab.backends.native.kernels.lanes import WIDTH, bits, load, store, where
+from eilab.backends.native.kernels.machine import at, lowest_bit, rarely
+from eilab.backends.native.kernels.stages import Call, aligned_zeros, helper
 from eilab.backends.sim.grid import NEVER
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 
@@ -23,7 +23,7 @@ class Membranes(NamedTuple):
     spikes: SpikeList
     v: FloatArray
     held_until: FloatArray
-    """The first step in which the voltage is free. As floats, to need no conversion."""
+    """The first step after each cell's refractory period, as a float to need no conversion."""
     v_reset: Values
     v_thresh: Values
     refractory_steps: int | IntArray
@@ -149,6 +149,6 @@ class Neurons(Cells):
 
 
 def resting_voltage(parameters: Parameters) -> Values:
-    """Where the voltage settles under `i_offset` alone."""
+    """The voltage at which a cell settles under `i_offset` alone."""
     p = parameters
     return p["v_rest"] + p["i_offset"] * p["tau_m"] / p["cm"]

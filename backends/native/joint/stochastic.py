@@ -6,15 +6,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from eilab.backends.binary_access import Tally
-from eilab.backends.native import stochastic_stages as stages
-from eilab.backends.native.blocks import neighbours_together
-from eilab.backends.native.cells import GRAIN
-from eilab.backends.native.joint import Joint, JointCells
-from eilab.backends.native.lanes import WIDTH
+from eilab.backends.native.cells.base import GRAIN
+from eilab.backends.native.joint import stochastic_stages as stages
+from eilab.backends.native.joint.base import Joint, JointCells
+from eilab.backends.native.joint.blocks import neighbours_together
+from eilab.backends.native.joint.stochastic_links import Links
+from eilab.backends.native.kernels.lanes import WIDTH
+from eilab.backends.native.kernels.scheduler import Schedule, interrupt_deferred
+from eilab.backends.native.kernels.stages import Call, aligned_zeros
 from eilab.backends.native.probes import SpikeLog
-from eilab.backends.native.scheduler import Schedule, interrupt_deferred
-from eilab.backends.native.stages import Call, aligned_zeros
-from eilab.backends.native.stochastic_links import Links
 from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.errors import InputError
@@ -141,7 +141,7 @@ class StochasticNetwork(Joint):
         self._count_anew(switches.previous.copy())
 
     def _count_anew(self, states: IntArray) -> None:
-        """Take these as the states of the step before."""
+        """Recount the active sources of every cell, taking these as the previous step's states."""
         self._links.counts[:] = self._switches.previous[:] = 0
         self._switches.active[:] = states
         for call in self._passing_on:
@@ -212,7 +212,7 @@ class StochasticNetwork(Joint):
         return self.clock.step - self._opened - paused - pausing * (self.clock.step - since)
 
     def _add_up_inputs(self) -> None:
-        """The input is linear in what the sources sent, so it needs no sum in every step."""
+        """Add to each cell's summed input. It is linear in what was sent, so no step sums it."""
         if self._opened is None or self._added_until == self.clock.step:
             return
         active_steps = self._active_steps()

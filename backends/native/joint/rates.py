@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.sparse import csc_array
 
-from eilab.backends.native.joint import Joint, JointCells
-from eilab.backends.native.scheduler import interrupt_deferred
+from eilab.backends.native.joint.base import Joint, JointCells
+from eilab.backends.native.kernels.scheduler import interrupt_deferred
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.products import product_with
 
 _SECONDS_BETWEEN_RETURNS = 0.2
 _STATES_AT_ONCE = 1 << 20
 _NEGLIGIBLE = 1e-200
-"""A decay ends here, before it reaches the numbers with which processors are slow."""
+"""States below this are set to 0, because processors are slow with subnormal numbers."""
 
 
 class RateNetwork(Joint):

@@ -10,9 +10,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy.special import exprel, hyp1f1
 
-from eilab.backends.native.cells import Parameters, list_of_step
-from eilab.backends.native.lanes import WIDTH, load, store
-from eilab.backends.native.neurons import (
+from eilab.backends.native.cells.base import Parameters, list_of_step
+from eilab.backends.native.cells.neurons import (
     Membranes,
     Neurons,
     add_to,
@@ -22,14 +21,15 @@ from eilab.backends.native.neurons import (
     resting_voltage,
     take,
 )
-from eilab.backends.native.stages import helper
+from eilab.backends.native.kernels.lanes import WIDTH, load, store
+from eilab.backends.native.kernels.stages import helper
 from eilab.models.core.arrays import FloatArray, Values
 
 
 class _Leak(NamedTuple):
     v_resting: Values
     share: Values
-    """How much of the way to rest the voltage goes in a step."""
+    """The fraction of its distance from rest that the voltage covers in a step."""
     mv_per_na: Values
 
 
@@ -76,7 +76,7 @@ class DeltaNeurons(Neurons):
 
 
 class _Response(NamedTuple):
-    """What a unit of a synaptic variable at the start of a step has led to at its end."""
+    """The current, voltage and charge after one step, per unit of a synaptic variable."""
 
     current: Values
     voltage: Values
@@ -205,7 +205,7 @@ class AlphaNeurons(Neurons):
 
 
 class BiexponentialNeurons(AlphaNeurons):
-    """Currents with separate rise and decay times. The rise variable holds the mV to come."""
+    """Neurons whose currents have separate rise and decay times. The rise variable is in mV."""
 
     def coefficients(self, parameters: Parameters, dt: float) -> _Alpha:
         def synapse(rise: Values, decay: Values) -> _AlphaSynapse:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.cells import Cells, Parameters, SpikeList, list_of_step, list_spike
+from eilab.backends.native.cells.base import Cells, Parameters, SpikeList, list_of_step, list_spike
 from eilab.backends.native.clock import Clock
-from eilab.backends.native.draws import random_bits, uniform
-from eilab.backends.native.machine import at, rarely
-from eilab.backends.native.stages import Call
+from eilab.backends.native.kernels.draws import random_bits, uniform
+from eilab.backends.native.kernels.machine import at, rarely
+from eilab.backends.native.kernels.stages import Call
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 
@@ -105,7 +105,7 @@ def _emit_timetable(arguments: Sequence[_Timetable], step: int) -> None:
 
 
 class TimedSources(Cells):
-    """A spike between two points of the grid is stamped with the later one."""
+    """Sources that fire at given times. A time between two steps is stamped with the later."""
 
     def set_parameters(self, changes: Parameters) -> None:
         super().set_parameters(changes)
@@ -116,7 +116,7 @@ class TimedSources(Cells):
         self._stamps, self._cells = pairs
 
     def prepare(self) -> None:
-        """Emit the spikes due at this very time, such as 0, for which no step is left to do it."""
+        """Emit the spikes that are due at the present time, such as 0, which no step would emit."""
         emitted = self.latest_spikes()
         due = self._stamps == self.clock.step
         due[due] = ~np.isin(self._cells[due], emitted[:, 0])

@@ -12,10 +12,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy.special import exprel, hyp1f1
 
-from eilab.backends.native.cells import Parameters, list_of_step
-from eilab.backends.native.lanes import WIDTH, bits, load, store, where
-from eilab.backends.native.machine import rarely
-from eilab.backends.native.neurons import (
+from eilab.backends.native.cells.base import Parameters, list_of_step
+from eilab.backends.native.cells.neurons import (
     Membranes,
     Neurons,
     add_to,
@@ -25,23 +23,25 @@ from eilab.backends.native.neurons import (
     resting_voltage,
     take,
 )
-from eilab.backends.native.stages import helper
+from eilab.backends.native.kernels.lanes import WIDTH, bits, load, store, where
+from eilab.backends.native.kernels.machine import rarely
+from eilab.backends.native.kernels.stages import helper
 from eilab.models.core.arrays import Values
 
 _GENTLE_RATE = 0.25
-"""Up to this rate a polynomial gives the step to 4e-5 of its size, and needs no division."""
+"""Largest time step, in membrane time constants, that a polynomial integrates to within 4e-5."""
 
 
 class _Channel(NamedTuple):
-    """All but `decay` are factors of the conductance at the start of a step."""
+    """The constants of one conductance. Each multiplies its value at the start of a step."""
 
     decay: Values
     rate: Values
-    """Gives its share in the integral of a over the step."""
+    """Gives the conductance's share in the integral of a(t) over the step."""
     pull: Values
-    """The same for b."""
+    """Gives the conductance's share in the integral of b(t) over the step."""
     corrected_pull: Values
-    """With the drift against the leak."""
+    """`pull` with the Magnus correction for the conductance's decay relative to the leak."""
     drift_against_current: Values
 
 
@@ -57,7 +57,7 @@ class _Coefficients(NamedTuple):
 
 @helper
 def _steep_change(euler: Any, drift: Any, rate: Any) -> Any:
-    """With exp(rate) as 1 + rate * series, which is stable for any rate."""
+    """The change of voltage under large conductances, from a series that is stable at any rate."""
     series = (24.0 + rate * (12.0 + rate * (4.0 + rate))) * (1 / 24)
     remaining = 1.0 / (1.0 + rate * series)
     # This is 0 to second order, and takes the correction back where it would overshoot.
@@ -103,7 +103,7 @@ def _advance(arguments: Sequence[tuple[Membranes, _Coefficients]], step: int) ->
 
 
 def _lead(fall: Values) -> Values:
-    """By how much the centre of mass of exp(-fall u), for u from 0 to 1, precedes the middle."""
+    """The distance by which the centre of mass of exp(-fall u) on [0, 1] lies before 1/2."""
     return (1 - hyp1f1(2.0, 3.0, -fall) / exprel(-fall)) / 2
 
 

@@ -1,0 +1,1 @@
+"""Poisson input, injected currents and noise."""

@@ -1,0 +1,1 @@
+"""Stochastic binary neurons and rate units, whose populations one engine advances together."""
