@@ -44,10 +44,11 @@ _COLUMNS = ("simulation", "event", "start_ms", "stop_ms", "target", "neurons", "
 
 def write_timelines(folder: Path, timelines: Sequence[Timeline], timestep: float) -> None:
     arrays: dict[str, Any] = {}
+    numbers: dict[Trains, int] = {}
     content = {
         "format": files.FORMAT,
         "timestep_ms": timestep,
-        "simulations": [[_encoded(entry, arrays) for entry in each] for each in timelines],
+        "simulations": [[_encoded(entry, arrays, numbers) for entry in each] for each in timelines],
     }
     if arrays:
         image = io.BytesIO()
@@ -65,15 +66,18 @@ def read_timelines(folder: Path) -> tuple[list[Timeline], float] | None:
         if (folder / files.TIMELINE_ARRAYS).exists():
             with np.load(folder / files.TIMELINE_ARRAYS, allow_pickle=False) as stored:
                 arrays = dict(stored)
-        timelines = [[_decoded(e, arrays) for e in each] for each in content["simulations"]]
+        trains: dict[int, Trains] = {}
+        timelines = [[_decoded(e, arrays, trains) for e in each] for each in content["simulations"]]
         return timelines, content["timestep_ms"]
     except (OSError, KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"the timeline in {folder} is damaged: {error}") from None
 
 
-def _encoded(value: Any, arrays: dict[str, Any]) -> Any:
+def _encoded(value: Any, arrays: dict[str, Any], numbers: dict[Trains, int]) -> Any:
     if is_dataclass(value):
-        parts = {each.name: _encoded(getattr(value, each.name), arrays) for each in fields(value)}
+        parts = {f.name: _encoded(getattr(value, f.name), arrays, numbers) for f in fields(value)}
+        if isinstance(value, Trains):  # inputs that share their sources must still do so when read
+            parts["id"] = numbers.setdefault(value, len(numbers))
         return {"kind": type(value).__name__, **parts}
     if isinstance(value, np.ndarray) and value.ndim:
         name = hashlib.sha256(value.dtype.str.encode() + value.tobytes()).hexdigest()[:16]
@@ -83,13 +87,14 @@ def _encoded(value: Any, arrays: dict[str, Any]) -> Any:
     return {"number": str(plain)} if isinstance(plain, float) and math.isinf(plain) else plain
 
 
-def _decoded(value: Any, arrays: dict[str, Any]) -> Any:
+def _decoded(value: Any, arrays: dict[str, Any], trains: dict[int, Trains]) -> Any:
     if not isinstance(value, dict):
         return value
     if "kind" not in value:
         return arrays[value["array"]] if "array" in value else float(value["number"])
-    parts = {name: _decoded(each, arrays) for name, each in value.items() if name != "kind"}
-    return _CLASSES[value["kind"]](**parts)
+    parts = {name: _decoded(each, arrays, trains) for name, each in value.items()}
+    kind, number = _CLASSES[parts.pop("kind")], parts.pop("id", None)
+    return kind(**parts) if number is None else trains.setdefault(number, kind(**parts))
 
 
 def timeline_table(timelines: Sequence[Timeline], timestep: float) -> "pd.DataFrame":

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
@@ -146,7 +147,7 @@ class SimulatedRun(Run):
             with self.resources.timed("analyse"):
                 values = self.findings.finding(owner.name).values
             if key in values:
-                return values[key]
+                return deepcopy(values[key])
         return super().measure(key)
 
     @cached_property

@@ -5,12 +5,13 @@ The [drive] and [inputs] tables, a PyNN model's sources and a protocol's stimuli
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values, compact
 from eilab.models.inputs.trains import PoissonTrains, Trains
 from eilab.models.inputs.waveforms import Waveform
 from eilab.models.spec.connections import Connections
@@ -175,3 +176,36 @@ class Input:
         assert isinstance(self.source, SharedSpikes)
         links, ends = self.source.links, np.minimum(self.source.trains.ends, self.stop)
         return ends[links.sources] + np.rint(np.divide(links.delays, timestep))
+
+
+def with_private_trains(
+    inputs: Sequence[Input], sizes: Mapping[str, int], timestep: float
+) -> list[Input]:
+    """The same inputs, with Poisson sources that reach one neuron each as that neuron's own train.
+
+    PyNN scripts give independent input in this way, and the theory can then take it. `sizes` are
+    those of the populations.
+    """
+    uses: dict[Trains, IntArray] = {}
+    for source in (each.source for each in inputs if isinstance(each.source, SharedSpikes)):
+        counts = np.bincount(source.links.sources, minlength=source.trains.size)
+        uses[source.trains] = uses.get(source.trains, 0) + counts
+
+    def private(given: Input) -> Input:
+        source = given.source
+        if not (isinstance(source, SharedSpikes) and isinstance(source.trains, PoissonTrains)):
+            return given
+        trains, links = source.trains, source.links
+        targets, order = np.unique(links.targets, return_index=True)
+        chosen, delays = links.sources[order], np.rint(np.divide(links.delays, timestep))
+        starts = np.maximum(trains.starts[links.sources], given.start) + delays
+        stops = np.minimum(trains.stops[links.sources], given.stop) + delays
+        is_one_to_one = 0 < len(targets) == len(links) and uses[trains][chosen].max() == 1
+        if not is_one_to_one or np.any(starts != starts[0]) or np.any(stops != stops[0]):
+            return given
+        weights = np.broadcast_to(links.weights, len(links))[order]
+        own = Poisson(compact(trains.rates[chosen]), compact(weights), links.excitatory)
+        indices = None if len(targets) == sizes[given.target] else targets
+        return Input(given.target, own, int(starts[0]), float(stops[0]), indices)
+
+    return [private(each) for each in inputs]

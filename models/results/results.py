@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from eilab.models.core.arrays import Values
-from eilab.models.inputs.sources import Input
+from eilab.models.core.arrays import Values, compact
+from eilab.models.inputs.sources import Input, with_private_trains
 from eilab.models.results.recording import Recording, step_times
 from eilab.models.results.timeline import (
     Change,
@@ -74,7 +74,9 @@ class Observation:
                 pathways[pair] = replace(pathways[pair], **new)
             else:
                 changes.append(entry)
-        inputs = (each for each in timeline if isinstance(each, Input) and each.start < window.stop)
+        inputs = [each for each in timeline if isinstance(each, Input) and each.start < window.stop]
+        sizes = {name: population.size for name, population in populations.items()}
+        inputs = with_private_trains(inputs, sizes, network.timestep)
         start, stop = step_times(np.array([window.start, window.stop]), network.timestep).tolist()
         return cls(
             recording,
@@ -88,7 +90,7 @@ class Observation:
 def _after(change: ParameterChange, before: Values, size: int) -> Values:
     values = np.full(size, before, float)
     values[slice(None) if change.indices is None else change.indices] = change.values
-    return float(values[0]) if np.all(values == values[0]) else values
+    return compact(values)
 
 
 def _sets_all(change: SynapseChange) -> bool:

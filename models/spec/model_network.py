@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eilab.models.core.arrays import Values
+from eilab.models.core.arrays import Values, compact
 from eilab.models.core.populations import Population
 from eilab.models.core.settings import SettingError
 from eilab.models.inputs.sources import Input, Poisson, SharedSpikes
@@ -13,12 +13,6 @@ from eilab.models.inputs.trains import PoissonTrains, Trains
 from eilab.models.spec.network import Network, NetworkTables
 from eilab.models.wirings import WiringSettings
 from eilab.models.wirings.own_networks.pynn_model import BuiltModel, PynnModel
-
-
-def _compact(values: Values) -> Values:
-    """A single number if all values are equal, since every backend takes that; else a copy."""
-    each = np.ravel(values)
-    return float(each[0]) if np.all(each == each[0]) else each.copy()
 
 
 class ModelNetwork(Network):
@@ -44,7 +38,7 @@ class ModelNetwork(Network):
             key = f"tau_refrac in {population.name}"
             # That note was about the [neuron] table, which is not in use.
             self._grid.notes.pop(key, None)
-            refractory = _compact(self._built.parameters[population.name]["tau_refrac"])
+            refractory = compact(self._built.parameters[population.name]["tau_refrac"])
             if isinstance(refractory, float):
                 self._grid.note_rounding(key, refractory)
 
@@ -61,18 +55,18 @@ class ModelNetwork(Network):
         return ModelNetwork(tables, self.timestep, seed, self.trial)
 
     def initial_state(self, population: Population) -> Values:
-        return _compact(self._built.initial_voltages(self.trial)[population.ids])
+        return compact(self._built.initial_voltages(self.trial)[population.ids])
 
     def _described_parameters(self, population: Population) -> dict[str, Values]:
         values = self._built.parameters[population.name]
-        return self._with_drive_current({k: _compact(v) for k, v in values.items()}, population)
+        return self._with_drive_current({k: compact(v) for k, v in values.items()}, population)
 
     def _drive_inputs(self, population: Population) -> Iterator[Input]:
         table = self._tables.drive.for_population(population.name)
         assert table.rate_factor is not None
         for each in self._built.inputs:
             if each.target == population.name and isinstance(source := each.source, Poisson):
-                rate, weight = _compact(source.rate) * table.rate_factor, _compact(source.weight)
+                rate, weight = compact(source.rate) * table.rate_factor, compact(source.weight)
                 stop = min(each.stop, self._stop_step(table.poisson_stop))
                 if np.any(rate) and (stop > each.start or stop == 0):
                     yield replace(each, source=replace(source, rate=rate, weight=weight), stop=stop)

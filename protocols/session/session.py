@@ -12,6 +12,7 @@ from eilab.backends.mpi import Ranks
 from eilab.models.core.consulted import Consulted
 from eilab.models.core.errors import InputError
 from eilab.models.core.seeds import derive_key
+from eilab.models.core.units import to_unit
 from eilab.models.results.recording import Recording, step_times
 from eilab.models.results.results import Results, Simulation
 from eilab.models.results.timeline import Window
@@ -185,8 +186,9 @@ class Session:
         yield self._open_window(labels, annotations or {})
         self._close_window()
 
-    def record(self, duration: float, /, **labels: Any) -> OpenTrial:
-        """Simulate for a time in ms, and keep it as a trial with these labels."""
+    def record(self, duration: float | str, /, **labels: Any) -> OpenTrial:
+        """Simulate for a time in ms, or one such as "2 s", and keep it as a trial with labels."""
+        duration = to_unit(duration, "ms")
         if not self._limits.has_trials:
             self._simulation.recorder.expect(round(duration / self.network.timestep))
         with self.trial(**labels) as trial:

@@ -120,6 +120,26 @@ def test_theory_and_balance_follow_what_a_protocol_sets_before_it_records(tiny):
     )
 
 
+def test_one_to_one_poisson_sources_count_as_each_neurons_own_drive(tiny):
+    def one_to_one(session):
+        sim = session.sim
+        sources = sim.Population(250, sim.SpikeSourcePoisson(rate=2400))
+        synapse = sim.StaticSynapse(weight=0.5)
+        sim.Projection(sources, session.neurons, sim.OneToOneConnector(), synapse)
+        sim.run(20)
+        session.record("0.2 s")
+
+    by_protocol = simulate(tiny, {"drive.rate": 0}, one_to_one).summary
+    assert by_protocol["theory"]["rate_hz"] == pytest.approx(eilab.predict(tiny)["rate_hz"])
+
+
+def test_sources_that_populations_share_are_still_shared_in_a_stored_timeline(tiny, tmp_path):
+    shared = {"kind": "shared-poisson", "size": 1, "rate": 500, "weight": 1, "neurons": [0, 200]}
+    run = simulate(tiny, {"inputs.shared": shared})
+    again = eilab.analyse(run.save(tmp_path / "run"), out=tmp_path / "again")
+    assert "theory" not in run.summary and "theory" not in again.summary
+
+
 def test_measures_decline_a_change_that_they_cannot_follow(tiny):
     def midway(session):
         with session.trial():
