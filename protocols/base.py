@@ -51,6 +51,8 @@ class Protocol(Settings):
     """Whether it simulates. If not, no backend is used, and no activity is recorded or measured."""
     max_delay: ClassVar[float] = 0.0
     """The longest delay in ms of any synapses that the protocol makes itself."""
+    can_be_recalled: ClassVar[bool] = True
+    """Whether a run folder holds enough to compute the protocol's results again."""
     analysis_keys: ClassVar[tuple[str, ...] | None] = None
     """The [analysis] keys that bear on the protocol's results; None means all. A re-analysis that
     cannot compute those results again carries them over unless one of these keys changed.
@@ -165,7 +167,7 @@ class Protocol(Settings):
 
         It is None if they hold too little.
         """
-        return self.design(network) or Design()
+        return (self.design(network) or Design()) if self.can_be_recalled else None
 
     # Checking times
 

@@ -151,6 +151,7 @@ class Custom(Protocol):
     """Your own function of a session, or your own subclass of `eilab.CustomProtocol`."""
 
     described_as = "a custom protocol"
+    can_be_recalled = False
     max_delay = 20.0
     analysis_keys = ()
 
@@ -179,9 +180,6 @@ class Custom(Protocol):
 
     def design(self, network: Network) -> CustomDesign:
         return CustomDesign(notes=[featuring("the first of the longest recordings")])
-
-    def recalled(self, network: Network, earlier: Mapping[str, Any]) -> None:
-        return None
 
     def featured(self, trials: list[Trial]) -> int:
         return int(np.argmax([round(each.recording.duration, 6) for each in trials] or [0]))

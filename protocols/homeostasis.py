@@ -1,12 +1,12 @@
 """Homeostasis: a network without and with the scaling of its inhibitory weights."""
 
-from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import model_validator
 
 from eilab.models.core.arrays import FloatArray
+from eilab.models.core.consulted import no_effect
 from eilab.models.core.settings import Factor, PositiveTime, SettingError
 from eilab.models.results.designs import HomeostasisDesign, Scaled
 from eilab.models.results.trials import Trial
@@ -30,6 +30,7 @@ class Homeostasis(Protocol):
     """
 
     described_as = "the homeostasis protocol"
+    can_be_recalled = False
     analysis_keys = ("min_spikes",)
 
     regime: Literal["potentiation", "depression"] = "potentiation"
@@ -74,10 +75,9 @@ class Homeostasis(Protocol):
         ids = np.arange(network.size)
         inhibitory = np.concatenate([ids[p.ids] for p in network.populations if not p.excitatory])
         notes: list[str] = [featuring("the scaled network")]
+        if self.regime != Homeostasis.model_fields["regime"].default:
+            notes += [no_effect(*each) for each in self.shadowed(network).items()]
         return HomeostasisDesign(*self._changes, inhibitory, notes=notes)
-
-    def recalled(self, network: Network, earlier: Mapping[str, Any]) -> None:
-        return None
 
     def featured(self, trials: list[Trial]) -> int:
         return max(len(trials) - 1, 0)
@@ -105,8 +105,9 @@ class Homeostasis(Protocol):
     def shadowed(self, network: Network) -> dict[str, str]:
         if self.potentiation is None or self.depression is None:
             return {}
-        reason = "protocol.potentiation and protocol.depression replace its steps"
-        return {"protocol.regime": f"protocol.regime has no effect: {reason}"}
+        return {
+            "protocol.regime": "protocol.potentiation and protocol.depression replace its steps"
+        }
 
     def effort(self, network: Network) -> Effort:
         return Effort(self.warmup + self.period + 2 * self.duration, 2 * self.duration, 2)

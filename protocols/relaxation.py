@@ -1,15 +1,14 @@
 """Relaxation: how activity decays and how long it lasts, over an ensemble."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import model_validator
 
 from eilab.backends.base import Backend
 from eilab.models.core.arrays import FloatArray
-from eilab.models.core.notes import Note
+from eilab.models.core.consulted import no_effect
 from eilab.models.core.seeds import derive_key
 from eilab.models.core.settings import PositiveCount, SettingError, Time
 from eilab.models.results.designs import Decay, RelaxationDesign
@@ -31,6 +30,7 @@ class Relaxation(Protocol):
     """Each of `realisations` networks is launched `launches` times. The first run is stored."""
 
     described_as = "the relaxation protocol"
+    can_be_recalled = False
     analysis_keys = ()
 
     warmup: Time = 0.0
@@ -85,15 +85,11 @@ class Relaxation(Protocol):
     def design(self, network: Network) -> RelaxationDesign:
         notes: list[str] = [featuring("the first run")]
         if self.launch == "drive" and self.warmup not in (0, self.trial_start(network)):
-            text = "protocol.warmup is not used: time counts from the drive's end."
-            notes.append(Note("settings.no-effect", text))
+            notes.append(no_effect("protocol.warmup", "time counts from the drive's end"))
         bins = LogBins.between(max(self.timestep, _FINEST_MS), self.duration - self.timestep / 2)
         signal = "rate_hz" if network.records("v") else "activity"
         drive_ends = end_of_drive(network) is not None
         return RelaxationDesign(bins, self.launches, signal, drive_ends, notes=notes)
-
-    def recalled(self, network: Network, earlier: Mapping[str, Any]) -> None:
-        return None
 
     def check(self, network: Network, record: Record, bin: float) -> None:
         if not (network.records("v") or network.records(TALLY)):
@@ -101,16 +97,15 @@ class Relaxation(Protocol):
                 "protocol.kind",
                 f"asks for a launch, but {network.cell_names} cells cannot be made active at once",
             )
-        if self.launch == "drive" and not end_of_drive(network):
+        end = end_of_drive(network) or 0
+        if self.launch == "drive" and not end:
             cure = 'Use "full"'
             if network.records("v"):
                 cure += ", or give a drive with drive.poisson_stop or drive.noise_stop"
             raise SettingError(
                 "protocol.launch", f'is "drive", but no drive comes to an end. {cure}'
             )
-        if self.launch == "full" and (end := end_of_drive(network) or 0) > self.trial_start(
-            network
-        ):
+        if self.launch == "full" and end > self.trial_start(network):
             raise SettingError(
                 "protocol.warmup",
                 f"of {self.warmup:g} ms ends before the drive does, so driven time would count as "

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field, model_validator
 
+from eilab.models.core.consulted import no_effect
 from eilab.models.core.errors import suggest
-from eilab.models.core.notes import Note
 from eilab.models.core.settings import OneOrMore, PositiveCount, PositiveTime, SettingError
 from eilab.models.results.designs import RewiringDesign
 from eilab.models.results.trials import Labels, Trial
@@ -82,9 +82,7 @@ class Rewiring(Protocol):
         return count / self.launches
 
     def design(self, network: Network) -> RewiringDesign:
-        notes: list[str] = [
-            Note("settings.no-effect", f"{text}.") for text in self.shadowed(network).values()
-        ]
+        notes: list[str] = [no_effect(*each) for each in self.shadowed(network).items()]
         if end_of_drive(network) is None:
             notes.append(endless_drive_note("protocol.launches and protocol.sustain"))
         return RewiringDesign(self.rule, self.launches, self.duration, notes=notes)
@@ -112,7 +110,7 @@ class Rewiring(Protocol):
         if type(ends[0]) is not type(own):
             return {}
         return {
-            f"network.{key}": f"network.{key} has no effect: protocol.values take its place"
+            f"network.{key}": "protocol.values take its place"
             for key, value in own
             if any(getattr(end, key) != value for end in ends) and np.any(value)
         }

@@ -1,9 +1,9 @@
 """Stability: the eigenvalues of the weight matrix. Nothing is simulated."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -23,7 +23,7 @@ from eilab.models.spec.record import Record
 from eilab.models.spec.weight_matrix import SparseMatrix, matrix_bytes, weight_matrix
 from eilab.models.spectra import solving
 from eilab.models.spectra.radius import radius_from_growth, radius_from_moduli
-from eilab.models.spectra.rest import rests_at_zero, time_constants
+from eilab.models.spectra.rest import rests_at_zero
 from eilab.protocols.base import Effort, Protocol
 from eilab.protocols.session.resources import Observer, Resources
 from eilab.protocols.session.session import Session
@@ -48,6 +48,7 @@ class Stability(Protocol):
     """Finds all eigenvalues, or searches for the leading ones by modulus and by real part."""
 
     described_as = "the stability protocol"
+    can_be_recalled = False
     simulates = False
     has_trials = False
 
@@ -78,9 +79,6 @@ class Stability(Protocol):
         if self.method == "full":
             return matrix_bytes(network) + solving.dense_bytes(network.size)
         return matrix_bytes(network) + solving.iteration_bytes(network.size, self.eigenvalues)
-
-    def recalled(self, network: Network, earlier: Mapping[str, Any]) -> None:
-        return None
 
     def run(self, session: Session) -> None:
         with session.resources.ranks.together():
@@ -141,7 +139,7 @@ def _margin(
 ) -> float | None:
     from scipy.sparse import diags_array
 
-    leaks = 1 / time_constants(network)
+    leaks = 1 / network.all_parameters()["tau"]
     if np.ptp(leaks):  # then the Jacobian's spectrum is no shift of the weights'
         found = solve((matrix + diags_array(leaks.min() - leaks)).tocsc())
     return None if found.rightmost is None else float(leaks.min() - found.rightmost)

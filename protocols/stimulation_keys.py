@@ -14,6 +14,7 @@ from eilab.models.core.settings import (
     SettingError,
     Unit,
 )
+from eilab.models.inputs.neuron_drive import MOST_EVENTS_PER_STEP
 from eilab.protocols.base import Protocol
 
 _DRIVES = [float(f"{drive:.3g}") for drive in np.geomspace(0.001, 100, 31)]
@@ -21,7 +22,6 @@ _DRIVES = [float(f"{drive:.3g}") for drive in np.geomspace(0.001, 100, 31)]
 _PULSE_MS = 10.0
 _RESPONSE_WINDOW_MS = 250.0
 _MOST_TRIALS = 100_000
-_MOST_EVENTS_PER_STEP = 1e6
 _OWN_KEYS = {
     "kick": ("voltage",),
     "current": ("current", "length"),
@@ -100,7 +100,7 @@ class StimulationKeys(Protocol):
         for key, time in (("length", self._length), ("response_window", self._response_window)):
             if time > self.duration:
                 raise SettingError(key, f"of {time:g} ms is over the duration of {self.duration:g}")
-        if self.rate and max(self.rate) * self.timestep / 1000 > _MOST_EVENTS_PER_STEP:
+        if self.rate and max(self.rate) * self.timestep / 1000 > MOST_EVENTS_PER_STEP:
             raise SettingError("rate", "is over a million spikes a step")
         if self._trial_count > _MOST_TRIALS:
             raise SettingError("trials", f"comes to {self._trial_count:,}, over {_MOST_TRIALS:,}")

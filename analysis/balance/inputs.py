@@ -7,7 +7,7 @@ import numpy as np
 from eilab.analysis.balance.link_sums import LinkSums
 from eilab.analysis.balance.outside import Outside
 from eilab.models.core.arrays import BoolArray, FloatArray
-from eilab.models.results.input_currents import Pulses, for_each_neuron
+from eilab.models.results.input_currents import Pulses
 from eilab.models.results.recording import INPUT_KEYS, INPUT_SIGNALS, Recording
 from eilab.models.spec.network import Network
 
@@ -74,7 +74,8 @@ def neuron_inputs(
 
 def has_conductances(network: Network) -> BoolArray:
     """A mask of the neurons with conductances, whose input cannot be computed from spikes alone."""
-    return for_each_neuron(network, lambda each: network.cell(each).conductance_based) > 0
+    sizes = [each.size for each in network.populations]
+    return np.repeat([network.cell(each).conductance_based for each in network.populations], sizes)
 
 
 def _recorded_means(recording: Recording) -> FloatArray:

@@ -15,7 +15,7 @@ from eilab.models.inputs.sources import (
     VoltageNoise,
 )
 from eilab.models.inputs.trains import GivenTrains
-from eilab.models.results.input_currents import Pulses, cell_parameters, summed_weights
+from eilab.models.results.input_currents import Pulses, summed_weights
 from eilab.models.spec.network import Network
 
 UNDERSTOOD = Poisson | SharedSpikes | Current | NoisyCurrent | VoltageNoise
@@ -53,7 +53,7 @@ class Outside:
     @classmethod
     def of(cls, network: Network, first: int, end: int, width: float) -> "Outside":
         """Add up the network's inputs in those steps, with variances for bins of `width` ms."""
-        cells, timestep, zeros = cell_parameters(network), network.timestep, np.zeros(network.size)
+        cells, timestep, zeros = network.all_parameters(), network.timestep, np.zeros(network.size)
         span = network, first, end, round(width / timestep)
         if not network.records("v"):
             bias = np.array([cells["bias"], zeros])

@@ -88,24 +88,24 @@ def measure_structure(network: Network) -> Structure:
     pairs = size * (size - 1)
     pairs_crossing = [size**2 - int(np.sum(np.bincount(level) ** 2)) for level in levels]
     counts, room = -np.diff([links, *crossing, 0]), -np.diff([pairs, *pairs_crossing, 0])
-    by_distance = tuple(map(_ratio, counts, room))
+    by_distance = tuple(map(ratio_or_none, counts, room))
     total = None if axes is None else float(lengths.sum())
     at_random = 0.0 if axes is None else links * _mean_distance(axes, period, network.seed)
     return Structure(
         links=links,
-        density=_ratio(links, pairs),
+        density=ratio_or_none(links, pairs),
         density_within=by_distance[0] if levels else None,
-        density_between=_ratio(crossing[0], pairs_crossing[0]) if levels else None,
+        density_between=ratio_or_none(crossing[0], pairs_crossing[0]) if levels else None,
         density_by_distance=by_distance if levels else None,
         total_length=total,
-        mean_length=_ratio(total, links),
-        cost=_ratio(total, at_random),
+        mean_length=ratio_or_none(total, links),
+        cost=ratio_or_none(total, at_random),
         topological_correlation=neighbours.correlation(),
         outgoing_lengths=None if axes is None else lengths,
     )
 
 
-def _ratio(amount: float | None, whole: float) -> float | None:
+def ratio_or_none(amount: float | None, whole: float | None) -> float | None:
     return float(amount / whole) if amount is not None and whole else None
 
 

@@ -100,3 +100,22 @@ def draw_shares(
         axes.stairs(
             100 * np.histogram(values, edges)[0] / len(values), edges, color=colour, **style
         )
+
+
+def draw_by_population(
+    axes: Axes,
+    recording: Recording,
+    neurons: IntArray,
+    values: FloatArray,
+    label: str,
+    grain: float | None = None,
+    events: str = "spikes",
+) -> None:
+    """Draw a histogram for each population of `values`, which belong to the `neurons`."""
+    axes.set(xlabel=label, ylabel="Neurons (%)")
+    if len(values) == 0:
+        return say_instead(axes, f"too few {events}")
+    edges, colours = histogram_edges([values], grain), population_colours(recording.populations)
+    for population in recording.populations:
+        inside = (neurons >= population.ids.start) & (neurons < population.ids.stop)
+        draw_shares(axes, values[inside], edges, colours[population.name], linewidth=1.3)

@@ -9,6 +9,7 @@ from eilab.analysis.plots.style import (
     INK,
     SERIES_COLOURS,
     add_legend,
+    draw_by_population,
     draw_raster,
     draw_shares,
     histogram_edges,
@@ -19,7 +20,7 @@ from eilab.analysis.plots.style import (
 from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.seeds import derive_generator, draw_sample
-from eilab.models.results.recording import ACTIVITY, INPUT_KEYS, Recording, Traces
+from eilab.models.results.recording import ACTIVITY, INPUT_KEYS, Traces
 
 Drawn = tuple[Figure, str] | None
 """A figure and its caption, or None where it does not apply."""
@@ -77,23 +78,6 @@ def draw_activity(findings: Findings) -> Drawn:
     )
 
 
-def _draw_by_population(
-    axes: Axes,
-    recording: Recording,
-    neurons: IntArray,
-    values: FloatArray,
-    label: str,
-    grain: float | None = None,
-) -> None:
-    axes.set(xlabel=label, ylabel="Neurons (%)")
-    if len(values) == 0:
-        return say_instead(axes, "too few spikes")
-    edges, colours = histogram_edges([values], grain), population_colours(recording.populations)
-    for population in recording.populations:
-        inside = (neurons >= population.ids.start) & (neurons < population.ids.stop)
-        draw_shares(axes, values[inside], edges, colours[population.name], linewidth=1.3)
-
-
 def _outputs(findings: Findings) -> tuple[FloatArray, str]:
     activity = findings.recording.annotations.get(ACTIVITY)
     rates = findings.once(SpikeStatistics).rates
@@ -107,9 +91,9 @@ def draw_distributions(findings: Findings) -> Drawn:
     outputs, label = _outputs(findings)
     active, binary = np.flatnonzero(outputs), ACTIVITY in recording.annotations
     one_spike = None if binary else 1000 / recording.duration
-    _draw_by_population(rates, recording, active, outputs[active], label, one_spike)
-    _draw_by_population(cvs, recording, *found.cvs, "CV of intervals")
-    _draw_by_population(fanos, recording, *found.fano_factors, "Fano factor")
+    draw_by_population(rates, recording, active, outputs[active], label, one_spike)
+    draw_by_population(cvs, recording, *found.cvs, "CV of intervals")
+    draw_by_population(fanos, recording, *found.fano_factors, "Fano factor")
     add_legend(figure, population_colours(recording.populations))
     return figure, (
         f"{'Activities' if binary else 'Rates'} of the {len(active):,} neurons that fired "

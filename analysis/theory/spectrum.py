@@ -14,7 +14,7 @@ from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
 from eilab.models.spec.pathways import Pathway
 from eilab.models.spec.weight_matrix import describe_entries, gains
-from eilab.models.spectra.rest import rests_at_zero, time_constants
+from eilab.models.spectra.rest import rests_at_zero
 from eilab.models.wirings.dale import Dale
 
 QUARTERS = {"quarter": 0.25, "half": 0.5, "three_quarters": 0.75, "whole": 1.0}
@@ -100,7 +100,7 @@ def predict_spectrum(network: Network) -> dict[str, Any]:
         "rightmost": rightmost,
     }
     if rests_at_zero(network):
-        taus = time_constants(network)
+        taus = network.all_parameters()["tau"]
         spectrum["margin_per_ms"] = None if np.ptp(taus) else float(1 / taus[0] - rightmost)
         spectrum["critical_tau_ms"] = critical_time_constant(expected.radius, rightmost)
     if disc := expected.disc:

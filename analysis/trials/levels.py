@@ -222,25 +222,21 @@ class Levels:
     def _notes_on_trials(self, name: str, observed: Observed) -> Iterator[str]:
         trials = [*observed.shams, *observed.kicked]
         if silent := sum(not fired_before(trial, self.baseline) for trial in trials):
-            yield (
-                Note(
-                    "trials.silent-before",
-                    f"No neuron of the {name} network fired before the stimulus in "
-                    f"{silent:,} of {len(trials):,} trials. They count in its spread, so a "
-                    "kick that ignites a silent network is averaged with those to an active one.",
-                )
+            yield Note(
+                "trials.silent-before",
+                f"No neuron of the {name} network fired before the stimulus in "
+                f"{silent:,} of {len(trials):,} trials. They count in its spread, so a "
+                "kick that ignites a silent network is averaged with those to an active one.",
             )
         kicked, shams = (
             sum(falls_silent(trial, self.baseline) for trial in group)
             for group in (observed.kicked, observed.shams)
         )
         if kicked or shams:
-            yield (
-                Note(
-                    "trials.end-in-silence",
-                    f"In the {name} network, {kicked:,} of {len(observed.kicked):,} kicks and "
-                    f"{shams:,} shams end in a long silence, which counts as response.",
-                )
+            yield Note(
+                "trials.end-in-silence",
+                f"In the {name} network, {kicked:,} of {len(observed.kicked):,} kicks and "
+                f"{shams:,} shams end in a long silence, which counts as response.",
             )
 
     def notes(self) -> list[str]:

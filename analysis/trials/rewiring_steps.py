@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from eilab.analysis.measure import Finding, Findings, Listing, drawn_later
-from eilab.analysis.network.structure import Structure, measure_structure
+from eilab.analysis.network.structure import Structure, measure_structure, ratio_or_none
 from eilab.analysis.spikes import groups
 from eilab.analysis.spikes.state import active_neurons, activity_state
 from eilab.analysis.spikes.statistics import firing_rates, isi_cvs
@@ -84,10 +84,12 @@ def measure_steps(
                 "topological_correlation": structure.topological_correlation,
                 **step.reached,
                 "mean_length": structure.mean_length,
-                "wiring_cost": _ratio(structure.total_length, steps[0].structure.total_length),
+                "wiring_cost": ratio_or_none(
+                    structure.total_length, steps[0].structure.total_length
+                ),
                 "rate_hz": float(rates.mean()),
                 "transmitted_length_per_s": transmitted,
-                "transmission_cost": _ratio(transmitted, first),
+                "transmission_cost": ratio_or_none(transmitted, first),
                 "sustained": step.sustained,
                 "state": step.state,
                 "active_fraction": float(np.mean(active_neurons(recording))),
@@ -111,10 +113,6 @@ def _dynamics(recording: Recording, settings: "Analysis") -> dict[str, float | N
     if recording.keeps_all_spikes:
         found |= groups.module_dynamics(recording, settings.correlation_bin)
     return found
-
-
-def _ratio(value: float | None, reference: float | None) -> float | None:
-    return value / reference if value is not None and reference else None
 
 
 def _whole_steps(design: RewiringDesign, results: Results) -> Iterator[Step]:

@@ -12,11 +12,9 @@ from eilab.analysis.measure import Findings
 from eilab.analysis.plots.style import (
     INK,
     add_legend,
-    draw_shares,
-    histogram_edges,
+    draw_by_population,
     new_figure,
     population_colours,
-    say_instead,
 )
 from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.models.core.arrays import FloatArray, IntArray
@@ -61,15 +59,9 @@ def draw_distributions(findings: Findings) -> tuple[Figure, str]:
     }
     figure, all_axes = new_figure(1, 3, 3.1)
     for axes, (label, (neurons, values)) in zip(all_axes, panels.items(), strict=True):
-        axes.set(xlabel=label, ylabel="Neurons (%)")
-        if not len(neurons):
-            say_instead(axes, "too few activations")
-            continue
-        values = np.asarray(values)
-        edges = histogram_edges([values])
-        for each in recording.populations:
-            inside = (neurons >= each.ids.start) & (neurons < each.ids.stop)
-            draw_shares(axes, values[inside], edges, colours[each.name], linewidth=1.3)
+        draw_by_population(
+            axes, recording, neurons, np.asarray(values), label, events="activations"
+        )
     add_legend(figure, colours)
     return figure, (
         f"Activity and net input of all {recording.size:,} neurons, averaged over time; CV of the "

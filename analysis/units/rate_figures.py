@@ -7,8 +7,7 @@ from eilab.analysis.measure import Findings
 from eilab.analysis.plots.style import (
     INK,
     add_legend,
-    draw_shares,
-    histogram_edges,
+    draw_by_population,
     new_figure,
     population_colours,
 )
@@ -54,10 +53,9 @@ def draw_distributions(findings: Findings) -> tuple[Figure, str]:
     recording, colours = findings.recording, population_colours(findings.recording.populations)
     figure, panels = new_figure(1, 2, 3.1)
     for axes, key, label in zip(panels, (X_MEAN, X_SD), ("Mean of x", "S.d. of x"), strict=True):
-        values = recording.annotations[key]
-        edges = histogram_edges([values])
-        for each in recording.populations:
-            draw_shares(axes, values[each.ids], edges, colours[each.name], linewidth=1.3)
-        axes.set(xlabel=label, ylabel="Units (%)")
+        draw_by_population(
+            axes, recording, np.arange(recording.size), recording.annotations[key], label
+        )
+        axes.set_ylabel("Units (%)")
     add_legend(figure, colours)
     return figure, f"Of all {recording.size:,} units, over every step of the measured time."

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from itertools import product
 from typing import Any
 
+from eilab.analysis.measure.rows import look_up
 from eilab.experiments.experiment import Experiment
 from eilab.experiments.layers import Table
 from eilab.experiments.sweep_table import Range, SweepTable
@@ -57,14 +58,6 @@ def _check_one(given: Table, check: Check) -> tuple[Experiment, Table]:
             message += " A range is written linear:FIRST:LAST:COUNT or log:FIRST:LAST:COUNT."
         raise InputError(message) from None
     return experiment, tables
-
-
-def look_up(tables: Table, key: str) -> Any:
-    """The value under a dotted key, or None."""
-    value: Any = tables
-    for name in key.split("."):
-        value = value.get(name) if isinstance(value, dict) else None
-    return value
 
 
 def as_text(value: Any) -> str:

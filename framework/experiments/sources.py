@@ -17,6 +17,7 @@ from eilab.experiments.presets import preset_files
 from eilab.experiments.sweep_table import read_sweep_table
 from eilab.experiments.text_files import read_toml
 from eilab.io.files import EXPERIMENT
+from eilab.models.core.consulted import no_effect
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.core.notes import Note
 
@@ -48,9 +49,9 @@ class Draft:
         experiment = check_experiment(tables, self.origin)
         changed = [f"{key}." for key, _ in dotted(nest_keys(overrides or {}))]
         shadowed = experiment.model.shadowed | experiment.protocol.shadowed(experiment.model)
-        for name, message in shadowed.items():
+        for name, reason in shadowed.items():
             if any(key.startswith(f"{name}.") for key in changed):
-                raise InputError(f"{self.origin}: {message}.")
+                raise InputError(f"{self.origin}: {no_effect(name, reason)}")
         return experiment
 
     def split_sweep(

@@ -23,7 +23,6 @@ from eilab.models.inputs.waveforms import Sine, Steps, Waveform
 from eilab.models.results.recording import step_times
 from eilab.models.results.timeline import (
     Entry,
-    ParameterChange,
     StateChange,
     SynapseChange,
     Timeline,
@@ -121,19 +120,14 @@ def _row(entry: Entry) -> tuple[Any, ...]:
     if isinstance(entry, SynapseChange):
         what = "added" if entry.attribute == "added" else f"{entry.attribute} changed"
         what += "" if entry.value is None else f" to {entry.value:g}"
-        return (
-            "synapses",
-            entry.step,
-            entry.step,
-            entry.target,
-            None,
-            f"from {entry.source}: {what}",
-        )
-    assert isinstance(entry, StateChange | ParameterChange)
-    is_state = isinstance(entry, StateChange)
-    name = entry.variable if isinstance(entry, StateChange) else entry.parameter
-    span, detail = (entry.step, entry.step), f"{name} = {_span(entry.values)}"
-    return "state" if is_state else "parameter", *span, entry.target, entry.indices, detail
+        detail = f"from {entry.source}: {what}"
+        return "synapses", entry.step, entry.step, entry.target, None, detail
+    if isinstance(entry, StateChange):
+        event, name = "state", entry.variable
+    else:
+        event, name = "parameter", entry.parameter
+    detail = f"{name} = {_span(entry.values)}"
+    return event, entry.step, entry.step, entry.target, entry.indices, detail
 
 
 def _strengths(source: Any) -> Iterator[str]:

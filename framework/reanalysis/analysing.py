@@ -1,12 +1,10 @@
 """`eilab.analyse`: from files of spikes, or a run folder, to a new run folder."""
 
 import os
-import platform
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from importlib.metadata import version
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -34,11 +32,10 @@ from eilab.io.stored_run import Run, folder_of, load
 from eilab.models.core.errors import EilabError, InputError, RunError
 from eilab.models.core.notes import Note, note_entries
 from eilab.models.files.columns import Options
-from eilab.reanalysis.repeating import Repeat
-from eilab.reanalysis.results import Analysed
+from eilab.reanalysis.repeating import Analysed, Repeat
 from eilab.reanalysis.settings import analysis_changes, check_alone, check_bin_counts
 from eilab.reports.run_report import render_run_report
-from eilab.runs.provenance import CORE_PACKAGES
+from eilab.runs.provenance import describe_software
 from eilab.runs.summary import add_notes, summarise, timings
 from eilab.runs.writing import OPTIONAL_FILES
 
@@ -135,7 +132,7 @@ def _analyse_files(
         "format": files.FORMAT,
         **dict.fromkeys(("backend", "threads", "ranks")),
         "seed": alone.seed,
-        **_software(now),
+        **describe_software(now),
         "source": {"format": imported.format, "files": list(map(_printable, sources))},
         "timestep_ms": imported.timestep,
     }
@@ -158,7 +155,7 @@ def _analyse_run(
     run: Run, changes: Table, out: Path | None, overwrite: bool, display: ProgressDisplay
 ) -> Run:
     repeat, name, now = Repeat(run, changes), run.path.resolve().name, datetime.now().astimezone()
-    analysis = {"of": _printable(run.path), **_software(now), "notes": repeat.own_notes}
+    analysis = {"of": _printable(run.path), **describe_software(now), "notes": repeat.own_notes}
     provenance = run.provenance | {"analysis": analysis}
     with _claimed(out, f"{name}-analysed", overwrite) as folder:
         display.begin("Analysing", 1)
@@ -180,15 +177,6 @@ def _analyse_run(
 def _printable(text: object) -> str:
     """The text with escapes for bytes that are not valid UTF-8, which a file's name may hold."""
     return str(text).encode(errors="backslashreplace").decode()
-
-
-def _software(now: datetime) -> dict[str, Any]:
-    return {
-        "started": now.isoformat(timespec="seconds"),
-        "python": platform.python_version(),
-        "platform": f"{platform.system()} {platform.machine()}",
-        "versions": {name: version(name) for name in CORE_PACKAGES},
-    }
 
 
 @contextmanager

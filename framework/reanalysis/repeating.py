@@ -3,7 +3,7 @@
 import html
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,6 @@ from eilab.models.results.timeline import Timeline, Window
 from eilab.models.results.trials import Trial, trial_of
 from eilab.protocols import PROTOCOLS
 from eilab.protocols.base import featuring
-from eilab.reanalysis.results import Analysed
 from eilab.reanalysis.settings import check_alone, check_bin_counts, names_code
 from eilab.reports.pages import Picture
 from eilab.reports.run_report import render_run_report
@@ -43,6 +42,15 @@ _EARLIER = "From the earlier analysis: "
 _PICTURE = re.compile(
     r'<img src="data:image/png;base64,([\w+/=]+)" alt="([^"]*)">\s*<figcaption>([^<]*)<'
 )
+
+
+@dataclass(frozen=True)
+class Analysed:
+    """What an analysis writes into its folder."""
+
+    summary: dict[str, Any]
+    page: str
+    tables: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass

@@ -18,8 +18,9 @@ CORE_PACKAGES = ("eilab", "PyNN", "numpy", "scipy", "numba", "neo", "elephant", 
 _installed_version = cache(version)
 
 
-def package_versions(backend: Backend) -> dict[str, str]:
-    return {name: _installed_version(name) for name in (*CORE_PACKAGES, *backend.packages)}
+def package_versions(backend: Backend | None) -> dict[str, str]:
+    names = (*CORE_PACKAGES, *(backend.packages if backend else ()))
+    return {name: _installed_version(name) for name in names}
 
 
 def describe_run(plan: "Plan", ranks: int, started: datetime) -> dict[str, Any]:
@@ -33,6 +34,12 @@ def describe_run(plan: "Plan", ranks: int, started: datetime) -> dict[str, Any]:
         "seed": experiment.seed,
         "trial": experiment.trial,
         "simulator_seed": simulator_seed(experiment.seed, experiment.trial),
+        **describe_software(started, backend),
+    }
+
+
+def describe_software(started: datetime, backend: Backend | None = None) -> dict[str, Any]:
+    return {
         "started": started.isoformat(timespec="seconds"),
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",

@@ -11,10 +11,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from eilab.analysis.measure.rows import look_up
 from eilab.backends import Backend, load_backend
 from eilab.backends.mpi import HOW_TO_GET_MPI, launched_as
 from eilab.experiments.attached import attach, attachments
-from eilab.experiments.combinations import checked_combinations, describe, look_up
+from eilab.experiments.combinations import checked_combinations, describe
 from eilab.experiments.experiment import Experiment
 from eilab.experiments.layers import Table, dotted, nest_keys
 from eilab.experiments.sources import Draft, Source, read_whole_draft

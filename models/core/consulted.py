@@ -6,9 +6,11 @@ from typing import Any
 from eilab.models.core.notes import Note
 from eilab.models.core.settings import Settings
 
+NO_EFFECT = "settings.no-effect"
+
 
 def no_effect(key: str, reason: str) -> Note:
-    return Note("settings.no-effect", f"{key} has no effect: {reason}.")
+    return Note(NO_EFFECT, f"{key} has no effect: {reason}.")
 
 
 class Consulted:

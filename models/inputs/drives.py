@@ -49,10 +49,13 @@ class Drive(PopulationDrive):
     to: dict[str, PopulationDrive] = Field(default_factory=dict)
     """A table of the keys above, except `scale_with_indegree`, for population A alone."""
 
+    def tables(self) -> dict[str, PopulationDrive]:
+        """This table and those under `to`, by their full names."""
+        return {"drive": self} | {f"drive.to.{name}": table for name, table in self.to.items()}
+
     def check_keys(self, kind: str, keys: list[str]) -> None:
         """Refuse a key that this kind of cell has no use for, unless its value is 0."""
-        tables = {"drive": self} | {f"drive.to.{name}": table for name, table in self.to.items()}
-        for prefix, table in tables.items():
+        for prefix, table in self.tables().items():
             for key in PopulationDrive.model_fields:
                 if getattr(table, key) and key not in keys:
                     raise SettingError(

@@ -15,7 +15,7 @@ from eilab.models.core.seeds import derive_generator
 from eilab.models.core.settings import SettingError
 from eilab.models.inputs.drives import Drive
 
-_MOST_EVENTS_PER_STEP = 1e6
+MOST_EVENTS_PER_STEP = 1e6
 _HALVINGS = 24
 _NEAR_ENOUGH = 0.01
 
@@ -40,7 +40,7 @@ class NeuronDrive:
         if self.driven and drive.weight is None:
             what = "rate" if drive.rate else "activity"
             raise SettingError("drive.weight", f"is missing: {population.name} has a drive {what}")
-        if drive.rate and greatest * timestep / 1000 > _MOST_EVENTS_PER_STEP:
+        if drive.rate and greatest * timestep / 1000 > MOST_EVENTS_PER_STEP:
             raise SettingError(
                 "drive.rate", f"comes to {greatest:g} Hz, over a million spikes a step"
             )

@@ -4,7 +4,7 @@ This is exact for all cells but those with conductances, whose input depends on 
 Arrays have an axis for the two sides, excitation and inhibition, before that of the neurons.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,21 +18,6 @@ from eilab.models.inputs.trains import GivenTrains
 from eilab.models.spec.cell_kinds import SLOWEST_RISE
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.network import Network
-
-
-def for_each_neuron(network: Network, of: Callable[[Population], Values]) -> FloatArray:
-    """One array over all neurons, from a value or an array for each population."""
-    return np.concatenate([np.full(each.size, of(each), float) for each in network.populations])
-
-
-def cell_parameters(network: Network) -> dict[str, FloatArray]:
-    """An array over all neurons for each parameter that all the populations have."""
-    tables = {each: network.cell_parameters(each) for each in network.populations}
-    return {
-        key: np.concatenate([np.full(each.size, own[key], float) for each, own in tables.items()])
-        for key in tables[network.populations[0]]
-        if all(key in own for own in tables.values())
-    }
 
 
 def summed_weights(
@@ -62,6 +47,21 @@ def summed_weights(
             for delay, weights in _by_delay(source.links, shape, timestep):
                 sent = each.sent(first + 1 - delay, end + 1 - delay, timestep)
                 sums[0 if source.links.excitatory else 1] += sent @ weights.power(power)
+    return sums
+
+
+def recurrent_sums(
+    network: Network, population: Population, targets: IntArray, outputs: FloatArray | IntArray
+) -> FloatArray:
+    """The sum of each weight onto `targets` times its source's entry in `outputs`.
+
+    The rows are the two receptors, and the columns all neurons of the population.
+    """
+    sums = np.zeros((2, population.size))
+    for pathway in (each for each in network.pathways if each.target == population):
+        links = network.connections(pathway, targets)
+        carried = outputs[pathway.source.ids][links.sources] * links.weights
+        sums[0 if links.excitatory else 1] += np.bincount(links.targets, carried, population.size)
     return sums
 
 
@@ -156,7 +156,7 @@ class InputCurrents:
         self._pulses = Pulses.of(network, neurons) if network.records("v") else None
         self._memory = np.zeros((2, 2, self._count))
         if self._pulses is None:
-            self._memory[0, 0] = cell_parameters(network)["bias"][neurons]
+            self._memory[0, 0] = network.all_parameters()["bias"][neurons]
 
     def advance(
         self,

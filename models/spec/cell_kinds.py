@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from eilab.models.core.arrays import Values
 from eilab.models.spec import cell_types
 
 SLOWEST_RISE = 0.9999
@@ -20,14 +19,6 @@ TALLY = "tally"
 
 _MEMBRANE = ("cm", "tau_m", "tau_refrac", "v_rest", "v_reset", "v_thresh", "i_offset")
 _SET_BY_OTHER_KEYS = ("bias", "tanh", "potentiation", "depression")
-
-
-@dataclass(frozen=True)
-class Model:
-    """A PyNN class name and its parameters, each one value for all neurons or one for each."""
-
-    name: str
-    parameters: dict[str, Values]
 
 
 @dataclass(frozen=True, eq=False)

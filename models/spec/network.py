@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.models.core.arrays import IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.core.consulted import no_effect
 from eilab.models.core.distributions import Varied, drawn, extremes
-from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import derive_generator
 from eilab.models.core.settings import SettingError, check_population_names
@@ -21,12 +21,12 @@ from eilab.models.inputs.drives import Drive
 from eilab.models.inputs.kinds import InputSettings
 from eilab.models.inputs.neuron_drive import NeuronDrive
 from eilab.models.inputs.sources import Input, Poisson, SharedSpikes, VoltageNoise
-from eilab.models.spec.cell_kinds import TALLY, CellKind, Model
+from eilab.models.spec.cell_kinds import TALLY, CellKind
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.idle_settings import idle_settings, late_settings, shadowed_settings
 from eilab.models.spec.pathways import Pathway, factor_notes, followed_indegree, lay_pathways
 from eilab.models.spec.synapses import Synapses
+from eilab.models.spec.unused_settings import late_settings, shadowed_settings, unused_settings
 from eilab.models.spec.weights import check_unit
 from eilab.models.wirings import Wiring, WiringSettings
 
@@ -99,13 +99,19 @@ class Network:
         names = dict.fromkeys(each.synapse for each in self.pathways)
         return " and ".join(name for name in names if name != "StaticSynapse")
 
-    def cell_model(self, population: Population) -> Model:
-        return Model(self.cell(population).name, self.cell_parameters(population))
-
     def cell_parameters(self, population: Population) -> dict[str, Values]:
         """A population's PyNN parameters, each one value for all neurons or one for each."""
         changed = self._changed_parameters.get(population.name, {})
         return {**self._described_parameters(population), **changed}
+
+    def all_parameters(self) -> dict[str, FloatArray]:
+        """An array over all neurons for each parameter that all the populations have."""
+        tables = {each: self.cell_parameters(each) for each in self.populations}
+        return {
+            key: np.concatenate([np.full(p.size, own[key], float) for p, own in tables.items()])
+            for key in tables[self.populations[0]]
+            if all(key in own for own in tables.values())
+        }
 
     def initial_state(self, population: Population) -> Values:
         """The initial voltages, or which binary neurons are active, or the rate units' x."""
@@ -190,15 +196,14 @@ class Network:
         """Notes on where the simulated network differs from what the tables describe."""
         tables = self._tables
         misses = [note for each in self._drives.values() for note in each.notes(self._annotations)]
-        idle = idle_settings(self, tables.synapses, tables.drive) | self.shadowed
-        unused = [Note("settings.no-effect", f"{text}.") for text in idle.values()]
+        reasons = unused_settings(self, tables.synapses, tables.drive) | self.shadowed
+        unused = [no_effect(*each) for each in reasons.items()]
         of_wiring = [*tables.wiring.notes(), *factor_notes(self.pathways, tables.synapses)]
         return [*of_wiring, *self._grid.notes.values(), *unused, *misses]
 
     def notes_on_times(self, steps: int) -> list[str]:
         """Notes on the starts and stops that lie beyond a simulation of this many steps."""
-        late = late_settings(self._tables.drive, self._tables.inputs, steps * self.timestep)
-        return [Note("settings.no-effect", f"{text}.") for text in late]
+        return [*late_settings(self._tables.drive, self._tables.inputs, steps * self.timestep)]
 
     @cached_property
     def shadowed(self) -> dict[str, str]:
@@ -209,7 +214,7 @@ class Network:
         names = {population.name for population in self.populations}
         for key, table in self._tables_by_population().items():
             for name in sorted(set(table) - names):
-                found[f"{key}.{name}"] = f"{key}.{name} has no effect: there is no such population"
+                found[f"{key}.{name}"] = "there is no such population"
         return found
 
     def _described_parameters(self, population: Population) -> dict[str, Values]:

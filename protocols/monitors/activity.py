@@ -3,6 +3,7 @@
 import numpy as np
 
 from eilab.models.core.arrays import FloatArray
+from eilab.models.results.input_currents import recurrent_sums
 from eilab.models.results.recording import ACTIVITY, STATE_INPUT_KEYS, Recording
 from eilab.protocols.monitors.base import Monitor, Piece, Rig
 
@@ -66,11 +67,5 @@ class ActivityMonitor(Monitor):
             own = inputs[:, population.ids]
             bias = network.cell_parameters(population)["bias"]
             own[0, local] = np.broadcast_to(bias, population.size)[local]
-            for pathway in network.pathways:
-                if pathway.target == population:
-                    links = network.connections(pathway, local)
-                    carried = activity[pathway.source.ids][links.sources]
-                    carried *= links.weights
-                    row = 0 if links.excitatory else 1
-                    own[row] += np.bincount(links.targets, carried, population.size)
+            own += recurrent_sums(network, population, local, activity)
         return inputs

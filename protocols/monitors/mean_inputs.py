@@ -8,7 +8,7 @@ import numpy as np
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import draw_sample
-from eilab.models.results.input_currents import summed_weights
+from eilab.models.results.input_currents import Pulses, recurrent_sums, summed_weights
 from eilab.models.results.recording import INPUT_KEYS, Recording
 from eilab.protocols.monitors.base import Monitor, Piece, Rig
 
@@ -75,14 +75,5 @@ class MeanInputMonitor(Monitor):
         weights = summed_weights(
             self._rig.inputs, population, self._start, reached, network.timestep
         )
-        for pathway in (each for each in network.pathways if each.target == population):
-            links = network.connections(pathway, sample)
-            spikes = recording.spike_counts[pathway.source.ids][links.sources]
-            weights[0 if links.excitatory else 1] += np.bincount(
-                links.targets, spikes * links.weights, population.size
-            )
-        cells, area = network.cell_parameters(population), network.cell(population).pulse_area
-        if area is None:
-            return (weights * cells["cm"])[:, sample]
-        decays = [np.full(population.size, cells[f"tau_syn_{side}"]) for side in "EI"]
-        return (weights * area * decays)[:, sample]
+        weights += recurrent_sums(network, population, sample, recording.spike_counts)
+        return weights[:, sample] * Pulses.of(network, sample + population.first_id).charge

@@ -26,8 +26,7 @@ class Tangent:
 
     def __init__(self, network: Network) -> None:
         self._weights_times = product_with(weight_matrix(network)[0], np.float32)
-        taus = [(network.cell_parameters(each)["tau"], each.size) for each in network.populations]
-        self._leak = 1 / np.concatenate([np.broadcast_to(*each) for each in taus])
+        self._leak = 1 / network.all_parameters()["tau"]
         self._span = 2 * network.timestep
         start = derive_generator(network.seed, "tangent", network.trial).normal(size=network.size)
         self._start = self._vector = start / _length(start)

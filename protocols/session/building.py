@@ -39,8 +39,7 @@ def build_network(
         )
         populations = {}
         for each in network.populations:
-            model = network.cell_model(each)
-            cell = getattr(sim, model.name)(**model.parameters)
+            cell = getattr(sim, network.cell(each).name)(**network.cell_parameters(each))
             variables = [key for key in ("v", "active", "x") if key in cell.default_initial_values]
             initial = dict.fromkeys(variables, network.initial_state(each))
             populations[each.name] = sim.Population(

@@ -226,7 +226,7 @@ def mixed(sim):
 
 def test_a_model_mixes_cell_types_and_its_inputs_follow_their_neurons():
     network = network_of(mixed)
-    kinds = {each.name: network.cell_model(each).name for each in network.populations}
+    kinds = {each.name: network.cell(each).name for each in network.populations}
     assert kinds == {
         "first_E": "IF_curr_delta",
         "first_I": "IF_curr_delta",

@@ -66,6 +66,14 @@ def test_silence_does_not_pass_for_balance(concluded):
     assert [note.id for note in found.notes].count("homeostasis.died") == 2
 
 
+@pytest.mark.parametrize(("regime", "is_noted"), [("depression", True), ("potentiation", False)])
+def test_a_regime_that_both_steps_replace_is_noted_unless_it_is_the_default(regime, is_noted):
+    protocol = {"kind": "homeostasis", "regime": regime, "potentiation": 0.2, "depression": 0.2}
+    experiment = read_draft({"extends": "lattice", "protocol": protocol}).check(SMALL)
+    notes = experiment.protocol.design(experiment.model).notes
+    assert ("settings.no-effect" in [note.id for note in notes]) == is_noted
+
+
 def test_a_linear_network_has_the_dynamic_range_of_a_straight_line(concluded):
     found = concluded(LINEAR, {"protocol.activity": [0.2, 1, 3, 4.8, 20]})
     curve = found.tables["responses"]

@@ -170,8 +170,8 @@ def _core(theory: CoreTheory) -> dict[str, Any]:
 
 
 def _binary_caveats(network: Network) -> list[Note]:
-    cells = map(network.cell_parameters, network.populations)
-    if any(np.any(each["bias"] > each["threshold"]) for each in cells):
+    cells = network.all_parameters()
+    if np.any(cells["bias"] > cells["threshold"]):
         return []
     text = "The drive brings no neuron over threshold, so the network never leaves its silence."
     return [Note("theory.drive-under-threshold", text)]

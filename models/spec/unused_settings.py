@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eilab.models.core.consulted import NO_EFFECT, no_effect
+from eilab.models.core.notes import Note
 from eilab.models.inputs.drives import Drive
 from eilab.models.inputs.sources import VoltageNoise, is_poisson
 from eilab.models.spec.cell_kinds import CELL_KINDS
@@ -33,14 +35,14 @@ def shadowed_settings(network: "Network", synapses: Synapses, drive: Drive) -> d
         winners.update(names[:1])
         losers |= {name: names[0] for name in names[1:] if given[name] != defaults.get(name)}
     found = {
-        name: f"{name} has no effect: settings such as {winner} replace it everywhere"
+        name: f"settings such as {winner} replace it everywhere"
         for name, winner in losers.items()
         if name not in winners
     }
     for pathway in (each for each in network.pathways if each.own_delays):
         for key, delay in synapses.given("delay", pathway.source.name, pathway.target.name).items():
             if delay not in (Synapses().delay, network.timestep):
-                found[key] = f"{key} has no effect: the links have delays of their own"
+                found[key] = "the links have delays of their own"
     return found
 
 
@@ -66,33 +68,34 @@ def _candidates(network: "Network", synapses: Synapses, drive: Drive) -> Iterato
                 }
 
 
-def idle_settings(network: "Network", synapses: Synapses, drive: Drive) -> dict[str, str]:
+def unused_settings(network: "Network", synapses: Synapses, drive: Drive) -> dict[str, str]:
     """The keys that adjust something which the network does not have, each with the reason."""
-    reasons = dict(_idle_drive(network, drive)) | dict(_idle_synapses(network, synapses))
-    reasons |= dict(_idle_cells(network))
-    return {key: f"{key} has no effect: {reason}" for key, reason in reasons.items()}
+    reasons = dict(_unused_drive(network, drive)) | dict(_unused_synapses(network, synapses))
+    return reasons | dict(_unused_cells(network))
 
 
-def late_settings(drive: Drive, inputs: Mapping[str, Any], end: float) -> Iterator[str]:
+def late_settings(drive: Drive, inputs: Mapping[str, Any], end: float) -> Iterator[Note]:
     """A note for each key that gives a time after its input stops, or after `end` in ms."""
-    tables = {"drive": drive, **{f"drive.to.{name}": own for name, own in drive.to.items()}}
-    tables |= {f"inputs.{name}": table for name, table in inputs.items()}
+    ended = f"the simulation ends at {end:.10g} ms"
+    tables = drive.tables() | {f"inputs.{name}": table for name, table in inputs.items()}
     for prefix, table in tables.items():
         for key in ("poisson_stop", "noise_stop", "start", "stop", "times"):
             given = getattr(table, key, None) or []
             last = np.hstack([0, *given]).max() if isinstance(given, list) else given
-            if last > end + 1e-9 or (key == "start" and last > end - 1e-9):
-                whole = "has no effect" if key != "times" else "has times without effect"
-                yield f"{prefix}.{key} {whole}: the simulation ends at {end:.10g} ms"
-            elif key == "times" and last > (stop := getattr(table, "stop", None) or end):
-                yield f"{prefix}.times has times without effect: the input stops at {stop:.10g} ms"
+            is_late = last > end + (-1e-9 if key == "start" else 1e-9)
+            stop = getattr(table, "stop", None) or np.inf
+            if key != "times" and is_late:
+                yield no_effect(f"{prefix}.{key}", ended)
+            elif key == "times" and (is_late or last > stop):
+                reason = ended if is_late else f"the input stops at {stop:.10g} ms"
+                yield Note(NO_EFFECT, f"{prefix}.times has times without effect: {reason}.")
 
 
 def _asks_for_something(table: Any, key: str) -> bool:
     return getattr(table, key, None) not in (None, _NEUTRAL.get(key))
 
 
-def _idle_drive(network: "Network", drive: Drive) -> Iterator[tuple[str, str]]:
+def _unused_drive(network: "Network", drive: Drive) -> Iterator[tuple[str, str]]:
     named = {id(each) for inputs in network.named_inputs.values() for each in inputs}
     inputs = [each for each in network.inputs if id(each) not in named]
     noisy = {each.target for each in inputs if isinstance(each.source, VoltageNoise)}
@@ -102,10 +105,9 @@ def _idle_drive(network: "Network", drive: Drive) -> Iterator[tuple[str, str]]:
         own = drive.for_population(name)
         # A factor of 0 silences the drive, which is an effect.
         driven |= {name} if own.rate or own.activity else set()
-    tables = [("drive", drive, everyone)]
-    tables += [(f"drive.to.{name}", own, {name}) for name, own in drive.to.items()]  # type: ignore[misc]
     what = "Poisson drive" if network.records("v") else "drive.activity"
-    for prefix, table, reached in tables:
+    for prefix, table in drive.tables().items():
+        reached = everyone if table is drive else {prefix.removeprefix("drive.to.")}
         subject = "there is" if table is drive else f"{min(reached)} has"
         for key in (*_OF_POISSON, "scale_with_indegree"):
             is_default = key == "weight" and not network.records("spikes") and table.weight == 1
@@ -115,7 +117,7 @@ def _idle_drive(network: "Network", drive: Drive) -> Iterator[tuple[str, str]]:
             yield f"{prefix}.noise_stop", f"{subject} no drive.noise"
 
 
-def _idle_synapses(network: "Network", synapses: Synapses) -> Iterator[tuple[str, str]]:
+def _unused_synapses(network: "Network", synapses: Synapses) -> Iterator[tuple[str, str]]:
     pairs = {(pathway.source.name, pathway.target.name) for pathway in network.pathways}
     tables: dict[str, PathwaySynapses] = {} if pairs else {"synapses": synapses}
     for source, outgoing in synapses.sources.items():
@@ -133,7 +135,7 @@ def _idle_synapses(network: "Network", synapses: Synapses) -> Iterator[tuple[str
                 yield f"{prefix}.{key}", "the wiring has no such links"
 
 
-def _idle_cells(network: "Network") -> Iterator[tuple[str, str]]:
+def _unused_cells(network: "Network") -> Iterator[tuple[str, str]]:
     general = CELL_KINDS[network.neuron.kind]
     in_use = {key for each in network.populations for key in network.cell(each).keys}
     for key, default in general.defaults.items():
