@@ -21,12 +21,14 @@ class Estimate:
 
     value: float
     half_width: float
-    """Of the 95% confidence interval; 0 for a value that is not random."""
+    """The half-width of the 95% confidence interval. It is 0 for a value that is not random."""
     count: int = 1
 
     @classmethod
     def mean_of(cls, realisations: ArrayLike) -> "Estimate":
-        """Undefined if any of the values is: the rest would be a biased sample."""
+        """The mean with Student's interval. It is undefined if any value is, as the rest are
+        biased.
+        """
         values = np.asarray(realisations, float)
         if len(values) < 2:
             return cls(float(values[0]) if len(values) else math.nan, math.nan, len(values))
@@ -35,7 +37,7 @@ class Estimate:
 
     @classmethod
     def share_of(cls, successes: int, count: int) -> "Estimate":
-        """With the longer side of Clopper and Pearson's interval, which never has no width."""
+        """A share, with the longer side of the Clopper-Pearson interval, whose width is never 0."""
         if not count:
             return cls(math.nan, math.nan, 0)
         share, failures, tail = successes / count, count - successes, (1 - CONFIDENCE) / 2
@@ -58,14 +60,16 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Criterion:
-    """The values that would bear a claim out, ends included."""
+    """The range of values that would bear a claim out, ends included."""
 
     low: float
     high: float
     text: str
 
     def judge(self, estimate: Estimate) -> str:
-        """Reproduced if the whole confidence interval is inside, partly if only the value is."""
+        """The verdict: reproduced if the whole interval is in the range, partly if only the value
+        is.
+        """
         value, margin = estimate.value, estimate.half_width
         if not (math.isfinite(value) and self.low <= value <= self.high):
             return NOT
@@ -104,7 +108,7 @@ class Claim:
     paper: str
     """The paper's value or words, and where they stand."""
     figure: str
-    """The figure that shows it. The checks see the sweeps of that figure."""
+    """The figure that shows the claim. The checks see the sweeps of that figure."""
     checks: tuple[Check, ...]
 
 

@@ -1,4 +1,4 @@
-"""What a study's figures and claims are functions of."""
+"""The results of a study's sweeps, from which its figures and claims are computed."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -24,15 +24,17 @@ class SweepResults:
     """
 
     table: pd.DataFrame
-    """As in results.csv."""
+    """The rows of results.csv."""
     recording: Callable[[str], Recording] = _unavailable
-    """If the sweep keeps spikes. Trials lie end to end in it."""
+    """Gives a point's recording, with trials end to end, if the sweep keeps spikes."""
     trials: Callable[[str], list[Trial]] = _unavailable
-    """If the sweep keeps spikes: each on its own clock, with its labels."""
+    """Gives a point's trials, each on its own clock and with its labels, if the sweep keeps
+    spikes.
+    """
     tables: Callable[[str], dict[str, pd.DataFrame]] = _unavailable
-    """The protocol's tables by name, such as trial-averaged responses."""
+    """Gives a point's protocol tables by name, such as trial-averaged responses."""
     network: Callable[[str], Network] = _unavailable
-    """With the point's settings and seed, before any rewiring by the protocol."""
+    """Gives the network with a point's settings and seed, before any rewiring by the protocol."""
 
     def at(self, values: Mapping[str, Any]) -> pd.DataFrame:
         """The rows with these values, in order of repeat. Raises LookupError if there are none.
@@ -61,4 +63,4 @@ class SweepResults:
 
 
 Results = Mapping[str, SweepResults]
-"""By the sweep's name."""
+"""The results of each sweep, by the sweep's name."""

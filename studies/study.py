@@ -1,4 +1,4 @@
-"""What a study is made of. A package with a module `study` that has a `STUDY` is one."""
+"""The parts of a study. A study is a package whose module `study` has a `STUDY`."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -22,15 +22,15 @@ class StudySweep:
 
     preset: str
     full: Mapping[str, Any]
-    """Laid over the preset, at every size."""
+    """The settings that are laid over the preset at every size."""
     tiny: Mapping[str, Any]
-    """Laid over `full` for a trial that takes seconds."""
+    """The settings that are laid over `full` for a trial run that takes seconds."""
     default: Mapping[str, Any] = field(default_factory=dict)
-    """Laid over `full` to fit the default's half hour."""
+    """The settings that are laid over `full` to fit the default size's half hour."""
     smaller: str = ""
     """What `default` gives up, in words."""
     backend: str = "native"
-    """The fastest that can run it."""
+    """The fastest backend that can run the sweep."""
 
     def __post_init__(self) -> None:
         if bool(self.default) != bool(self.smaller):
@@ -52,7 +52,7 @@ class Drawing:
 class StudyFigure:
     title: str
     sweeps: tuple[str, ...]
-    """Those that it needs; there may be none."""
+    """The names of the sweeps that the figure needs, which may be none."""
     draw: Callable[[Results], Drawing]
 
 
@@ -63,7 +63,7 @@ class Study:
     figures: Mapping[str, StudyFigure]
     claims: tuple[Claim, ...]
     notes: tuple[str, ...] = ()
-    """What a reader should know at any size."""
+    """Notes that a reader should know at any size."""
 
 
 def study_names() -> list[str]:

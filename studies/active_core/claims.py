@@ -72,7 +72,7 @@ def _decay_over_simulated(point: Point, theory: str) -> float:
 def _worst_error(
     table: Callable[[Results], pd.DataFrame], theory: str, criterion: Criterion
 ) -> Measure:
-    """Over the drives and the two populations."""
+    """A measure of the theory's worst error over the drives and the two populations."""
 
     def measure(results: Results) -> Estimate:
         errors = (

@@ -33,9 +33,9 @@ GREATER, CLEARLY_GREATER, CLEARLY_LESS = at_least(1), at_least(2), at_most(0.5)
 LINEAR, NEARLY_ALL = at_least(0.9), at_least(0.9)
 AGREES, A_GROUP = at_most(0.1), at_least(0.1)
 HOLDS, FAILS = at_most(10), at_least(10)
-"""For the size of an error in per cent."""
+"""The criteria that a theory holds or fails, on the size of its error in per cent."""
 AT_PAPERS_SIZE, AT_SMALL_K = between(-5, 5), between(-8, 8)
-"""For the error of the Fokker-Planck rates in per cent. The paper gives no number."""
+"""The criteria on the error of the Fokker-Planck rates in per cent. The paper gives no number."""
 
 
 def near(value: float) -> Criterion:
@@ -43,7 +43,7 @@ def near(value: float) -> Criterion:
 
 
 def of_rows(name: str, value: str | Callable[[pd.DataFrame], pd.Series]) -> Measure:
-    """A column of a variant's summaries, or a function of them."""
+    """A measure of a column of a variant's summaries, or of a function of them."""
 
     def measure(results: Results) -> Estimate:
         table = rows(results, name)
@@ -57,7 +57,7 @@ def of_points(name: str, value: Callable[[Point], float]) -> Measure:
 
 
 def of_repeats(table: pd.DataFrame, value: Callable[[pd.DataFrame], float]) -> Estimate:
-    """One value from all the rows of each network."""
+    """An estimate from one value for each network, computed from all of that network's rows."""
     return Estimate.mean_of([value(each) for _, each in table.groupby("repeat")])
 
 
@@ -66,7 +66,7 @@ def quiescent_share(table: pd.DataFrame) -> pd.Series:
 
 
 def worst(estimates: Iterable[Estimate], criterion: Criterion) -> Estimate:
-    """Of those with the worst verdict, the furthest from 0."""
+    """The estimate with the worst verdict, and among several such the furthest from 0."""
     order = [REPRODUCED, PARTLY, NOT]
     return max(
         estimates,

@@ -1,4 +1,4 @@
-"""Figs. 2-5."""
+"""Draws the paper's Figs. 2-5."""
 
 import numpy as np
 import pandas as pd
@@ -58,7 +58,7 @@ def _mean_inputs(axes: Axes, point: Point, population: str) -> pd.DataFrame:
 
 
 def _quiescent_degrees(linear: Axes, logarithmic: Axes, results: Results) -> pd.DataFrame:
-    """The wiring is the same at every phi."""
+    """Draw the degrees of the quiescent neurons at each phi, all on the same wiring."""
     names = {v.power_law(phi=phi): f"Quiescent, phi {phi:g}" for phi in v.PHIS}
     found = {names[name]: neurons(point) for name, point in first_points(results, *names).items()}
     degrees = next(iter(found.values()))["degree"]
@@ -113,7 +113,7 @@ def draw_2(results: Results) -> Drawing:
 
 
 def _gain(axes: Axes, table: pd.DataFrame, curves: dict[str, tuple[str, str]]) -> pd.DataFrame:
-    """`curves` has the style and the label for each key of the summary."""
+    """Draw rates against the drive. `curves` has the style and the label for each summary key."""
     for key, (style, label) in curves.items():
         for name, colour in POPULATION_COLOURS.items():
             shared = key in (q.EQ_2, q.EQ_4)  # E and I have one line, with the paper's strengths

@@ -71,7 +71,7 @@ def _irregularity(axes: Axes, balance: Balance) -> pd.DataFrame:
 
 
 def activity(raster: Axes, course: Axes, balance: Balance) -> pd.DataFrame:
-    """Figs. 1D and 5A."""
+    """Draw a raster and the activity over time (Figs. 1D and 5A)."""
     recording = balance.recording
     sample = draw_sample(recording.size, _RASTER_NEURONS, balance.network.seed, "raster")
     draw_raster(raster, recording, np.sort(sample), SHOWN_MS)
@@ -92,7 +92,9 @@ def activity(raster: Axes, course: Axes, balance: Balance) -> pd.DataFrame:
 
 
 def _rates(axes: Axes, balance: Balance) -> pd.DataFrame:
-    """The quiescent neurons stand in a bar of their own, left of the others."""
+    """Draw the distribution of rates, with the quiescent neurons in a bar of their own at the
+    left.
+    """
     relative = balance.outputs[balance.active] / balance.outputs.mean()
     edges = np.arange(-2.4, 1.5, 0.2)
     logs = np.full(len(balance.outputs), np.inf)
@@ -119,7 +121,7 @@ def _response(axes: Axes, table: pd.DataFrame, binary: bool) -> pd.DataFrame:
 
 
 def _hallmarks(axes: Sequence[Axes], results: Results, name: str) -> dict[str, pd.DataFrame]:
-    """On axes in the order of `_PANELS`."""
+    """Draw one variant's hallmarks, on axes in the order of `_PANELS`."""
     balance = first_points(results, name)[name].balance()
     course, spread, cvs, raster, population, rates, gain = axes
     return {
@@ -147,7 +149,9 @@ def draw_1(results: Results) -> Drawing:
 
 
 def _side_by_side(results: Results, figures: Mapping[str, str], lead: str) -> Drawing:
-    """A column for each variant, by the paper's number of its figure."""
+    """Draw a column of hallmarks for each variant in `figures`, which has its number in the
+    paper.
+    """
     names = list(first_points(results, *figures))
     figure, axes = new_figure(len(_PANELS), len(names), 13.5)
     found = {

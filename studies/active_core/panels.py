@@ -32,7 +32,7 @@ def legend(axes: Axes, **options: Any) -> None:
 
 
 def logarithmic(axis: Axis, subs: tuple[int, ...] = (1,)) -> None:
-    """Plain numbers at these multiples of the powers of ten."""
+    """Make an axis logarithmic, with plain numbers at these multiples of the powers of ten."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
     axis.set_major_locator(LogLocator(subs=subs))
     axis.set_minor_locator(NullLocator())
@@ -44,21 +44,21 @@ def stack(tables: Mapping[Any, pd.DataFrame], key: str = "variant") -> pd.DataFr
 
 
 def remove_empty(axes: Sequence[Axes]) -> None:
-    """The tiny size runs only some of the variants."""
+    """Remove the axes without data, since the tiny size runs only some of the variants."""
     for each in axes:
         if not each.has_data():
             each.remove()
 
 
 def some(table: pd.DataFrame) -> pd.DataFrame:
-    """Evenly spaced rows. A neuron's number says nothing of it but its population."""
+    """An even sample of the rows. It is fair, as a neuron's number tells only its population."""
     return table.iloc[:: max(1, len(table) // DOTS)]
 
 
 def histogram(
     axes: Axes, values: ArrayLike, edges: FloatArray, colour: str, **style: Any
 ) -> pd.DataFrame:
-    """In per cent of all the values, those outside the edges too."""
+    """Draw a histogram in per cent of all the values, including those outside the edges."""
     shares = 100 * np.histogram(values, edges)[0] / max(np.size(values), 1)
     axes.stairs(shares, edges, color=colour, linewidth=0 if style.get("fill") else 1.2, **style)
     return pd.DataFrame({"from": edges[:-1], "to": edges[1:], "per_cent": shares})
@@ -67,7 +67,7 @@ def histogram(
 def means(
     axes: Axes, table: pd.DataFrame, x: str, y: str, colour: str, style: str = "o", **options: Any
 ) -> pd.DataFrame:
-    """Over the networks. Markers get their 95% intervals, and bare lines none."""
+    """Draw means over the networks. Markers get their 95% intervals, and bare lines none."""
     found = average(table.sort_values(x), [x], [y])
     errors = found[y + HALF_WIDTH] if "o" in style else None
     options = {"markersize": 4, "linewidth": 1.1, "capsize": 2} | options
@@ -76,7 +76,7 @@ def means(
 
 
 def core_degrees(axes: Axes, point: Point) -> pd.DataFrame:
-    """Fig. 4A: the bars are measured, and the lines are the two readings of Eq. 3."""
+    """Draw Fig. 4A: the bars are measured, and the lines are the two readings of Eq. 3."""
     shares = core_degree_shares(point)
     ends = np.searchsorted(shares["printed"].cumsum(), [1e-4, 0.9]).tolist()
     within = core(point)["core_degree"]
@@ -94,7 +94,7 @@ def core_degrees(axes: Axes, point: Point) -> pd.DataFrame:
 
 
 def rate_by_inputs(axes: Axes, point: Point) -> pd.DataFrame:
-    """Figs. S2 and S15, with the rate that a constant input gives."""
+    """Draw rate against input (Figs. S2 and S15), with the rate that a constant input gives."""
     dots = some(core(point))[[*SIDE_COLOURS, "output"]].rename(columns={"output": "rate_hz"})
     for side, colour in SIDE_COLOURS.items():
         style = {"markersize": 2.5, "mew": 0, "rasterized": True, "label": side.capitalize()}

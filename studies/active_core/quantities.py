@@ -1,4 +1,4 @@
-"""What both the figures and the claims work out from one network."""
+"""Quantities that both the figures and the claims compute from one network."""
 
 import math
 from functools import lru_cache
@@ -18,7 +18,7 @@ EQ_2, EQ_4 = "theory.balance.rate_hz", "theory.balance.measured_core_rate_hz"
 
 
 def error(table: pd.DataFrame, theory: str, population: str) -> pd.Series:
-    """Of a predicted rate, in per cent of the simulated one."""
+    """The error of a predicted rate, in per cent of the simulated rate."""
     simulated = CORE_RATE if theory == EQ_4 else RATE
     return 100 * (table[f"{theory}.{population}"] / table[f"{simulated}.{population}"] - 1)
 
@@ -32,7 +32,7 @@ def line(x: pd.Series, y: pd.Series) -> tuple[float, float]:
 
 
 def input_line(point: Point, population: str, active: bool) -> tuple[float, float]:
-    """Fig. 2A: mean inhibition against mean excitation."""
+    """The slope and the intercept of mean inhibition against mean excitation (Fig. 2A)."""
     table = neurons(point)
     group = table[(table["population"] == population) & (table["active"] == active)]
     return line(group["excitation"], group["inhibition"])
@@ -58,7 +58,9 @@ def core_degree_shares(point: Point) -> pd.DataFrame:
 
 
 def gaussian_shares(values: pd.Series) -> pd.DataFrame:
-    """Of each whole count, measured and in a Gaussian of the same mean and s.d. (Fig. S14)."""
+    """The share of each whole count, measured and in a Gaussian of equal mean and s.d. (Fig.
+    S14).
+    """
     counts = np.arange(values.max() + 1)
     below = ndtr((counts + 0.5 - values.mean()) / max(values.std(), 1e-9))
     measured = np.bincount(values) / len(values)
@@ -68,7 +70,7 @@ def gaussian_shares(values: pd.Series) -> pd.DataFrame:
 
 
 def distance(shares: pd.DataFrame, predicted: str) -> float:
-    """Kolmogorov's: the greatest difference of the cumulative distributions."""
+    """The Kolmogorov distance: the greatest difference between the cumulative distributions."""
     return float((shares["measured"] - shares[predicted]).cumsum().abs().max())
 
 

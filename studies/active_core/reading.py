@@ -1,4 +1,4 @@
-"""From the sweeps to a variant's rows, and from a point to its neurons."""
+"""Reads a variant's rows from the sweeps, and a table of neurons from a point."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,7 +14,7 @@ from eilab.studies.active_core.sweeps import BINARY_DRIVE, DRIVE, NAME, SAMPLE, 
 from eilab.studies.results import Results, SweepResults
 
 PAPER = "Fig. 1"
-"""Stands beside the names of the variants, for the network of the paper's size."""
+"""The name of the network of the paper's size, used like the name of a variant."""
 POPULATIONS = ("E", "I")
 _CACHED_POINTS = 256
 
@@ -59,7 +59,10 @@ def first_points(results: Results, *names: str) -> dict[str, Point]:
 
 
 def response(results: Results, name: str) -> pd.DataFrame:
-    """`repeat`, `drive`, and the rates or activities `E` and `I`, at the greatest K that ran."""
+    """The response to the drive at the greatest K that ran.
+
+    The columns are `repeat`, `drive`, and the rates or activities `E` and `I`.
+    """
     binary = name in v.BINARY_DRIVES
     table = results["paper" if name == PAPER else "binary" if binary else "responses"].table
     if name != PAPER:
@@ -123,7 +126,7 @@ def core(point: Point) -> pd.DataFrame:
 @dataclass(frozen=True)
 class Fluctuations:
     net_sd: float
-    """Over time and in thresholds, averaged over a sample of the active neurons."""
+    """The s.d. of net input over time in thresholds, averaged over a sample of active neurons."""
     correlations: dict[str, InputCorrelations]
 
 

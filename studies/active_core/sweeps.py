@@ -15,7 +15,9 @@ _KEPT = _COMMON | {"sweep.spikes": True, "record.input_traces": 10, "record.inte
 _FEWER = {"sweep.repeats": 3}
 
 _UNGUARDED = {"protocol.max_rate": 10_000}
-"""Where a condition is broken, firing without bound is a result and must not fail the point."""
+"""Lifts the limit on rates. Where a condition is broken, runaway firing is a result, not a
+failure.
+"""
 _SYNCHRONOUS = _UNGUARDED | {"protocol.duration": 300}
 
 _TINY_K = 16

@@ -34,7 +34,9 @@ def _is_linear(table: pd.DataFrame) -> bool:
 
 
 def _hallmarks(name: str) -> Check:
-    """The linear response counts where the paper shows it."""
+    """A check of a variant's hallmarks. The linear response counts only where the paper shows
+    it.
+    """
 
     def measure(results: Results) -> Estimate:
         table = rows(results, name).set_index("repeat")

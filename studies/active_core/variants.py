@@ -8,9 +8,9 @@ PAPERS_K, PAPERS_DRIVE, PAPERS_EXPONENT, PAPERS_PHI = 400, 15, 2.6, 2
 OTHER_EXPONENTS, PHIS, PHIS_BY_EXPONENT = (1, 2, 3), (1.2, 1.5, 2, 3), (1.5, 2, 3)
 NEURONS_PER_K = 100
 _STEEPEST_LEAST_DEGREE = 1.1
-"""Over K, for exponent 3, which has no distribution at 0.95. It leaves K1 about as in Fig. 1."""
+"""K0 / K for exponent 3, which has no distribution at 0.95. It leaves K1 about as in Fig. 1."""
 _LOW_LEAST_DEGREE, _ITS_EXPONENT = 0.2, 1.7
-"""Fig. 5B's K0 = 80 has no distribution with an exponent over 1.79."""
+"""K0 / K and the exponent for Fig. 5B, whose K0 = 80 allows no exponent over 1.79."""
 
 
 def power_law(exponent: float = PAPERS_EXPONENT, phi: float = PAPERS_PHI) -> str:
@@ -34,9 +34,9 @@ UNMATCHED = "E-I correlation 0.2"
 RESIZED = "Another size"
 
 WITH_RESPONSE = (REFERENCE, *EXPONENTS, WEAKLY_CORRELATED, SMOOTH)
-"""Those of integrate-and-fire cells for which the paper shows all five hallmarks."""
+"""The variants with integrate-and-fire cells for which the paper shows all five hallmarks."""
 BINARY_DRIVES = {HOMOGENEOUS: 0.1, BINARY: 0.08}
-"""uext in Figs. S1 and S8."""
+"""The paper's drive uext in Figs. S1 and S8."""
 
 
 def _sized(k: int) -> Settings:
@@ -68,7 +68,10 @@ def _other_wirings(k: int) -> dict[str, Settings]:
 
 
 def _changes() -> dict[str, Settings]:
-    """To the network of Fig. 1. The paper gives no widths for Fig. S17's drive."""
+    """Each variant's changes to the network of Fig. 1.
+
+    The paper gives no widths for the drive of Fig. S17.
+    """
     normal = {"distribution": "normal", "mean": PAPERS_DRIVE, "min": 0}
     return {
         **{name: {"network.degree_correlation": r} for name, r in DEGREE_CORRELATIONS.items()},
@@ -94,17 +97,19 @@ def _changes() -> dict[str, Settings]:
 
 
 def spiking_variants(k: int) -> dict[str, Settings]:
-    """Laid over the preset active-core."""
+    """The settings of each spiking variant, to lay over the preset active-core."""
     changed = {name: scale_free(k) | change for name, change in _changes().items()}
     return _power_laws(k) | _other_wirings(k) | changed
 
 
 def binary_variants(k: int) -> dict[str, Settings]:
-    """Laid over the preset active-core-binary."""
+    """The settings of each binary variant, to lay over the preset active-core-binary."""
     return {HOMOGENEOUS: _sized(k) | {"network.kind": "erdos-renyi"}, BINARY: scale_free(k)}
 
 
 def binary_drive(uext: float, k: int) -> float:
-    """What gives the paper's input of uext sqrt(400) at this K. Its own uext would not reach the
-    threshold at K = 100."""
+    """The drive that gives the paper's input of uext sqrt(400) at this K.
+
+    The paper's own uext would not reach the threshold at K = 100.
+    """
     return round(uext * (PAPERS_K / k) ** 0.5, 6)

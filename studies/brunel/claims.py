@@ -25,7 +25,9 @@ def _mean(state: str, column: str) -> Measure:
 
 
 def _ratio(above: tuple[str, str], below: tuple[str, str]) -> Measure:
-    """Network by network, since a repeat has the same wiring in every state."""
+    """A measure of a ratio, taken network by network, since a repeat has one wiring in all
+    states.
+    """
     return lambda found: Estimate.mean_of(_in_state(found, *above) / _in_state(found, *below))
 
 

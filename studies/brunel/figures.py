@@ -1,4 +1,4 @@
-"""The four states, and the plane of g and drive."""
+"""Draws the four states, and the plane of g and drive."""
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,9 @@ _REGULAR_SHOWN_MS = 30.0
 
 
 def _excerpt(recording: Recording, length: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The first neurons' spikes, and the network's rate. The wiring makes them a random sample."""
+    """The first neurons' spikes, and the network's rate. Random wiring makes those a random
+    sample.
+    """
     shown = (recording.spike_neurons < _RASTER_NEURONS) & (
         recording.spike_times < recording.t_start + length
     )
@@ -66,7 +68,7 @@ def draw_states(results: Results) -> Drawing:
 
 
 def _mark_states(axes: Axes, g: Axis, drive: Axis) -> None:
-    """Each state's letter, on the tile nearest to it."""
+    """Write each state's letter on the tile nearest to it."""
     for letter, values in zip(_PANELS, STATES.values(), strict=True):
         x, y = (np.argmin(np.abs(np.array(a.values) - values[a.key])) for a in (g, drive))
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}

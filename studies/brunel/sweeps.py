@@ -17,7 +17,7 @@ STATES: dict[str, dict[str, float]] = {
     ASYNCHRONOUS: {G: 5, DRIVE: 2},
     SLOW: {G: 4.5, DRIVE: 0.9},
 }
-"""The four panels of the paper's Fig. 8."""
+"""The states in the four panels of the paper's Fig. 8."""
 
 _COMMON = {"record.voltages": 0, "protocol.warmup": "500 ms"}
 _TINY = {

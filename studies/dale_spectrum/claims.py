@@ -36,7 +36,9 @@ from eilab.studies.results import Results
 Measure = Callable[[Results], Estimate]
 _HALF = "spectrum.share_within.half"
 _CLEAR = 3
-"""Radii. Nearer the disc, an outlier wanders by as much as the local outliers do."""
+"""The radii beyond which an outlier is clear of the disc. Nearer, it wanders as local outliers
+do.
+"""
 
 
 def by_repeat(rows: pd.DataFrame, statistic: Callable[[pd.DataFrame], float]) -> Estimate:
@@ -104,7 +106,9 @@ def _within_half(density: float, less_theory: bool = False) -> Measure:
 
 
 def _moved(name: str) -> Measure:
-    """The furthest that an eigenvalue of ADP, other than its zero, is from one of ADP + uv."""
+    """A measure of how far ADP's eigenvalues, other than its zero, lie at most from those of ADP +
+    uv.
+    """
 
     def measure(results: Results) -> Estimate:
         sweep, distances = results["discs"], []

@@ -53,7 +53,7 @@ def _dots(axes: Axes, means: pd.DataFrame, x: str, y: str, colour: str, face: st
 
 
 def _example(axes: Axes, sweep: SweepResults, rows: pd.DataFrame) -> pd.DataFrame:
-    """The first repeat's eigenvalues."""
+    """Draw the first repeat's eigenvalues."""
     table = sweep.tables(rows["point"].iloc[0])["eigenvalues"]
     draw_eigenvalues(
         axes, table["real"], table["imag"], table["kind"], rows[THEORY + RADIUS].iloc[0]
@@ -62,7 +62,7 @@ def _example(axes: Axes, sweep: SweepResults, rows: pd.DataFrame) -> pd.DataFram
 
 
 def _over_density(outliers: Axes, radii: Axes, rows: pd.DataFrame, varied: str) -> pd.DataFrame:
-    """A curve for each size of the `varied` key."""
+    """Draw outliers and radii against density, with a curve for each size of the `varied` key."""
     columns = [OUTLIER, RADIUS, SECOND, THEORY + OUTLIER, THEORY + RADIUS]
     means, fine = average(rows, [PANEL, varied, DENSITY], columns), np.linspace(0, 1, 101) ** 2
     for (value, part), colour in zip(
@@ -144,7 +144,7 @@ def draw_3(results: Results) -> Drawing:
 
 
 def _paths(panels: list[Axes], rows: pd.DataFrame, key: str, label: str) -> pd.DataFrame:
-    """The share of local outliers along kappa, with a panel for each value of the key."""
+    """Draw the share of local outliers along kappa, with a panel for each value of the key."""
     means = average(rows, [PANEL, key, ROW_SUM, MEAN_E], [BEYOND])
     top = 105 * (means[BEYOND] + means[BEYOND + HALF_WIDTH]).max()
     for axes, (value, part) in zip(panels, means.groupby(key), strict=False):

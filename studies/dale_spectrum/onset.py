@@ -19,7 +19,7 @@ from eilab.studies.results import Results
 from eilab.studies.study import Drawing
 
 _UNCLEAR = 0.05
-"""So near the critical tau, growth and decay take longer than the run."""
+"""The relative distance from the critical tau within which growth and decay outlast the run."""
 _COLOURS = dict(zip(("decays", "saturates", "fluctuates"), SERIES_COLOURS, strict=False))
 _COLOURS["undecided"] = SERIES_COLOURS[-1]
 

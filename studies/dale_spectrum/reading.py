@@ -1,4 +1,4 @@
-"""What both the figures and the claims read off the sweeps."""
+"""Quantities that both the figures and the claims read from the sweeps."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -22,7 +22,9 @@ def eigenvalues(sweep: SweepResults, point: str) -> np.ndarray:
 
 
 def projection_pairs(sweep: SweepResults, values: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """For each repeat, the point of Fig. 3 with these values, and that of ADP with the same A."""
+    """Pairs of points, one pair a repeat: that of Fig. 3 with these values, and ADP with the same
+    A.
+    """
     plain = sweep.at({PANEL: "3", MEAN_E: 0, ROW_SUM: "projection"})["point"]
     return list(zip(sweep.at({PANEL: "3", **values})["point"], plain, strict=True))
 
@@ -39,7 +41,9 @@ def rings(sweep: SweepResults, panel: str) -> pd.DataFrame:
 
 
 def simulations(sweep: SweepResults) -> pd.DataFrame:
-    """Each run, with the critical tau and the Jacobian's greatest real part of its own matrix."""
+    """A row for each run, with the critical tau and the Jacobian's greatest real part of its
+    matrix.
+    """
     keys, runs = [PANEL, "repeat"], sweep.at({KIND: "spontaneous"})
     spectra = sweep.at({KIND: "stability"})[[*keys, CRITICAL, "spectrum.rightmost"]]
     runs = runs[[*keys, TAU, "state", LYAPUNOV, FINAL]].merge(spectra, on=keys)

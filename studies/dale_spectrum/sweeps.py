@@ -17,13 +17,15 @@ BALANCED, INHIBITED, EXCITED = "Balanced", "Inhibition-dominated", "Excitation-d
 PROJECTED = {BALANCED: -4, INHIBITED: -6}
 """Fig. 3's inhibitory means, which the paper does not give."""
 INITIAL_SD = 0.01
-"""Small, so that the simulations test the stability of the rest and no other attractor's."""
+"""The s.d. of the initial state. It is small, so that runs test the stability of rest alone."""
 
 Point = dict[str, Any]
 
 
 def _matrix(panel: str, size: int, density: float, mean_i: float, sd_i: float) -> Point:
-    """80% excitatory with mean and s.d. 1, and no condition on the rows."""
+    """A matrix whose columns are 80% excitatory with mean and s.d. 1, with no condition on the
+    rows.
+    """
     point = {PANEL: panel, SIZE: size, SHARE: 0.8, DENSITY: density, ROW_SUM: "free"}
     return point | {MEAN_E: 1, MEAN_I: mean_i, SD_E: 1, SD_I: sd_i}
 
@@ -43,7 +45,9 @@ def _discs(
     few_densities: Sequence[float],
     ratios: Sequence[float] = (3, 4, 5, 8),
 ) -> list[Point]:
-    """The sizes are those of Fig. 1, of the curves over density, and of the radial densities."""
+    """The points for the discs. `sizes` are those of Fig. 1, the curves over density, and the
+    radial densities.
+    """
     single, size, large = sizes
     points = [_matrix("1", single, density, -1, 1) | {SHARE: 0} for density in densities]
     points.append(_matrix("2a", large, 0.99, -4.7, 4.7))
@@ -75,8 +79,11 @@ def _homotopy(
     densities: Sequence[float],
     kappas: Sequence[float],
 ) -> list[Point]:
-    """The sizes are those of Figs. 4b and 5, and `growing` are those of Fig. 4c. kappa is in units
-    of the excitatory s.d., and so equals `mean_e`."""
+    """The points for the local outliers.
+
+    `sizes` are those of Figs. 4b and 5, and `growing` are those of Fig. 4c. kappa is in units of
+    the excitatory s.d., and so equals `mean_e`.
+    """
     points = [each for size in growing for each in _balanced_path("4c", size, 0.5, (0, 0.5, 1))]
     for density in densities:
         points += _balanced_path("4b", sizes[0], density, kappas)
@@ -89,7 +96,9 @@ def _homotopy(
 
 
 def _onset(size: int, ratios: Sequence[float], duration: float) -> list[Point]:
-    """Each matrix's spectrum, and its activity at multiples of the predicted critical tau."""
+    """The points for each matrix's spectrum, and for its activity at multiples of the critical
+    tau.
+    """
     points = []
     for matrix in (
         _matrix(BALANCED, size, 0.2, -4, 4) | {ROW_SUM: "sparse"},

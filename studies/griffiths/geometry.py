@@ -1,4 +1,4 @@
-"""Fig. 1, which needs no simulation."""
+"""Draws Fig. 1, which needs no simulation."""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ _DISORDERS = (0, HETEROGENEOUS, 1)
 
 
 def _neurons(settings: Lattice) -> pd.DataFrame:
-    """Each neuron's place, and its count of inputs from each population."""
+    """Each neuron's position, and its count of inputs from each population."""
     wiring, layout = settings.realise(_SEED), settings.layout()
     table = pd.DataFrame(wiring.annotations())
     table["population"] = np.repeat([each.name for each in layout], [each.size for each in layout])

@@ -24,7 +24,9 @@ _MIDDLE = (FIRST + SECOND) / 2
 
 
 def _cv_between(extreme: str) -> Measure:
-    """Over the couplings that lie between the critical points wherever the tolerance puts them."""
+    """A measure of the extreme CV over the couplings that surely lie between the critical
+    points.
+    """
 
     def statistic(run: Run) -> float:
         return run.loc[FIRST + TOLERANCE : SECOND - TOLERANCE, "cv_isi"].agg(extreme, skipna=False)

@@ -1,4 +1,4 @@
-"""Figs. 2, A.1, B.2 and D.4."""
+"""Draws Figs. 2, A.1, B.2 and D.4."""
 
 import numpy as np
 import pandas as pd
@@ -26,13 +26,13 @@ from eilab.studies.study import Drawing
 _STATISTICS = {"activity": "Activity", "activity_sd": "S.d. of activity", "cv_isi": "CV"}
 _LABELS = {COUPLING: "Coupling", DISORDER: "Disorder", SIDE: "Side"}
 _SNAPSHOTS_AT = (0.05, 0.3, 1)
-"""As shares of the run."""
+"""The times of the snapshots, as shares of the run."""
 
 
 def draw_family(
     axes: Axes, means: pd.DataFrame, column: str, by: str, along: str = COUPLING
 ) -> dict[str, str]:
-    """A curve for each value of a key; gives their colours."""
+    """Draw a curve for each value of a key, and give their colours."""
     colours = curve_colours([f"{value:g}" for value in np.unique(means[by])])
     for colour, (_, rows) in zip(colours.values(), means.groupby(by), strict=True):
         draw_curve(axes, rows, Axis.of(rows, along, _LABELS[along]), column, colour)
@@ -52,7 +52,9 @@ def legend_in(axes: Axes, colours: dict[str, str], title: str) -> None:
 
 
 def _means(rows: pd.DataFrame) -> pd.DataFrame:
-    """A run that died has a CV only from its last moments, which is left out."""
+    """The means over repeats. The CV of a run that died covers only its last moments, and is left
+    out.
+    """
     rows = rows.assign(cv_isi=rows["cv_isi"].astype(float).where(rows["state"] == "active"))
     return average(rows, [DISORDER, COUPLING], [*_STATISTICS, "activity_spread"])
 

@@ -16,7 +16,7 @@ Run: TypeAlias = pd.DataFrame
 
 
 def plane(results: Results, response: str = "linear") -> pd.DataFrame:
-    """All disorders, at the side of the disordered networks."""
+    """The rows of all disorders, at the lattice side of the disordered networks."""
     rows = results["phases"].at({RESPONSE: response})
     return rows[rows[SIDE] == rows[rows[DISORDER] > 0][SIDE].iloc[0]]
 
@@ -26,7 +26,9 @@ def on_common_couplings(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def regular(results: Results) -> pd.DataFrame:
-    """The regular lattice at all sides, with the variance of its activity times its size."""
+    """The rows of the regular lattice at all sides, with the variance of its activity times its
+    size.
+    """
     rows = results["phases"].at({RESPONSE: "linear", DISORDER: 0})
     return rows.assign(scaled_variance=rows["neurons"] * rows["activity_sd"] ** 2)
 
@@ -42,7 +44,7 @@ def per_repeat(rows: pd.DataFrame, statistic: Callable[[Run], float]) -> pd.Seri
 
 
 def onset(run: Run) -> float:
-    """Halfway between the greatest coupling at which activity died and the next."""
+    """The coupling halfway between the greatest at which activity died and the next."""
     dead = np.flatnonzero(run["state"].isin(["silent", "fell silent"]))
     if not len(dead) or dead[-1] == len(run) - 1:
         return np.nan
@@ -57,7 +59,9 @@ def peak(values: pd.Series) -> float:
 
 
 def located(rows: pd.DataFrame, rule: Callable[[Run], float]) -> Estimate:
-    """The mean over repeats. Half the local step of the couplings is added to its interval."""
+    """A critical point, averaged over repeats. Half the local step of couplings widens its
+    interval.
+    """
     estimate = Estimate.mean_of(per_repeat(rows, rule))
     couplings = np.unique(rows[COUPLING])
     step = np.interp(estimate.value, couplings, np.gradient(couplings))

@@ -29,7 +29,9 @@ _EXPONENTIAL_TAIL = round(math.log(100), 1)
 
 
 def _judged(disorder: float, verdict: str) -> Measure:
-    """Each verdict already allows for the uncertainty of its ensemble."""
+    """A measure that counts the ensembles with this verdict. Each verdict allows for
+    uncertainty.
+    """
 
     def measure(results: Results) -> Estimate:
         verdicts = results["decay"].at({DISORDER: disorder})[VERDICT]
@@ -49,7 +51,7 @@ def _fall_of_exponent(results: Results) -> Estimate:
 
 
 def _gains(results: Results) -> pd.DataFrame:
-    """The dynamic range at disorder 1 less that at 0: a row for each repeat."""
+    """The dynamic range at disorder 1 less that at 0, with a row for each repeat."""
     regular, disordered = (
         results["response"].at({DISORDER: each}).pivot(index="repeat", columns=COUPLING)[RANGE]
         for each in (0, 1)
@@ -66,7 +68,9 @@ def _peak_of_range(low: float, high: float) -> Measure:
 
 
 def scaled(results: Results, disorder: float, regime: str, long: bool = False) -> pd.DataFrame:
-    """The points of Fig. 5a and b, or the `long` ones of Fig. 5c. Static is before any regime."""
+    """The points of Fig. 5a and b, or the `long` ones of Fig. 5c. Static means before any
+    scaling.
+    """
     regime = "potentiation" if regime == STATIC else regime
     rows = results["scaling"].at({DISORDER: disorder, REGIME: regime})
     return rows[rows[PERIOD] == (rows[PERIOD].max() if long else rows[PERIOD].min())]

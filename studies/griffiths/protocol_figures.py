@@ -1,4 +1,4 @@
-"""Figs. 3 to 5."""
+"""Draws Figs. 3 to 5."""
 
 import numpy as np
 import pandas as pd
@@ -72,7 +72,7 @@ def draw_range(results: Results) -> Drawing:
 
 
 def _pooled(results: Results, disorder: float, regime: str) -> pd.DataFrame:
-    """The neurons of all networks."""
+    """The neurons of all networks, in one table."""
     stage, points = "before" if regime == STATIC else "after", scaled(results, disorder, regime)
     table = pd.concat(results["scaling"].tables(point)["neurons"] for point in points["point"])
     return pd.DataFrame({key: table[f"{key}_{stage}"].to_numpy(float) for key in _DISTRIBUTIONS})

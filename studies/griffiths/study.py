@@ -1,4 +1,4 @@
-"""From the asynchronous state to a Griffiths phase by disorder, and back by homeostasis."""
+"""Disorder turns the asynchronous state into a Griffiths phase, and homeostasis turns it back."""
 
 from eilab.studies.griffiths import phase_claims, protocol_claims, spectra
 from eilab.studies.griffiths.geometry import draw_geometry

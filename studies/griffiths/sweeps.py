@@ -18,7 +18,7 @@ SLIGHT = 0.05
 SPREAD_COUPLINGS = (1.37, 1.43, 1.49)
 SNAPSHOTS = ((1.42, 0), (1.3, HETEROGENEOUS))
 SERIES = tuple(product((1.4, 1.6), (0, HETEROGENEOUS)))
-"""Both are pairs of coupling and disorder."""
+"""`SNAPSHOTS` and `SERIES` both hold pairs of coupling and disorder."""
 SPECTRA = (0, 0.2, HETEROGENEOUS, 1)
 
 Points = list[dict[str, Any]]
@@ -40,7 +40,9 @@ def _phases(
     regular_couplings: list[float],
     tanh_couplings: list[float],
 ) -> Points:
-    """The plane of Fig. 2, the regular lattice at more couplings and sides, and Fig. A.1."""
+    """The points for Fig. 2's plane, the regular lattice at more couplings and sides, and Fig.
+    A.1.
+    """
     keys, finer = (RESPONSE, SIDE, DISORDER, COUPLING), sorted({*couplings, *regular_couplings})
     return [
         *_grid(keys, ["linear"], [side], disorders, couplings),
@@ -59,7 +61,9 @@ def _examples(short: int, long: int, spectrum_side: int = 40) -> Points:
 
 
 def _decays(couplings: list[float], runs: int, regular_runs: int) -> Points:
-    """There is only one regular lattice, so its runs differ in their noise alone."""
+    """The points for the decays. There is one regular lattice, so its runs differ only in their
+    noise.
+    """
     keys = (DISORDER, "protocol.realisations", "protocol.launches", COUPLING)
     return _grid(keys, [1], [runs], [1], couplings) + _grid(
         keys, [0], [1], [regular_runs], couplings
@@ -67,7 +71,7 @@ def _decays(couplings: list[float], runs: int, regular_runs: int) -> Points:
 
 
 def _scalings(side: int, steps: int, long_side: int, long: int) -> Points:
-    """Fig. 5a and b, and the longer runs of Fig. 5c, whose weights are taken after `long` steps."""
+    """The points for Fig. 5a and b, and for Fig. 5c, whose weights are taken after `long` steps."""
     keys, both = (DISORDER, REGIME, SIDE, PERIOD, "protocol.duration"), [0, HETEROGENEOUS]
     return [
         *_grid(keys, both, ["potentiation", "depression"], [side], [steps], [steps]),

@@ -28,7 +28,7 @@ def _first(ongoing: SweepResults, rewiring: float) -> Recording:
 
 
 def _voltages(recording: Recording) -> pd.DataFrame:
-    """A column for each module, by the time in ms."""
+    """The mean voltages, with a column for each module, indexed by the time in ms."""
     traces = recording.mean_voltages
     assert traces is not None
     return pd.DataFrame(traces.values, traces.times - traces.t_start).loc[:_SHOWN_MS]

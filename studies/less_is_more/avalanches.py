@@ -17,11 +17,13 @@ from eilab.studies.results import SweepResults
 
 MODULES_FITTED = 10
 THRESHOLD_MV, MODULE_BIN_MS = -60.0, 3.5
-"""Those of Fig. S5."""
+"""The threshold and the bin of Fig. S5."""
 
 
 def fits_by_module(sweep: SweepResults, point: str, most: int) -> list[AvalancheFit]:
-    """Of the first modules, each alone: they differ, so their pooled distribution is broader."""
+    """A separate fit for each of the first modules. They differ, so pooling would broaden the
+    sizes.
+    """
     recording, network = sweep.recording(point), sweep.network(point)
     modules = recording.annotations["module"]
     found = recording_avalanches(recording, modules, timestep=network.timestep, seed=network.seed)
@@ -37,7 +39,9 @@ def module_fits(ongoing: SweepResults, rewiring: float) -> list[AvalancheFit]:
 
 @lru_cache(maxsize=2)
 def voltage_fits(ongoing: SweepResults, between_modules: bool) -> list[AvalancheFit]:
-    """One for each network. Excursions within modules are too rare to fit without pooling them."""
+    """A fit for each network. Excursions within modules are too rare to fit without pooling
+    them.
+    """
     fits = []
     for point in ongoing.at({REWIRING: CURVE_MODULAR if between_modules else MODULAR})["point"]:
         traces = ongoing.recording(point).mean_voltages
@@ -51,5 +55,5 @@ def voltage_fits(ongoing: SweepResults, between_modules: bool) -> list[Avalanche
 
 
 def as_table(fits: Sequence[AvalancheFit]) -> pd.DataFrame:
-    """With the keys of a summary's `avalanches`."""
+    """The fits as a table, with the keys of a summary's `avalanches`."""
     return pd.DataFrame([fit.summary() for fit in fits]).drop(columns="notes")

@@ -15,7 +15,7 @@ from eilab.studies.results import Results
 
 Measure = Callable[[Results], Estimate]
 Fits = Callable[[Results], pd.DataFrame]
-"""Gives a row for each fit, with the keys of a summary's `avalanches`."""
+"""A function that gives a row for each fit, with the keys of a summary's `avalanches`."""
 
 GREATER, MUCH_GREATER, ORDERS_OF_MAGNITUDE = at_least(1), at_least(2), at_least(100)
 ALWAYS, MOSTLY, HARDLY_EVER = at_least(0.9), at_least(0.5), at_most(0.1)
@@ -34,7 +34,7 @@ def near(value: float) -> Criterion:
 
 
 def share_of_power_laws(fits: Fits) -> Measure:
-    """Sizes and durations must both pass, at p of 0.1 or more."""
+    """A measure of the share of fits whose sizes and durations both pass, at p of 0.1 or more."""
 
     def measure(results: Results) -> Estimate:
         passed = fits(results)["verdict"] == Verdict.POWER_LAW
@@ -44,7 +44,7 @@ def share_of_power_laws(fits: Fits) -> Measure:
 
 
 def mean_of_power_laws(fits: Fits, key: str) -> Measure:
-    """A fit that does not pass has no exponent to speak of."""
+    """A measure of a mean over the fits that pass. The others have no meaningful exponent."""
 
     def measure(results: Results) -> Estimate:
         table = fits(results)

@@ -18,24 +18,31 @@ from eilab.studies.results import SweepResults
 
 MODULES = 100
 REWIRINGS = (0.3, 0.5, 0.7, 0.9, 0.995)
-"""Under 0.3 a module is sparser than any that is simulated, so it has no sigma."""
+"""The rewirings that are solved. Under 0.3 a module is sparser than any simulated, so has no
+sigma.
+"""
 FIXED_SIGMAS = (6.0, 7.0, 8.0)
 STIMULUS_MS = 500
 
 _END_MS = 750
 _BATCHES = 5
 _COUPLED_TRIALS = 5
-"""Few will do: the CV is averaged over modules too, and the stimulus is far above the noise."""
+"""The trials of coupled modules. Few will do: the CV is averaged over modules too, and the stimulus
+is far above the noise.
+"""
 
 
 class Dynamics(NamedTuple):
     cv: float
     response: float
-    """In mV ms."""
+    """The size of the response in mV ms."""
 
 
 class Fields:
-    """Methods take batches of wirings, over which sigma is averaged; by default all of them."""
+    """The field equations, with sigma averaged over the batches of wirings that a method is given.
+
+    By default a method takes all batches.
+    """
 
     def __init__(self, module: SweepResults) -> None:
         self._sigmas = [by_density(module, column) for column in SIGMAS]
@@ -63,7 +70,7 @@ class Fields:
         return FieldModel(OVERALL_DENSITY, MODULES, rewiring, sigma, drive_rate=drive)
 
     def traces(self, model: FieldModel) -> FieldTraces:
-        """A trial for each wiring, so that the effort follows the study's size."""
+        """Simulate a trial for each wiring, so that the effort follows the study's size."""
         trials = self._wirings if model.modules == 1 else min(self._wirings, _COUPLED_TRIALS)
         return simulate_fields(model, _END_MS, trials=trials, stimulus_time=STIMULUS_MS)
 
@@ -83,16 +90,16 @@ def fields_of(module: SweepResults) -> Fields:
 
 
 def density_within(rewiring: float) -> float:
-    """Eq. 4."""
+    """The density of links within a module (Eq. 4)."""
     return densities(OVERALL_DENSITY, MODULES, rewiring)[0]
 
 
 @lru_cache(maxsize=256)
 def fixed_point(model: FieldModel) -> FieldPoint:
-    """The most active, if there are several."""
+    """The fixed point, or the most active one if there are several."""
     return max(fixed_points(model), key=lambda point: point.rates[0])
 
 
 def fixed_rate(model: FieldModel) -> float:
-    """Of all neurons, in Hz."""
+    """The mean rate of all neurons at the fixed point, in Hz."""
     return float(np.average(fixed_point(model).rates, weights=model.pair("sizes")))

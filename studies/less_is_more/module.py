@@ -22,18 +22,20 @@ SIGMAS = ["theory.fitted_to_run.sigma_mv.E", "theory.fitted_to_run.sigma_mv.I"]
 
 
 def with_rate(rows: pd.DataFrame) -> pd.DataFrame:
-    """Adds the rate of all neurons."""
+    """The rows, with a column added for the rate of all neurons."""
     return rows.assign(**{RATE: 1000 * rows["spikes"] / rows["neurons"] / rows["duration_ms"]})
 
 
 def by_density(sweep: SweepResults, column: str, drive: float = BACKGROUND) -> pd.DataFrame:
-    """A row for each wiring, and a column for each density."""
+    """One column's values, with a row for each wiring and a column for each density."""
     rows = with_rate(sweep.at({DRIVE: drive}))
     return rows.pivot(index="repeat", columns=DENSITY, values=column)
 
 
 def sustained(alone: SweepResults) -> pd.DataFrame:
-    """As `by_density`: whether a neuron still fires a second after the drive has stopped."""
+    """Whether a neuron still fires a second after the drive has stopped, laid out as
+    `by_density`.
+    """
     last = alone.table.pivot(index="repeat", columns=DENSITY, values="last_spike_ms")
     return last >= SUSTAINED_UNTIL_MS
 
@@ -55,7 +57,7 @@ def example_point(examples: SweepResults, density: float, drive: float = BACKGRO
 
 
 def currents(recording: Recording) -> list[Traces]:
-    """Excitatory and inhibitory, in nA, with a column for each recorded neuron."""
+    """The excitatory and the inhibitory currents in nA, with a column for each recorded neuron."""
     return [recording.signals[name] for name in INPUT_SIGNALS]
 
 
@@ -65,7 +67,7 @@ def net_currents(recording: Recording) -> FloatArray:
 
 
 def voltage_frequency(recording: Recording) -> float:
-    """Where the spectrum of the module's mean voltage is greatest, in Hz."""
+    """The frequency in Hz at which the spectrum of the module's mean voltage is greatest."""
     traces = recording.mean_voltages
     assert traces is not None
     frequencies, power = power_spectrum(traces.values[:, 0], traces.interval)

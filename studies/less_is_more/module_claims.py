@@ -22,7 +22,9 @@ from eilab.studies.results import Results
 
 
 def _ratio(column: str, above: float, below: float, drive: float = BACKGROUND) -> Measure:
-    """Of the means, since a single wiring may be all but silent."""
+    """A measure of the ratio of two means over wirings, since a single wiring may be all but
+    silent.
+    """
 
     def measure(results: Results) -> Estimate:
         table = module.by_density(results["module"], column, drive)

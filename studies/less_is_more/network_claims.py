@@ -30,7 +30,7 @@ Variant = Mapping[str, Any] | None
 
 
 def _by_step(results: Results, column: str, variant: Variant = None) -> pd.DataFrame:
-    """A row for each network, and a column for each step."""
+    """One column's values, with a row for each network and a column for each step."""
     steps = results["variants" if variant else "rewiring"].listed(STEPS, variant)
     return steps.pivot(index="repeat", columns="value", values=column)
 
@@ -48,7 +48,7 @@ def _at(column: str, step: float, variant: Variant = None) -> Measure:
 
 
 def _sustained(first: float, last: float, variant: Variant = None) -> Measure:
-    """Over all launches of the steps from `first` to `last`."""
+    """A measure of the share of sustained launches, over the steps from `first` to `last`."""
 
     def measure(results: Results) -> Estimate:
         shares = _by_step(results, "sustained", variant).loc[:, first:last].to_numpy()

@@ -33,7 +33,7 @@ def legend(axes: Axes, **options: Any) -> None:
 
 
 def nines(rewiring: ArrayLike) -> FloatArray:
-    """A step's place on an axis that is logarithmic in 1 - P_r, where most of the change is."""
+    """A step's position on an axis that is logarithmic in 1 - P_r, where most of the change is."""
     return -np.log10(1 - np.asarray(rewiring, float))
 
 
@@ -45,7 +45,7 @@ def rewiring_axis(axes: Axes) -> None:
 def draw_means(
     axes: Axes, x: ArrayLike, means: pd.DataFrame, column: str, colour: str = INK, **style: Any
 ) -> None:
-    """With their intervals, if the table has them."""
+    """Draw means, with their intervals if the table has them."""
     style = {"fmt": "o-", "linewidth": 1, "markersize": 3.5, "capsize": 2, **style}
     axes.errorbar(x, means[column], means.get(column + HALF_WIDTH), color=colour, **style)
 
@@ -53,7 +53,7 @@ def draw_means(
 def draw_columns(
     axes: Sequence[Axes], x: ArrayLike, means: pd.DataFrame, labels: Mapping[str, str]
 ) -> None:
-    """A panel for each column."""
+    """Draw the means of each column in a panel of its own."""
     for each, (column, label) in zip(axes, labels.items(), strict=True):
         draw_means(each, x, means, column)
         each.set_ylabel(label)
@@ -67,7 +67,7 @@ def log_y(axes: Axes, values: ArrayLike) -> None:
 
 
 def draw_module_raster(axes: Axes, recording: Recording, heading: str) -> pd.DataFrame:
-    """The first module's spikes, E in blue and I in orange. Returns those that it draws."""
+    """Draw the first module's spikes, E in blue and I in orange, and give those that are drawn."""
     members = np.flatnonzero(recording.annotations["module"] == 0)
     times, neurons = recording.spike_times - recording.t_start, recording.spike_neurons
     span = min(RASTER_MS, recording.duration)
@@ -98,6 +98,6 @@ def avalanche_table(fit: AvalancheFit, **labels: Any) -> pd.DataFrame:
 
 
 def fit_title(axes: Axes, fit: PowerLawFit, prefix: str = "") -> None:
-    """The nearest miss of a rejected fit is left to the figure's table."""
+    """Title the axes with the verdict. The nearest miss of a rejected fit is left to the table."""
     text = fit.describe().replace(": exponent ", "\n") if fit.accepted else fit.verdict
     title(axes, prefix + text)

@@ -19,9 +19,9 @@ from eilab.studies.less_is_more.sweeps import REWIRING
 from eilab.studies.results import SweepResults
 
 SIGNALS = {"voltage": ("voltage", "voltage_mv"), "rate": ("psth", "rate_hz")}
-"""The protocol's table and column for each."""
+"""The protocol's table and column for each signal."""
 SHAM, WEAKEST = 0, 1
-"""Places among the strengths."""
+"""The indices of the sham and of the weakest kick among the strengths."""
 _WINDOW_MS = 250
 
 
@@ -32,7 +32,7 @@ class Responses:
     strengths: FloatArray
     times: FloatArray
     values: FloatArray
-    """By network, strength and time."""
+    """The responses, indexed by network, strength and time."""
 
     @property
     def networks(self) -> range:

@@ -119,7 +119,10 @@ def draw_rewiring(results: Results) -> Drawing:
 
 
 def _thinned_cost(network: Network, modules: int, rewiring: float) -> float | None:
-    """The cost does not depend on the density, and 400 modules would have 68 million links."""
+    """The wiring cost, from a sparser network.
+
+    The cost does not depend on the density, and 400 modules would have 68 million links.
+    """
     settings = network.wiring_settings
     size = modules * settings.model_dump()["module_size"]
     changes = {"modules": modules, "rewiring": rewiring, "density": _LINKS_PER_NEURON / size}

@@ -9,21 +9,23 @@ REWIRING, DENSITY, DECAY = "network.rewiring", "network.density", "network.decay
 DRIVE = "drive.rate"
 
 RANDOM, MODULAR, FURTHEST = 0.0, 0.995, 0.999
-"""P_r: of the paper's RN and MN, and the nearest to 1 that is run."""
+"""The rewiring P_r of the paper's random (RN) and modular (MN) networks, and the highest that is
+run.
+"""
 CURVE_MODULAR = 0.99
-"""The MN of the paper's response curves and of its avalanches between modules."""
+"""The P_r of the MN in the paper's response curves and its avalanches between modules."""
 RASTERS = (RANDOM, 0.5, 0.95, MODULAR)
 OVERALL_DENSITY, OTHER_DENSITIES, DECAY_LENGTHS = 0.0017, (0.001, 0.0015, 0.002), (1, 5)
 WEAK_KICK = 0.01
 
 SPARSE, CRITICAL, DENSE = 0.05, 0.17, 0.29
-"""p_c of a single module."""
+"""The densities p_c of a single module."""
 BACKGROUND, OTHER_DRIVES = 50, (5, 100)
 CURRENT_DENSITIES = (SPARSE, CRITICAL, 0.2)
 DRIVE_RASTERS = (((0.1, 5), (CRITICAL, 5), (0.2, 5)), tuple((CRITICAL, r) for r in (5, 50, 100)))
 """The density and drive in each panel of Fig. S7a and b."""
 SUSTAINED_UNTIL_MS = 1200
-"""A second after the drive has stopped."""
+"""The time until which activity must last, which is a second after the drive has stopped."""
 
 _DENSITIES = [round(SPARSE + 0.03 * step, 2) for step in range(9)]
 _LEAN = {"record.voltages": 0, "analysis.balance": False}
@@ -47,13 +49,13 @@ _KICKS = _NO_AVALANCHES | {
 
 
 def _ongoing(long: float, short: float) -> list[dict[str, float]]:
-    """The random network has avalanches enough in a quarter of the time."""
+    """The points for ongoing activity. The random network needs only a quarter of the time."""
     spans = dict.fromkeys(RASTERS, short) | {RANDOM: long / 4, CURVE_MODULAR: long, MODULAR: long}
     return [{REWIRING: value, "protocol.duration": spans[value]} for value in sorted(spans)]
 
 
 def _modules(densities: Sequence[float], long: float, short: float) -> list[dict[str, Any]]:
-    """Under the other drives only the rate is needed, at every second density."""
+    """The points for single modules. Other drives need only the rate, at every second density."""
     usual = {DRIVE: BACKGROUND, "protocol.duration": long, "analysis.avalanches": True}
     brief = {"protocol.duration": short, "analysis.avalanches": False}
     return [usual | {DENSITY: density} for density in densities] + [

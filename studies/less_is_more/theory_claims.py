@@ -50,7 +50,9 @@ def _over_gaussian(correlation: float) -> Measure:
 
 
 def _of_fields(statistic: Callable[[Fields, Batches], float]) -> Measure:
-    """The interval is what the spread of sigma over wirings gives."""
+    """A measure of the field equations, whose interval comes from the spread of sigma over
+    wirings.
+    """
 
     def measure(results: Results) -> Estimate:
         fields = fields_of(results["module"])
