@@ -44,9 +44,7 @@ class Protocol(Settings):
     """The [protocol] table of one kind of protocol. A subclass needs only to write `run`."""
 
     has_trials: ClassVar[bool] = True
-    """Whether the protocol records trials. If not, it makes one recording, on the simulation's
-    clock.
-    """
+    """Whether the protocol has trials. If not, it records once, on the simulation's clock."""
     simulates: ClassVar[bool] = True
     """Whether it simulates. If not, no backend is used, and no activity is recorded or measured."""
     max_delay: ClassVar[float] = 0.0
@@ -101,9 +99,7 @@ class Protocol(Settings):
         return self
 
     def check(self, network: Network, record: Record, bin: float) -> None:
-        """Raise SettingError, with a key's full name, if the protocol cannot run on this
-        network.
-        """
+        """Raise SettingError, with a key's full name, if the protocol does not suit the network."""
 
     def check_backend(self, backend: Backend, network: Network) -> None:
         """Raise InputError if the backend lacks something that the protocol needs."""

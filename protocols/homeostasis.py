@@ -34,9 +34,7 @@ class Homeostasis(Protocol):
     analysis_keys = ("min_spikes",)
 
     regime: Literal["potentiation", "depression"] = "potentiation"
-    """The dominant change: potentiation has steps of 0.1 up and 0.01 down, depression the
-    reverse.
-    """
+    """The dominant change: potentiation is 0.1 up and 0.01 down, depression the reverse."""
     potentiation: Factor | None = None
     """The gain of an active inhibitory neuron's weight in each step. Default: the regime's."""
     depression: Factor | None = None

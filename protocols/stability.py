@@ -29,9 +29,7 @@ from eilab.protocols.session.resources import Observer, Resources
 from eilab.protocols.session.session import Session
 
 _MOST_FULL_BY_DEFAULT = 6000
-"""The most neurons for which `auto` finds the full spectrum. That takes about two minutes on one
-core.
-"""
+"""The most neurons for which `auto` finds all eigenvalues, in about two minutes on one core."""
 _MOST_FULL = 46_000
 """The most neurons for a full spectrum. With more, LAPACK's 32-bit indices overflow."""
 

@@ -66,9 +66,7 @@ class StimulationKeys(Protocol):
     response_window: PositiveTime | None = None
     """The time over which the response is summed. Default: 250 ms, or a shorter `duration`."""
     rest: PositiveTime | None = None
-    """The time between trials in one simulation. Without it, each trial is a simulation of its
-    own.
-    """
+    """The time between trials in one simulation. Without it, each trial is simulated anew."""
 
     @model_validator(mode="before")
     @classmethod

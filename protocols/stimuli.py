@@ -109,9 +109,7 @@ def _in_random_order(
 
 
 def default_kick(network: Network) -> float:
-    """The default kick: -40 mV if that fires every neuron, or else 10 mV above the highest
-    threshold.
-    """
+    """The default kick: -40 mV if that fires all neurons, or 10 mV over the highest threshold."""
     highest = max(np.max(network.cell_parameters(each)["v_thresh"]) for each in network.populations)
     return KICK_MV if highest < KICK_MV else float(highest + _OVER_THRESHOLD_MV)
 

@@ -26,9 +26,7 @@ class Estimate:
 
     @classmethod
     def mean_of(cls, realisations: ArrayLike) -> "Estimate":
-        """The mean with Student's interval. It is undefined if any value is, as the rest are
-        biased.
-        """
+        """The mean with Student's interval, undefined if any value is: the rest are biased."""
         values = np.asarray(realisations, float)
         if len(values) < 2:
             return cls(float(values[0]) if len(values) else math.nan, math.nan, len(values))
@@ -67,9 +65,7 @@ class Criterion:
     text: str
 
     def judge(self, estimate: Estimate) -> str:
-        """The verdict: reproduced if the whole interval is in the range, partly if only the value
-        is.
-        """
+        """The verdict: reproduced if the whole interval is inside, partly if only the value is."""
         value, margin = estimate.value, estimate.half_width
         if not (math.isfinite(value) and self.low <= value <= self.high):
             return NOT

@@ -28,9 +28,7 @@ class SweepResults:
     recording: Callable[[str], Recording] = _unavailable
     """Gives a point's recording, with trials end to end, if the sweep keeps spikes."""
     trials: Callable[[str], list[Trial]] = _unavailable
-    """Gives a point's trials, each on its own clock and with its labels, if the sweep keeps
-    spikes.
-    """
+    """Gives a point's labelled trials, each on its own clock, if the sweep keeps spikes."""
     tables: Callable[[str], dict[str, pd.DataFrame]] = _unavailable
     """Gives a point's protocol tables by name, such as trial-averaged responses."""
     network: Callable[[str], Network] = _unavailable

@@ -105,9 +105,7 @@ def draw_rate_by_input(axes: Axes, balance: Balance) -> None:
 
 
 def draw_by_group(axes: Axes, balance: Balance, values: FloatArray, label: str) -> None:
-    """Draw each group's histogram of a value, such as theta (Fig. 2B) or the E/I ratio (Fig.
-    5B).
-    """
+    """Draw each group's histogram of a value, such as theta (Fig. 2B) or a ratio (Fig. 5B)."""
     axes.set(xlabel=label, ylabel="Neurons of the group (%)")
     known = np.isfinite(values)
     if not known.any():

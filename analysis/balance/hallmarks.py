@@ -58,9 +58,7 @@ _TOO_NOISY = "too few spikes to tell from counting noise"
 
 @dataclass(frozen=True)
 class Hallmark:
-    """The verdict on one hallmark. If the data cannot tell, `holds` is None and `reason` says
-    why.
-    """
+    """The verdict on a hallmark. If the data cannot tell, `holds` is None, with a `reason`."""
 
     holds: bool | None
     values: dict[str, float | None] = field(default_factory=dict)

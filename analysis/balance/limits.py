@@ -3,12 +3,13 @@
 from collections import Counter
 
 from eilab.analysis.balance.outside import UNDERSTOOD, Outside
+from eilab.analysis.theory.applicability import Declined
+from eilab.analysis.theory.case import Case
 from eilab.models.core.arrays import BoolArray
 from eilab.models.inputs.sources import SharedSpikes
 from eilab.models.inputs.trains import PoissonTrains
 from eilab.models.results.input_currents import summed_weights
 from eilab.models.results.results import Observation
-from eilab.models.results.timeline import StateChange, describe_change
 
 
 def why_inputs_are_unknown(observation: Observation) -> str | None:
@@ -18,11 +19,11 @@ def why_inputs_are_unknown(observation: Observation) -> str | None:
     """
     network = observation.network
     assert network is not None
-    for change in observation.changes:
-        if not isinstance(change, StateChange):
-            return describe_change(change, network.timestep)
-    if plastic := network.changing_synapses:
-        return f"the weights of {plastic} synapses change during the run"
+    case = Case(network, observation.window, changes=observation.changes)
+    try:
+        case.require_unchanged(states_matter=False)
+    except Declined as reason:
+        return str(reason)
     for each in network.inputs:
         if not (isinstance(each.source, UNDERSTOOD) and network.records("v")):
             return f"{each.source.described_as} to {each.target} cannot be added up"

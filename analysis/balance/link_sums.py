@@ -1,6 +1,4 @@
-"""Sums over each neuron's incoming links, which are all that the measures of balance need of
-them.
-"""
+"""The sums over each neuron's incoming links that the measures of balance need."""
 
 import math
 from dataclasses import dataclass

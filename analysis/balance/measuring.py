@@ -119,9 +119,7 @@ class Balance:
 
     @cached_property
     def rebuilt(self) -> BoolArray:
-        """A mask of the neurons whose input over time can be rebuilt from the spikes and the
-        links.
-        """
+        """A mask of the neurons whose input traces can be rebuilt from spikes and links."""
         return ~has_conductances(self.network) & (not self.binary)
 
     @property

@@ -94,9 +94,7 @@ class Outside:
         return found
 
     def current(self) -> FloatArray:
-        """The mean of all currents together, in the row for excitation or inhibition by its
-        sign.
-        """
+        """The mean total current, in the row for excitation or inhibition by its sign."""
         means = (sizes * each.mean_level(self.first, self.end) for each, sizes in self._currents())
         total = sum(means, self.constant)
         return np.array([np.maximum(total, 0), np.minimum(total, 0)])

@@ -87,9 +87,7 @@ class Measure(ABC):
         """Measure the results. It is called once at most, and only if the measure applies."""
 
     def rows(self, summary: Summary) -> Rows:
-        """The measure's labels and values for the terminal and the report, from a stored
-        summary.
-        """
+        """The measure's labels and values from a stored summary, for terminal and report."""
         return labelled_rows(summary, self.labels)
 
     def tables(self, summary: Summary) -> list[TextTable]:

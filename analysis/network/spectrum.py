@@ -79,9 +79,7 @@ class Spectrum:
 
     @property
     def local_outliers(self) -> int | None:
-        """The number of local outliers, or None if the known eigenvalues do not reach into the
-        disc.
-        """
+        """The number of local outliers, or None if no known eigenvalue reaches the disc."""
         found = self.found
         known = found.largest == self.network.size or BULK in self.kinds[: found.largest]
         return int(np.sum(self.kinds == LOCAL)) if known else None

@@ -29,9 +29,7 @@ def new_figure(rows: int, columns: int, height: float, **options: Any) -> tuple[
 
 
 def population_colours(populations: Iterable[Population]) -> dict[str, str]:
-    """A colour for each population: warm if excitatory, cool if inhibitory, any if that is
-    unknown.
-    """
+    """A colour for each population: warm if excitatory, cool if inhibitory, else any."""
     colours = {True: cycle(_WARM), False: cycle(_COOL), None: cycle(SERIES_COLOURS)}
     return {each.name: next(colours[each.excitatory]) for each in populations}
 

@@ -207,9 +207,7 @@ def draw_maps(means: pd.DataFrame, across: Axis, up: Axis, labels: Mapping[str, 
 
 
 def split_into_curves(means: pd.DataFrame, by: list[Axis]) -> dict[str, pd.DataFrame]:
-    """The rows for each combination of values, by its name. It is empty if they are too many to
-    draw.
-    """
+    """The rows of each combination of values by name, or none if too many to draw."""
     parts = [np.array(axis.names)[axis.places(means)] for axis in by]
     names = [", ".join(part[row] for part in parts) for row in range(len(means))]
     if len(set(names)) > MOST_CURVES:

@@ -86,9 +86,7 @@ def longest_silences(recording: Recording, groups: IntArray) -> FloatArray:
 
 
 def autocorrelation(counts: FloatArray) -> FloatArray:
-    """The mean autocorrelation of the rows that vary, at lags from 0 to a quarter of their
-    length.
-    """
+    """The mean autocorrelation of the varying rows, at lags up to a quarter of their length."""
     from scipy.fft import irfft, rfft
 
     length = counts.shape[1]

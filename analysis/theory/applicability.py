@@ -11,9 +11,7 @@ class NoTheory(Exception):
 
 
 class Declined(NoTheory):
-    """Raised when there is a theory for the wiring and the cells, but the run breaks its
-    assumptions.
-    """
+    """Raised when a theory fits the wiring and cells, but the run breaks its assumptions."""
 
     @property
     def note(self) -> Note:

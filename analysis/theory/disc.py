@@ -53,9 +53,7 @@ class Disc:
         return self._inside(modulus, (precision_e + precision_i - difference * step) / 2 / math.pi)
 
     def density_by_ratio(self, modulus: ArrayLike) -> FloatArray:
-        """The density in the form with the ratio of the variances (Eqs. 19-21). It equals
-        `density`.
-        """
+        """The same density as `density`, written with the ratio of variances (Eqs. 19-21)."""
         if (uniform := self._uniform_density()) is not None:
             return self._inside(modulus, uniform)
         gap, share = 1 - self.variance_i / self.variance_e, self.excitatory_share

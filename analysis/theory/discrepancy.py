@@ -91,9 +91,7 @@ def _spikes(recording: Recording, values: FloatArray) -> FloatArray:
 def _distance(
     recording: Recording, predicted: FloatArray, measured: FloatArray, errors: FloatArray
 ) -> FloatArray:
-    """Each population's difference from the prediction, divided by the tolerance. Above 1 is
-    far.
-    """
+    """Each population's difference from the prediction in tolerances. Above 1 is far."""
     larger = np.maximum(np.maximum(predicted, measured), 1e-12)
     counting = larger / np.sqrt(_spikes(recording, larger))
     tolerated = np.maximum(_SHARE * larger, _STANDARD_ERRORS * np.maximum(errors, counting))

@@ -108,9 +108,7 @@ class FieldModel:
 
     @classmethod
     def of(cls, network: Network, window: Window, sigma: Pair = DEFAULT_SIGMA) -> "FieldModel":
-        """The equations of a network during a window of time. It raises NoTheory if they do not
-        apply.
-        """
+        """The equations of a network in a window of time. Raises NoTheory if none apply."""
         wiring = uniform_modules(network.wiring_settings)
         if network.cell_names != "IF_cond_exp":
             raise NoTheory(f"they are for IF_cond_exp cells, not {network.cell_names}")

@@ -20,9 +20,7 @@ _DRAWS_AT_ONCE = 2**18
 
 @dataclass(frozen=True)
 class FieldTraces:
-    """Solutions of the field equations, as means indexed by trial, millisecond, module, and E or
-    I.
-    """
+    """Solutions of the field equations: means by trial, millisecond, module, and E or I."""
 
     voltages: FloatArray
     rates: FloatArray

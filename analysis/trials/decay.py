@@ -53,9 +53,7 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Decade:
-    """Fits to the logarithm of the mean over one decade. Slopes and the rate are positive for a
-    decay.
-    """
+    """Fits to the log of the mean over one decade. A decay has positive slopes and rate."""
 
     start: float
     stop: float
@@ -74,9 +72,7 @@ class Decay:
     decade: Decade | None = None
 
     def summary(self) -> dict[str, Any]:
-        """The summary of the decay. The exponent and the decay time come only with their
-        verdicts.
-        """
+        """The decay's summary. The exponent and decay time come only with their verdicts."""
         decade, unknown = self.decade, Interval()
         found = dict.fromkeys(("exponent", "decay_time_ms", "slope", "bend"), unknown)
         if decade:
@@ -96,9 +92,7 @@ class Decay:
 
 
 def judge_decay(bins: LogBins, members: FloatArray) -> Decay:
-    """Judge the form of a decay. `members` has a row of binned activity for each independent
-    member.
-    """
+    """Judge the form of a decay, from a row of binned activity for each independent member."""
     if len(members) < FEWEST_MEMBERS:
         return Decay(UNDECIDED, f"a verdict takes {FEWEST_MEMBERS} independent runs or networks")
     mean, errors = members.mean(axis=0), members.std(axis=0, ddof=1) / math.sqrt(len(members))

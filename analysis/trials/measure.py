@@ -30,6 +30,4 @@ class ProtocolMeasure(Measure):
 
     @abstractmethod
     def conclude(self, design: Any, findings: Findings) -> Finding | None:
-        """The finding, whose values go under the measure's key, or None if too few trials
-        finished.
-        """
+        """The finding, with the values for the measure's key, or None if too few trials ran."""

@@ -59,9 +59,7 @@ class Condition:
 
 @dataclass(frozen=True)
 class ResponseCurve:
-    """The responses to a series of stimuli: first the sham, then rising strengths. Times are in
-    ms.
-    """
+    """The responses to a sham and then to stimuli of rising strength. Times are in ms."""
 
     conditions: Sequence[Condition]
     baseline: float
@@ -70,9 +68,7 @@ class ResponseCurve:
     voltage_groups: IntArray
     bin: float
     has_ratios: bool
-    """Whether the ratio of two strengths has a meaning, which it lacks for the voltages of
-    kicks.
-    """
+    """Whether the ratio of two strengths has a meaning. For voltages of kicks it has none."""
 
     @cached_property
     def responses(self) -> list[Response]:
@@ -94,9 +90,7 @@ class ResponseCurve:
 
     @cached_property
     def strongest(self) -> int:
-        """The index of the strongest condition. Among kicks, it is the farthest from the
-        baseline.
-        """
+        """The index of the strongest condition: for kicks, the farthest from baseline."""
         if self.has_ratios:
             return len(self.conditions) - 1
         resting = np.mean([course.baseline for course in self.courses["voltage"]])

@@ -87,9 +87,7 @@ def replaced(tables: Any, change: Callable[[Attachment], Any]) -> Any:
 
 
 def reattach(tables: Any, folder: Path, origins: Mapping[str, str]) -> Any:
-    """Attach the copies of files in `folder`, as `attach` does. `origins` has each one's first
-    path.
-    """
+    """Attach the copies of files in `folder`. `origins` has each file's original path."""
 
     def traced(copy: Attachment) -> Attachment:
         return Attachment.of(copy.content, Path(origins.get(copy.file, copy.origin)), copy.member)

@@ -110,9 +110,7 @@ def _read_input(name: str, table: Any, info: ValidationInfo) -> InputSettings:
 
 
 def _context(cells: Mapping[str, CellKind]) -> dict[str, Any]:
-    """The context that the other tables need to read and write weights: the cells and their
-    unit.
-    """
+    """The cells and their unit of weight, which other tables need to read and write weights."""
     # Without a kind of cell there is no unit of weight, and that is the first fault reported.
     unit, *others = {cell.weight_unit for cell in cells.values()} or {"mV"}
     return {WEIGHT: None if others else unit, CELLS: cells}

@@ -78,9 +78,7 @@ def _takes_weights_from_file(base: Table, layer: Table) -> bool:
 
 
 def _refuse_doubtful_factors(synapses: Table, layer: Table) -> None:
-    """Refuse an inherited `weight_factor` on a wiring file, as it may or may not be meant for
-    it.
-    """
+    """Refuse an inherited `weight_factor` that may or may not be meant for a wiring file."""
     renewed = dict(dotted(layer))
     for key, value in dotted(synapses, "synapses."):
         if key.endswith(".weight_factor") and value != 1 and key not in renewed:

@@ -57,9 +57,7 @@ class Draft:
     def split_sweep(
         self, overrides: Mapping[str, Any] | None = None, seed: int | None = None
     ) -> tuple["Draft", Any]:
-        """Set values by dotted key, and give the draft without its [sweep] table, and that table or
-        None.
-        """
+        """Set values by dotted key, and split off the [sweep] table, or None if it has none."""
         tables = self._with(attach(overrides, Path()), seed)
         sweep = tables.pop("sweep", None)
         return replace(self, tables=tables), sweep

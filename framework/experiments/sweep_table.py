@@ -22,9 +22,7 @@ _SCALES = ("linear:", "log:")
 
 @dataclass(frozen=True)
 class Range:
-    """A range written as `linear:FIRST:LAST:COUNT` or `log:FIRST:LAST:COUNT`, which includes both
-    ends.
-    """
+    """A range with both ends, written `linear:FIRST:LAST:COUNT` or `log:FIRST:LAST:COUNT`."""
 
     text: str
     first: float
@@ -68,9 +66,7 @@ def _read_ends(first: str, last: str, name: str) -> tuple[float, float, str | No
 
 @dataclass(frozen=True)
 class SweepTable:
-    """The [sweep] table. Each of `points` is crossed with the grid of `over`, and run `repeats`
-    times.
-    """
+    """The [sweep] table: `points` crossed with the grid of `over`, each run `repeats` times."""
 
     over: dict[str, list[Any]]
     """The values or the range of the dotted key KEY. Several keys make a grid."""

@@ -41,9 +41,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _without_pasted_characters(text: str) -> str:
-    """Replace the typographic spaces and minus signs of pasted text by plain ones, outside
-    strings.
-    """
+    """Replace typographic spaces and minus signs by plain ones, except within strings."""
     parts = _STRING_OR_COMMENT.split(text)
     for index, part in enumerate(parts):
         if UNKNOWN in part and not part.startswith("#"):

@@ -81,9 +81,7 @@ class Repeat:
             check_bin_counts(self._settings, self.recording)
 
     def _rebuilt(self) -> tuple[Experiment | None, list[str]]:
-        """The experiment with the new settings, or None and a note on why its network cannot be
-        made.
-        """
+        """The experiment with the new settings, or None with a note on why it cannot be made."""
         if "network" not in self._tables:  # spikes from a file
             return None, []
         if names_code(self._tables) or "extends" in self._tables:
@@ -156,9 +154,7 @@ class Repeat:
         return Analysed(summary, page, findings.all().frames())
 
     def _recalled(self, experiment: Experiment) -> Results | None:
-        """The run's results as they were after the simulation, or None if its folder holds too
-        little.
-        """
+        """The run's results just after simulating, or None if its folder holds too little."""
         protocol, network = experiment.protocol, experiment.model
         design = protocol.recalled(network, self._earlier.get(self._kind, {}))
         trials = self._trials if protocol.has_trials else [Trial(self.recording, {})]
@@ -182,9 +178,7 @@ class Repeat:
         return results
 
     def _planned_timelines(self, experiment: Experiment, trials: list[Trial]) -> list[Timeline]:
-        """Timelines for a folder that has none: each trial gets the inputs that the tables
-        describe.
-        """
+        """Make timelines for a folder without any, from the inputs that the tables describe."""
         protocol, timelines = experiment.protocol, list[Timeline]()
         for number, trial in enumerate(trials):
             span = trial.recording.t_start, trial.recording.t_stop

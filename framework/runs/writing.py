@@ -51,9 +51,7 @@ def protocol_tables(run: "SimulatedRun") -> dict[str, "pd.DataFrame"]:
 
 
 def write_findings(run: "SimulatedRun", folder: Path, report: bool = True) -> None:
-    """Write the tables, the report and the summary. Without `report`, only the protocol's
-    tables.
-    """
+    """Write the tables, report and summary. Without `report`, only the protocol's tables."""
     summary, experiment = run.summary, run.plan.experiment
     with run.resources.timed("write"):
         write_tables(folder / files.TABLES, run.tables if report else protocol_tables(run))

@@ -76,9 +76,7 @@ class NeuronDrive:
         return values
 
     def reached(self, annotations: Annotations) -> float | None:
-        """The correlation of drive with in-degree that was reached, or None if none was asked
-        for.
-        """
+        """The correlation of drive with in-degree that was reached, if one was asked for."""
         if self.correlation is not None:
             self.amounts(annotations)
         return self._reached

@@ -147,9 +147,7 @@ class Input:
         return level if level == 0 or (low, high) == (first, end) else None
 
     def sent(self, first: int, end: int, timestep: float) -> FloatArray:
-        """The expected count of spikes that each shared source sends from step `first` up to
-        `end`.
-        """
+        """The expected count of each shared source's spikes from step `first` up to `end`."""
         assert isinstance(self.source, SharedSpikes)
         low, high = max(first, self.start + 1), int(min(end, self.stop + 1))
         return self.source.trains.counts(low, max(low, high), timestep)

@@ -39,9 +39,7 @@ class Steps:
 
 @dataclass(frozen=True)
 class Sine:
-    """A sinusoid, offset + amplitude sin(2 pi (step - origin) / period + phase), held in each
-    step.
-    """
+    """The sinusoid offset + amplitude sin(2 pi (step - origin) / period + phase), by step."""
 
     offset: float
     amplitude: float

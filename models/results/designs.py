@@ -25,9 +25,7 @@ class Design:
 
 
 class Strength(NamedTuple):
-    """One stimulus of a series: the strength asked for, and the number of neurons (0 for a
-    sham).
-    """
+    """One stimulus of a series: the strength asked for, and its neurons (0 for a sham)."""
 
     asked: float
     neurons: int
@@ -82,9 +80,7 @@ class RewiringDesign(Design):
     sustained: list[float | None] = field(default_factory=list)
     """The share of launches that outlived the drive, at each step."""
     earlier_states: list[str] = field(default_factory=list)
-    """Each step's state in a stored summary, which also took the unrecorded warm-up into
-    account.
-    """
+    """Each step's state in a stored summary, which also knew of the unrecorded warm-up."""
 
 
 class Decay(NamedTuple):

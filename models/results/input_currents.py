@@ -107,9 +107,7 @@ class Pulses:
         return self.charge**2 / width * (slow - share * fast) / (1 - share)
 
     def filters(self, timestep: float) -> tuple[FloatArray, FloatArray]:
-        """The coefficients of the linear filter from the weight arriving in each step to the mean
-        current.
-        """
+        """The filter coefficients that turn each step's arriving weight into mean currents."""
         with np.errstate(divide="ignore", invalid="ignore"):
             span, rising = timestep / self.decay, timestep / self.rise
             slow, fast = np.exp(-span), np.exp(-rising)
@@ -220,9 +218,7 @@ class InputCurrents:
         return arriving
 
     def _links_onto(self, neurons: IntArray) -> sparse.csr_array:
-        """The weight matrix, with a row for each source and a column for each delay, side and
-        neuron.
-        """
+        """The weights, with a row for each source and a column for each delay, side and neuron."""
         network, parts = self._network, [(np.empty(0), np.empty(0, int), np.empty(0, int))]
         for pathway in network.pathways:
             source, target = pathway.source, pathway.target

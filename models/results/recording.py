@@ -117,9 +117,7 @@ class Recording:
 
     @property
     def keeps_all_spikes(self) -> bool:
-        """Whether all neurons' spikes are kept. If not, no statistic may be taken from the
-        spikes.
-        """
+        """Whether all neurons' spikes are kept. If not, they must give no statistics."""
         return KEPT not in self.annotations
 
     @property

@@ -129,9 +129,7 @@ class Results:
         }
 
     def observation(self, trial: int | None = None) -> Observation:
-        """A trial with its network. The default is the trial that the general statistics
-        describe.
-        """
+        """A trial with its network, by default the one that the general statistics describe."""
         number = self.featured if trial is None else trial
         recording = self.trials[number].recording
         if found := self.windows().get(number):

@@ -79,9 +79,7 @@ def _exact(times: Any) -> Any:
 
 
 def _each_trace(recording: Recording, change: Any) -> dict[str, Any]:
-    """Apply `change` to each of a recording's traces, and give the results as arguments for
-    `replace`.
-    """
+    """Apply `change` to each trace of a recording, giving arguments for `replace`."""
     return {
         "voltages": recording.voltages and change(recording.voltages, lambda r: r.voltages),
         "mean_voltages": recording.mean_voltages

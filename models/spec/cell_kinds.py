@@ -31,9 +31,7 @@ class CellKind:
     """The area under a synaptic current or conductance, in units of the weight times tau_syn. It is
     None where the weight is the spike's whole effect, as for a voltage jump."""
     synaptic_times: tuple[str, ...] = ()
-    """The names of the time constants that filter a spike in turn, without the endings _E and
-    _I.
-    """
+    """The names of the time constants that filter a spike in turn, without _E and _I."""
     recorded: tuple[str, ...] | None = None
     """The variables that eilab records, if they differ from the class's `recordable`."""
     options: dict[str, Any] = field(default_factory=dict)

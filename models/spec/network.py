@@ -207,9 +207,7 @@ class Network:
 
     @cached_property
     def shadowed(self) -> dict[str, str]:
-        """The keys that more specific ones replace everywhere, each with the reason for its
-        note.
-        """
+        """The keys that more specific ones replace everywhere, each with a reason for a note."""
         found = shadowed_settings(self, self._tables.synapses, self._tables.drive)
         names = {population.name for population in self.populations}
         for key, table in self._tables_by_population().items():

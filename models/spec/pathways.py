@@ -107,9 +107,7 @@ def lay_pathways(
 
 
 def factor_notes(pathways: list[Pathway], synapses: Synapses) -> list[Note]:
-    """A note for each `weight_factor` on absolute weights from a file, which may already include
-    it.
-    """
+    """A note for each `weight_factor` on a file's weights, which may already include it."""
     texts = [
         f"{key} multiplies the weights in {own.file} by {factor:g}. Weights from eilab save-wiring "
         "include their factors already, and would take it twice."

@@ -47,9 +47,7 @@ def shadowed_settings(network: "Network", synapses: Synapses, drive: Drive) -> d
 
 
 def _candidates(network: "Network", synapses: Synapses, drive: Drive) -> Iterator[dict[str, Any]]:
-    """Yield, for each value that the network needs, the settings that could supply it, the most
-    specific first.
-    """
+    """Yield the candidate settings for each value of the network, the most specific first."""
     for pathway in network.pathways:
         for key in ("weight", "delay"):
             yield synapses.given(key, pathway.source.name, pathway.target.name)

@@ -24,9 +24,7 @@ class Eigenvalues:
     zero: float
     """The modulus below which rounding cannot tell an eigenvalue from 0."""
     residuals: FloatArray | None = None
-    """The residual of each eigenvalue that was found by iteration. It is None for a full
-    spectrum.
-    """
+    """The residual of each eigenvalue found by iteration, or None for a full spectrum."""
     converged: bool = True
 
     @property

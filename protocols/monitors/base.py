@@ -158,7 +158,5 @@ class Monitor:
         """Empty the simulator's probes after a piece of the run."""
 
     def add_to(self, recording: Recording | None, reached: int) -> Recording | None:
-        """Add this monitor's data to the window's recording, which is None except on the root
-        rank.
-        """
+        """Add this monitor's data to the window's recording, which only the root rank has."""
         return recording

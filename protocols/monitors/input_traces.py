@@ -70,9 +70,7 @@ class InputTraceMonitor(Monitor):
         self._now = reached
 
     def add_to(self, recording: Recording | None, reached: int) -> Recording | None:
-        """Add the traces. If the last interval is cut short, its mean is over the steps that it
-        has.
-        """
+        """Add the traces. A last interval that is cut short is averaged over its own steps."""
         rig = self._rig
         shares = rig.ranks.gather(np.concatenate(self._sums)) if self._sums else []
         if recording is None or not shares:

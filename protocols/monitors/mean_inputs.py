@@ -68,9 +68,7 @@ class MeanInputMonitor(Monitor):
     def _charges_from_spikes(
         self, population: Population, sample: IntArray, recording: Recording, reached: int
     ) -> FloatArray:
-        """The sample's charges from the recorded spikes, and from the expected count of Poisson
-        spikes.
-        """
+        """The sample's charges, from the recorded spikes and the expected Poisson spikes."""
         network = self._rig.network
         weights = summed_weights(
             self._rig.inputs, population, self._start, reached, network.timestep

@@ -54,9 +54,7 @@ class SpikeLog:
         return neurons[stamps == step], stamps[stamps == step]
 
     def cut(self, reached: int) -> Recording:
-        """The recording of the window so far. Spikes at `reached` are kept for a window starting
-        there.
-        """
+        """The window's recording so far. Spikes at `reached` stay for the next window."""
         network, spikes = self._rig.network, self._joined()
         start = 0 if self._start == NEVER else self._start
         self._pieces = [spikes]

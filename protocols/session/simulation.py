@@ -33,9 +33,7 @@ class RunningSimulation:
         """Whether the observer is given the spikes as they come."""
 
     def run_until(self, end: int) -> None:
-        """Simulate up to step `end`. Raises Stopped on runaway firing, or at the observer's
-        request.
-        """
+        """Simulate up to step `end`. Runaway firing or the observer may raise Stopped."""
         with self._resources.timed("simulate"):
             while self._sim.step < end:
                 for reached in self._pieces_until(self.recorder.next_halt(end)):

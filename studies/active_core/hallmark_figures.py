@@ -92,9 +92,7 @@ def activity(raster: Axes, course: Axes, balance: Balance) -> pd.DataFrame:
 
 
 def _rates(axes: Axes, balance: Balance) -> pd.DataFrame:
-    """Draw the distribution of rates, with the quiescent neurons in a bar of their own at the
-    left.
-    """
+    """Draw the distribution of rates, with a separate bar at the left for quiescent neurons."""
     relative = balance.outputs[balance.active] / balance.outputs.mean()
     edges = np.arange(-2.4, 1.5, 0.2)
     logs = np.full(len(balance.outputs), np.inf)
@@ -149,9 +147,7 @@ def draw_1(results: Results) -> Drawing:
 
 
 def _side_by_side(results: Results, figures: Mapping[str, str], lead: str) -> Drawing:
-    """Draw a column of hallmarks for each variant in `figures`, which has its number in the
-    paper.
-    """
+    """Draw a column of hallmarks for each variant. `figures` has its number in the paper."""
     names = list(first_points(results, *figures))
     figure, axes = new_figure(len(_PANELS), len(names), 13.5)
     found = {

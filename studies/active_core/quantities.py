@@ -58,9 +58,7 @@ def core_degree_shares(point: Point) -> pd.DataFrame:
 
 
 def gaussian_shares(values: pd.Series) -> pd.DataFrame:
-    """The share of each whole count, measured and in a Gaussian of equal mean and s.d. (Fig.
-    S14).
-    """
+    """The share of each count, measured and in a Gaussian of equal mean and s.d. (Fig. S14)."""
     counts = np.arange(values.max() + 1)
     below = ndtr((counts + 0.5 - values.mean()) / max(values.std(), 1e-9))
     measured = np.bincount(values) / len(values)

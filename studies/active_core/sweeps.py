@@ -15,9 +15,7 @@ _KEPT = _COMMON | {"sweep.spikes": True, "record.input_traces": 10, "record.inte
 _FEWER = {"sweep.repeats": 3}
 
 _UNGUARDED = {"protocol.max_rate": 10_000}
-"""Lifts the limit on rates. Where a condition is broken, runaway firing is a result, not a
-failure.
-"""
+"""A high limit on rates: where a condition is broken, runaway firing is a result, not a fault."""
 _SYNCHRONOUS = _UNGUARDED | {"protocol.duration": 300}
 
 _TINY_K = 16

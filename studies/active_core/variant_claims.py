@@ -34,9 +34,7 @@ def _is_linear(table: pd.DataFrame) -> bool:
 
 
 def _hallmarks(name: str) -> Check:
-    """A check of a variant's hallmarks. The linear response counts only where the paper shows
-    it.
-    """
+    """A check of a variant's hallmarks. Linear response counts only where the paper shows it."""
 
     def measure(results: Results) -> Estimate:
         table = rows(results, name).set_index("repeat")

@@ -25,9 +25,7 @@ def _mean(state: str, column: str) -> Measure:
 
 
 def _ratio(above: tuple[str, str], below: tuple[str, str]) -> Measure:
-    """A measure of a ratio, taken network by network, since a repeat has one wiring in all
-    states.
-    """
+    """A measure of a ratio within each network, since a repeat has one wiring in all states."""
     return lambda found: Estimate.mean_of(_in_state(found, *above) / _in_state(found, *below))
 
 

@@ -22,9 +22,7 @@ _REGULAR_SHOWN_MS = 30.0
 
 
 def _excerpt(recording: Recording, length: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The first neurons' spikes, and the network's rate. Random wiring makes those a random
-    sample.
-    """
+    """The first neurons' spikes (a random sample, by the wiring), and the network's rate."""
     shown = (recording.spike_neurons < _RASTER_NEURONS) & (
         recording.spike_times < recording.t_start + length
     )

@@ -36,9 +36,7 @@ from eilab.studies.results import Results
 Measure = Callable[[Results], Estimate]
 _HALF = "spectrum.share_within.half"
 _CLEAR = 3
-"""The radii beyond which an outlier is clear of the disc. Nearer, it wanders as local outliers
-do.
-"""
+"""The radii at which an outlier is clear of the disc. Nearer, it wanders as local outliers do."""
 
 
 def by_repeat(rows: pd.DataFrame, statistic: Callable[[pd.DataFrame], float]) -> Estimate:
@@ -106,9 +104,7 @@ def _within_half(density: float, less_theory: bool = False) -> Measure:
 
 
 def _moved(name: str) -> Measure:
-    """A measure of how far ADP's eigenvalues, other than its zero, lie at most from those of ADP +
-    uv.
-    """
+    """A measure of the largest shift of ADP's nonzero eigenvalues from those of ADP + uv."""
 
     def measure(results: Results) -> Estimate:
         sweep, distances = results["discs"], []

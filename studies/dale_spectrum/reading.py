@@ -22,9 +22,7 @@ def eigenvalues(sweep: SweepResults, point: str) -> np.ndarray:
 
 
 def projection_pairs(sweep: SweepResults, values: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Pairs of points, one pair a repeat: that of Fig. 3 with these values, and ADP with the same
-    A.
-    """
+    """Each repeat's point of Fig. 3 with these values, paired with ADP for the same A."""
     plain = sweep.at({PANEL: "3", MEAN_E: 0, ROW_SUM: "projection"})["point"]
     return list(zip(sweep.at({PANEL: "3", **values})["point"], plain, strict=True))
 
@@ -41,9 +39,7 @@ def rings(sweep: SweepResults, panel: str) -> pd.DataFrame:
 
 
 def simulations(sweep: SweepResults) -> pd.DataFrame:
-    """A row for each run, with the critical tau and the Jacobian's greatest real part of its
-    matrix.
-    """
+    """A row for each run, with its matrix's critical tau and its Jacobian's greatest real part."""
     keys, runs = [PANEL, "repeat"], sweep.at({KIND: "spontaneous"})
     spectra = sweep.at({KIND: "stability"})[[*keys, CRITICAL, "spectrum.rightmost"]]
     runs = runs[[*keys, TAU, "state", LYAPUNOV, FINAL]].merge(spectra, on=keys)

@@ -23,9 +23,7 @@ Point = dict[str, Any]
 
 
 def _matrix(panel: str, size: int, density: float, mean_i: float, sd_i: float) -> Point:
-    """A matrix whose columns are 80% excitatory with mean and s.d. 1, with no condition on the
-    rows.
-    """
+    """A matrix with 80% excitatory columns of mean and s.d. 1, and no condition on the rows."""
     point = {PANEL: panel, SIZE: size, SHARE: 0.8, DENSITY: density, ROW_SUM: "free"}
     return point | {MEAN_E: 1, MEAN_I: mean_i, SD_E: 1, SD_I: sd_i}
 
@@ -96,9 +94,7 @@ def _homotopy(
 
 
 def _onset(size: int, ratios: Sequence[float], duration: float) -> list[Point]:
-    """The points for each matrix's spectrum, and for its activity at multiples of the critical
-    tau.
-    """
+    """The points for each matrix's spectrum, and for runs at multiples of its predicted tau."""
     points = []
     for matrix in (
         _matrix(BALANCED, size, 0.2, -4, 4) | {ROW_SUM: "sparse"},

@@ -24,9 +24,7 @@ _MIDDLE = (FIRST + SECOND) / 2
 
 
 def _cv_between(extreme: str) -> Measure:
-    """A measure of the extreme CV over the couplings that surely lie between the critical
-    points.
-    """
+    """A measure of the extreme CV at couplings that surely lie between the critical points."""
 
     def statistic(run: Run) -> float:
         return run.loc[FIRST + TOLERANCE : SECOND - TOLERANCE, "cv_isi"].agg(extreme, skipna=False)

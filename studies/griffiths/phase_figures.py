@@ -52,9 +52,7 @@ def legend_in(axes: Axes, colours: dict[str, str], title: str) -> None:
 
 
 def _means(rows: pd.DataFrame) -> pd.DataFrame:
-    """The means over repeats. The CV of a run that died covers only its last moments, and is left
-    out.
-    """
+    """The means over repeats, without the CV of dead runs, which covers only their last moments."""
     rows = rows.assign(cv_isi=rows["cv_isi"].astype(float).where(rows["state"] == "active"))
     return average(rows, [DISORDER, COUPLING], [*_STATISTICS, "activity_spread"])
 

@@ -26,9 +26,7 @@ def on_common_couplings(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def regular(results: Results) -> pd.DataFrame:
-    """The rows of the regular lattice at all sides, with the variance of its activity times its
-    size.
-    """
+    """The regular lattice's rows at all sides, with the variance of activity times the size."""
     rows = results["phases"].at({RESPONSE: "linear", DISORDER: 0})
     return rows.assign(scaled_variance=rows["neurons"] * rows["activity_sd"] ** 2)
 
@@ -59,9 +57,7 @@ def peak(values: pd.Series) -> float:
 
 
 def located(rows: pd.DataFrame, rule: Callable[[Run], float]) -> Estimate:
-    """A critical point, averaged over repeats. Half the local step of couplings widens its
-    interval.
-    """
+    """A critical point's mean over repeats. Half the step of couplings widens its interval."""
     estimate = Estimate.mean_of(per_repeat(rows, rule))
     couplings = np.unique(rows[COUPLING])
     step = np.interp(estimate.value, couplings, np.gradient(couplings))

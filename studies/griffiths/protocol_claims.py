@@ -29,9 +29,7 @@ _EXPONENTIAL_TAIL = round(math.log(100), 1)
 
 
 def _judged(disorder: float, verdict: str) -> Measure:
-    """A measure that counts the ensembles with this verdict. Each verdict allows for
-    uncertainty.
-    """
+    """A measure that counts the ensembles with this verdict, which allows for uncertainty."""
 
     def measure(results: Results) -> Estimate:
         verdicts = results["decay"].at({DISORDER: disorder})[VERDICT]
@@ -68,9 +66,7 @@ def _peak_of_range(low: float, high: float) -> Measure:
 
 
 def scaled(results: Results, disorder: float, regime: str, long: bool = False) -> pd.DataFrame:
-    """The points of Fig. 5a and b, or the `long` ones of Fig. 5c. Static means before any
-    scaling.
-    """
+    """The points of Fig. 5a and b, or the `long` ones of Fig. 5c. Static is before scaling."""
     regime = "potentiation" if regime == STATIC else regime
     rows = results["scaling"].at({DISORDER: disorder, REGIME: regime})
     return rows[rows[PERIOD] == (rows[PERIOD].max() if long else rows[PERIOD].min())]

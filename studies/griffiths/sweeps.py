@@ -40,9 +40,7 @@ def _phases(
     regular_couplings: list[float],
     tanh_couplings: list[float],
 ) -> Points:
-    """The points for Fig. 2's plane, the regular lattice at more couplings and sides, and Fig.
-    A.1.
-    """
+    """The points for Fig. 2's plane, the regular lattice in more detail, and Fig. A.1."""
     keys, finer = (RESPONSE, SIDE, DISORDER, COUPLING), sorted({*couplings, *regular_couplings})
     return [
         *_grid(keys, ["linear"], [side], disorders, couplings),
@@ -61,9 +59,7 @@ def _examples(short: int, long: int, spectrum_side: int = 40) -> Points:
 
 
 def _decays(couplings: list[float], runs: int, regular_runs: int) -> Points:
-    """The points for the decays. There is one regular lattice, so its runs differ only in their
-    noise.
-    """
+    """The points for the decays. The runs of the one regular lattice differ only in noise."""
     keys = (DISORDER, "protocol.realisations", "protocol.launches", COUPLING)
     return _grid(keys, [1], [runs], [1], couplings) + _grid(
         keys, [0], [1], [regular_runs], couplings

@@ -21,9 +21,7 @@ THRESHOLD_MV, MODULE_BIN_MS = -60.0, 3.5
 
 
 def fits_by_module(sweep: SweepResults, point: str, most: int) -> list[AvalancheFit]:
-    """A separate fit for each of the first modules. They differ, so pooling would broaden the
-    sizes.
-    """
+    """A fit for each of the first modules. They differ, so pooling would broaden the sizes."""
     recording, network = sweep.recording(point), sweep.network(point)
     modules = recording.annotations["module"]
     found = recording_avalanches(recording, modules, timestep=network.timestep, seed=network.seed)
@@ -39,9 +37,7 @@ def module_fits(ongoing: SweepResults, rewiring: float) -> list[AvalancheFit]:
 
 @lru_cache(maxsize=2)
 def voltage_fits(ongoing: SweepResults, between_modules: bool) -> list[AvalancheFit]:
-    """A fit for each network. Excursions within modules are too rare to fit without pooling
-    them.
-    """
+    """A fit for each network, pooled over modules since each has too few excursions."""
     fits = []
     for point in ongoing.at({REWIRING: CURVE_MODULAR if between_modules else MODULAR})["point"]:
         traces = ongoing.recording(point).mean_voltages

@@ -33,9 +33,7 @@ def by_density(sweep: SweepResults, column: str, drive: float = BACKGROUND) -> p
 
 
 def sustained(alone: SweepResults) -> pd.DataFrame:
-    """Whether a neuron still fires a second after the drive has stopped, laid out as
-    `by_density`.
-    """
+    """Whether a neuron fires a second after the drive has stopped, laid out as `by_density`."""
     last = alone.table.pivot(index="repeat", columns=DENSITY, values="last_spike_ms")
     return last >= SUSTAINED_UNTIL_MS
 

@@ -22,9 +22,7 @@ from eilab.studies.results import Results
 
 
 def _ratio(column: str, above: float, below: float, drive: float = BACKGROUND) -> Measure:
-    """A measure of the ratio of two means over wirings, since a single wiring may be all but
-    silent.
-    """
+    """A measure of the ratio of means over wirings, since one wiring may be all but silent."""
 
     def measure(results: Results) -> Estimate:
         table = module.by_density(results["module"], column, drive)

@@ -68,9 +68,7 @@ def _draw_means(axes: Sequence[Axes], results: Results) -> dict[str, pd.DataFram
 
 
 def _typical_currents(recording: Recording) -> pd.DataFrame:
-    """The currents of the recorded neuron with the median net current. Some have little
-    inhibition.
-    """
+    """The currents of the neuron with the median net current, as some have little inhibition."""
     net = module.net_currents(recording)
     neuron = np.argsort(net.mean(axis=0))[net.shape[1] // 2]
     excitation, inhibition = module.currents(recording)

@@ -9,9 +9,7 @@ REWIRING, DENSITY, DECAY = "network.rewiring", "network.density", "network.decay
 DRIVE = "drive.rate"
 
 RANDOM, MODULAR, FURTHEST = 0.0, 0.995, 0.999
-"""The rewiring P_r of the paper's random (RN) and modular (MN) networks, and the highest that is
-run.
-"""
+"""The rewiring P_r of the paper's random (RN) and modular (MN) networks, and the highest run."""
 CURVE_MODULAR = 0.99
 """The P_r of the MN in the paper's response curves and its avalanches between modules."""
 RASTERS = (RANDOM, 0.5, 0.95, MODULAR)

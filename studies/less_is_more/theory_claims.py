@@ -50,9 +50,7 @@ def _over_gaussian(correlation: float) -> Measure:
 
 
 def _of_fields(statistic: Callable[[Fields, Batches], float]) -> Measure:
-    """A measure of the field equations, whose interval comes from the spread of sigma over
-    wirings.
-    """
+    """A measure of the field equations. Its interval is from sigma's spread over wirings."""
 
     def measure(results: Results) -> Estimate:
         fields = fields_of(results["module"])

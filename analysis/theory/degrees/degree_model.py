@@ -1,6 +1,4 @@
-"""Describes a degree-based network by the numbers that the theory of balance takes, without
-links.
-"""
+"""Describes a degree-based network for the theory of balance, without making its links."""
 
 from typing import Any
 
@@ -106,9 +104,7 @@ def describe_mixing(network: Network) -> Mixing | None:
 
 
 def _degree_classes(degrees: IntArray) -> IntArray:
-    """Each neuron's class of degree. A class is small both in its neurons and in their incoming
-    links.
-    """
+    """Each neuron's degree class. Each class has few of the neurons and few of the links."""
     _, place, counts = np.unique(degrees, return_inverse=True, return_counts=True)
     shares = (counts / len(degrees) + np.bincount(place, degrees) / degrees.sum()) / 2
     classes = np.floor((np.cumsum(shares) - shares / 2) * _CLASSES)
