@@ -22,6 +22,7 @@ from eilab.experiments.text_files import read_toml
 from eilab.io import files
 from eilab.io.readers.grids import fit_bins
 from eilab.io.stored_run import Run
+from eilab.models.core.consulted import NO_EFFECT
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note, note_entries, stored_notes
 from eilab.models.core.units import to_unit
@@ -260,7 +261,7 @@ class Repeat:
         stale += [] if "theory" in carried else earlier.get("theory", {}).get("notes", [])
         kept = [note for note in stored_notes(earlier) if note not in stale]
         if not same and "network" in self._tables:
-            kept = [Note(note.id, _EARLIER + note.removeprefix(_EARLIER)) for note in kept]
+            kept = list(map(_marked_as_earlier, kept))
         return summary | note_entries([*self.own_notes, *self._cut_notes(), *kept, *fresh])
 
     def _cut_notes(self) -> list[str]:
@@ -276,3 +277,10 @@ class Repeat:
             extent += ", all within the warm-up"
         text = f"The run is INCOMPLETE: {reason} This is what it recorded: {extent}."
         return [Note("reanalysis.incomplete", text)]
+
+
+def _marked_as_earlier(note: Note) -> Note:
+    """The note, marked as perhaps out of date unless it is about a key of the simulation."""
+    if note.id == NO_EFFECT and not note.startswith("analysis."):
+        return note
+    return Note(note.id, _EARLIER + note.removeprefix(_EARLIER))
