@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+from eilab.backends.interrupts import interrupt_deferred
 from eilab.backends.mpi import usable_cores
 from eilab.backends.native.cells.base import Cells
 from eilab.backends.native.clock import Clock
 from eilab.backends.native.joint.base import Joint
-from eilab.backends.native.kernels.scheduler import Schedule, interrupt_deferred
+from eilab.backends.native.kernels.scheduler import Schedule
 from eilab.backends.native.kernels.stages import Call
 from eilab.backends.native.synapses import DelayLine, Pathway
 from eilab.models.core.errors import InputError

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyNN import common
 
+from eilab.backends.interrupts import interrupt_deferred
 from eilab.backends.mpi import Ranks, join_ranks
 from eilab.backends.sim.grid import Grid
 from eilab.models.core.errors import InputError, suggest
@@ -127,15 +128,13 @@ class State(common.control.BaseState):
         self.running = True
         # In the order of the populations, which is the same on all ranks.
         recorders = [each.recorder for each in self.populations if each.recorder.recorded]
-        for recorder in recorders:
-            recorder.collect()
+        _collect(recorders)
         for population in self.populations if stop > self.step else ():
             population.secure_spikes()
         while True:
             halt = min(stop, self.step + _STEPS_BETWEEN_COLLECTIONS) if recorders else stop
             self.backend.run_until(halt * self.dt)
-            for recorder in recorders:
-                recorder.collect()
+            _collect(recorders)
             if halt == stop:
                 return
 
@@ -161,3 +160,9 @@ class State(common.control.BaseState):
             population.restore_initial_values()
         for replay in self._replays:
             replay()
+
+
+def _collect(recorders: list[Any]) -> None:
+    for recorder in recorders:
+        with interrupt_deferred():  # what has left a probe would be lost before it is stored
+            recorder.collect()

@@ -11,6 +11,7 @@ from eilab.analysis.trials.responses import dynamic_range
 from eilab.analysis.trials.spread import LEVEL, can_detect, measure_spread
 from eilab.models.core.populations import lay_out
 from eilab.models.results.recording import Recording, Traces
+from eilab.models.results.reductions import lifetimes
 
 MODULES = np.tile(np.arange(4), 4)
 LEVELS = [MODULES, MODULES // 2, MODULES * 0]
@@ -59,7 +60,7 @@ def test_rate_and_synchrony_of_groups_are_those_of_each_group_alone(bursty):
 def test_silences_and_lifetimes_equal_a_loop_over_pauses(spikes, silence):
     recording = recording_of(*np.array(spikes).reshape(-1, 2).T)
     longest = groups.longest_silences(recording, MODULES)
-    lives = groups.lifetimes(recording, MODULES, silence)
+    lives = lifetimes(recording, MODULES, silence)
     for module in range(4):
         times = [10, *sorted(time for neuron, time in spikes if neuron % 4 == module), 1010]
         pauses = list(zip(times, np.diff(times), strict=False))

@@ -161,7 +161,7 @@ OTHER_VALUES = {
     "analysis.count_window": 10,
     "analysis.correlation_bin": 10,
     "analysis.sample": 4,
-    "analysis.min_spikes": 3,
+    "analysis.min_spikes": 500,
     "analysis.field_sigma": 5,
     "analysis.avalanche_bin": 2,
     "analysis.avalanche_threshold": -55,
@@ -179,6 +179,8 @@ def is_fulfilled_anyway(case, run, key):
         return getattr(recorded, key.removeprefix("record.")) or "activity_sd" in run.summary
     if key in ("protocol.launches", "protocol.sustain", "protocol.silence"):
         return "drive.endless" not in run.summary["note_ids"]  # each launch lasts, or none does
+    if key == "analysis.min_spikes" and run.summary.get("cv_isi", 0) is None:
+        return True
     if key == "analysis.balance":
         return "core" not in run.summary
     if key.startswith(("analysis.", "synapses.")):

@@ -36,7 +36,7 @@ def test_code_runs_in_a_run_and_never_on_reading_one(tmp_path):
     assert any("own_model.py, line " in n and "colour" in n for n in run.summary["notes"])
     during = np.sum(run.spikes(trial=1)[0] >= 40) / 3
     assert run.summary["custom"]["change_hz"] == pytest.approx(during - rates[40:].mean())
-    assert [trial["label"] for trial in run.trials] == ["before", "during"]
+    assert [trial["phase"] for trial in run.trials] == ["before", "during"]
     assert "custom.change_hz" in run.report.read_text("utf-8")
     [copy] = run.path.glob("own_model-*.py")
     assert copy.read_bytes() == (home / "own_model.py").read_bytes()

@@ -18,7 +18,15 @@ from eilab.io.folders import ResultFolder
 from eilab.io.journal import append_piece, read_journal, start_journal
 from eilab.models.core.populations import lay_out
 
-FILES = ["data.nwb", "experiment.toml", "provenance.json", "report.html", "summary.json", "tables"]
+FILES = [
+    "data.nwb",
+    "experiment.toml",
+    "provenance.json",
+    "report.html",
+    "summary.json",
+    "tables",
+    "timeline.json",
+]
 
 
 def names_in(folder):

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.sparse import csc_array
 
+from eilab.backends.interrupts import interrupt_deferred
 from eilab.backends.native.joint.base import Joint, JointCells
-from eilab.backends.native.kernels.scheduler import interrupt_deferred
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.products import product_with
 

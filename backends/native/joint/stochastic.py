@@ -6,13 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from eilab.backends.binary_access import Tally
+from eilab.backends.interrupts import interrupt_deferred
 from eilab.backends.native.cells.base import GRAIN
 from eilab.backends.native.joint import stochastic_stages as stages
 from eilab.backends.native.joint.base import Joint, JointCells
 from eilab.backends.native.joint.blocks import neighbours_together
 from eilab.backends.native.joint.stochastic_links import Links
 from eilab.backends.native.kernels.lanes import WIDTH
-from eilab.backends.native.kernels.scheduler import Schedule, interrupt_deferred
+from eilab.backends.native.kernels.scheduler import Schedule
 from eilab.backends.native.kernels.stages import Call, aligned_zeros
 from eilab.backends.native.probes import SpikeLog
 from eilab.backends.sim.values import shared_or_each
