@@ -9,7 +9,7 @@ import time
 from eilab.models.core.errors import EilabError
 
 _SECONDS_FOR_THE_ROOT_TO_SPEAK = 3
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def main() -> None:

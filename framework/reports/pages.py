@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from eilab.models.core.notes import Note
@@ -30,8 +31,11 @@ class Picture:
 def to_png(figure: Figure | bytes) -> bytes:
     if isinstance(figure, bytes):
         return figure
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=150)
+    image, own_dpi = io.BytesIO(), figure.dpi
+    figure.set_dpi(150)
+    # `savefig` gives the same picture, but draws a figure with a layout engine twice.
+    FigureCanvasAgg(figure).print_png(image)
+    figure.set_dpi(own_dpi)
     return image.getvalue()
 
 
