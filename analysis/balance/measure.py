@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
+
 from eilab.analysis.balance.hallmarks import RULES
 from eilab.analysis.balance.limits import why_inputs_are_unknown
 from eilab.analysis.balance.measuring import Balance, BalanceSettings
@@ -39,6 +41,26 @@ def _notes(balance: Balance) -> list[Note]:
     if balance.declined:
         text = f"The measures of balance leave out the inputs: {balance.declined}."
         return [Note("balance.declined", text)]
+    return [*_partial_inputs(balance), *_shared_sources(balance)]
+
+
+def _partial_inputs(balance: Balance) -> list[Note]:
+    """A note if the inputs of some populations are known and those of others are not."""
+    inputs = balance.inputs
+    if inputs is None or not balance.rebuilt.any():
+        return []
+    populations = balance.recording.populations
+    unknown = [each.name for each in populations if np.isnan(inputs.excitation[each.ids]).any()]
+    if not unknown:
+        return []
+    text = (
+        "The mean inputs and the verdict on balanced input leave out neurons of "
+        f"{', '.join(unknown)}, which have conductances. record.inputs = true includes them."
+    )
+    return [Note("balance.partial-inputs", text)]
+
+
+def _shared_sources(balance: Balance) -> list[Note]:
     if balance.traces is None or not balance.shared:
         return []
     lost = [f"correlation.{side}" for side in sorted(balance.shared)]

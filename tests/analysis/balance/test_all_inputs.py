@@ -134,6 +134,7 @@ def test_a_mixed_network_has_inputs_from_spikes_and_from_records():
     inputs = json.loads(json.dumps(bare.finding("balance").values, allow_nan=False))["inputs"]
     assert np.array_equal(np.isnan(bare.once(balance_of).inputs.net), np.arange(6) >= 4)
     assert inputs["active"]["net"] > 0 and "record.inputs" in inputs["missing"]
+    assert [note.id for note in bare.finding("balance").notes] == ["balance.partial-inputs"]
     assert all(draw() for draw in list(bare.finding("balance").figures.values())[:3])
 
 
@@ -151,7 +152,9 @@ def test_a_mixed_network_has_the_inputs_that_the_simulator_summed(simulate):
     }
     network = read_draft(LONE).check(changes).model
     recording = simulate(LONE, changes, "native").recording
-    balance = Findings.of(recording, network=network).once(balance_of)
+    found = Findings.of(recording, network=network)
+    assert not found.finding("balance").notes
+    balance = found.once(balance_of)
     excitation, inhibition = (recording.annotations[key] for key in INPUT_KEYS)
     assert inhibition.max() < 0
     assert balance.inputs.excitation.mean() == pytest.approx(excitation.mean() + 0.45, rel=0.005)
