@@ -242,8 +242,8 @@ def test_the_inputs_that_balance_works_out_are_those_that_the_simulator_summed(n
     for each in network.named_inputs["extra"]:
         population = next(p for p in network.populations if p.name == each.target)
         summed[population.ids][each.neurons] += np.mean(currents * is_on)
-    # Five standard errors of the count of shared Poisson spikes, which is the noisiest input.
-    allowed = 0.12 if table["kind"] == "shared-poisson" else 0.03
+    # Balance counts Poisson input as its expectation, so allow five standard errors of the count.
+    allowed = {"shared-poisson": 0.12, "poisson": 0.06}.get(table["kind"], 0.03)
     for each in network.populations:
         worked_out = neurons["net_na"].to_numpy()[each.ids]
         assert worked_out.mean() == pytest.approx(summed[each.ids].mean(), abs=allowed), case
