@@ -177,7 +177,7 @@ def draw_3(results: Results) -> Drawing:
     point = points(results, PAPER)[0]
     balance = point.balance()
     findings = Findings.of(
-        balance.recording, Analysis(**dict(balance.settings)), balance.network.seed
+        balance.recording, Analysis(sample=balance.settings.sample), balance.network.seed
     )
     coefficients = findings.once(SpikeStatistics).correlations
     data = {
