@@ -39,7 +39,10 @@ class Stimulation(StimulationKeys):
         timing = Timing(self.warmup, self.baseline, self.duration, self.rest)
         deaths = stimuli.run_trials(session, network, self._stimuli(network), self.trials, timing)
         if deaths:
-            text = f"Activity died out between trials {deaths:,} times, and was launched again."
+            text = (
+                f"Activity died out between trials {deaths:,} times, and was launched again. "
+                "Those trials follow a new warm-up in place of protocol.rest."
+            )
             session.results.notes.append(Note("stimulation.relaunched", text))
 
     def _run_steady(self, session: Session) -> None:
