@@ -21,6 +21,9 @@ models+=";iaf_psc_exp_multisynapse;mcculloch_pitts_neuron;tanh_rate;rate_connect
 models+=";poisson_generator;spike_generator;dc_generator;step_current_generator;noise_generator"
 models+=";inhomogeneous_poisson_generator;sinusoidal_poisson_generator;ac_generator"
 models+=";spike_recorder;multimeter;static_synapse;static_synapse_hom_w"
+models+=";iaf_cond_alpha;iaf_cond_exp_sfa_rr;hh_cond_exp_traub;aeif_cond_alpha;aeif_cond_exp"
+models+=";izhikevich;gif_cond_exp"
+models+=";stdp_synapse;vogels_sprekeler_synapse;tsodyks_synapse;tsodyks2_synapse"
 packages=(build-essential cmake openmpi-bin libopenmpi-dev libgsl-dev libboost-dev libltdl-dev)
 
 python=
