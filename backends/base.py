@@ -34,6 +34,7 @@ from eilab.models.inputs.sources import Input, SharedSpikes
 from eilab.models.spec.checks import require_valid_source
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.network import Network
+from eilab.models.spec.rules import Rule
 
 Population = Any
 """A PyNN Population; PyNN has no type annotations."""
@@ -216,6 +217,27 @@ class Backend(OldInputMethods, ABC):
     def change_synapses(self, projection: Any, connections: Connections) -> None:
         """Give the synapses that `read_synapses` lists these weights and delays, from now on."""
         raise InputError(f"the {self.name} backend cannot change synapses once they are made.")
+
+    def check_rule(self, rule: Rule, kind: str, excitatory: bool) -> None:
+        """Raise InputError unless synapses onto this kind of cell can follow the rule.
+
+        `connect` then finds the rule in its `connections`, and starts with learning on. A
+        `ScalingRule` reaches `connect` as static synapses, since the front end applies it.
+        """
+        raise InputError(f"the {self.name} backend has no {rule.name} synapses.")
+
+    def set_learning(self, projection: Any, on: bool) -> None:
+        """Switch the spike-timing rule of what `connect` gave on or off, from now on."""
+        raise InputError(f"the {self.name} backend cannot switch learning on and off.")
+
+    def probe_weights(self, projection: Any, rows: IntArray) -> Callable[[], FloatArray]:
+        """A function that gives the present weights of these rows of `read_synapses`."""
+
+        def read() -> FloatArray:
+            links = self.read_synapses(projection)
+            return np.broadcast_to(links.weights, len(links))[rows]
+
+        return read
 
     def read_parameters(self, population: Population) -> Mapping[str, Any] | None:
         """The present parameters of all cells, if the simulator itself may change them."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from eilab.models.core.arrays import IntArray, Values
+from eilab.models.spec.rules import Rule
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Connections:
     weights: Values
     delays: Values
     excitatory: bool
+    rule: Rule | None = None
+    """The rule by which the synapses change, or None if they are static."""
 
     def __len__(self) -> int:
         return len(self.sources)

@@ -18,6 +18,7 @@ from eilab.models.inputs.drives import Drive
 from eilab.models.spec.cell_kinds import CellKind
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.rules import Rule
 from eilab.models.spec.synapses import WIRINGS_KEYS, Synapses
 from eilab.models.spec.weights import OwnWeights, check_sign, check_unit
 from eilab.models.wirings import Wiring, WiringSettings
@@ -38,8 +39,13 @@ class Pathway:
     """The factor that multiplies the given weights."""
     own_delays: bool = False
     """Whether the wiring gives the delays. Then `delay` only shows their range."""
-    synapse: str = "StaticSynapse"
-    """The name of the PyNN synapse type."""
+    rule: Rule | None = None
+    """The rule by which the synapses change, or None if they are static."""
+
+    @property
+    def synapse(self) -> str:
+        """The name of the PyNN synapse type."""
+        return self.rule.name if self.rule else "StaticSynapse"
 
     @property
     def varied(self) -> bool:
