@@ -8,7 +8,7 @@ import ast
 import inspect
 import json
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -20,7 +20,7 @@ from pydantic.fields import FieldInfo
 from eilab.analysis.settings import Analysis
 from eilab.experiments.experiment import Experiment
 from eilab.experiments.sweep_table import SweepTable, read_sweep_table
-from eilab.models.core.settings import WEIGHT, Settings, Unit
+from eilab.models.core.settings import OF_KIND, WEIGHT, Settings, Unit
 from eilab.models.inputs.drives import Drive
 from eilab.models.inputs.kinds import INPUTS, InputSettings
 from eilab.models.spec.cell_kinds import CELL_KINDS
@@ -81,6 +81,7 @@ _TOPICS = {
 }
 """Where each kind and table is explained."""
 
+_SHARED_KEYS = "The kinds with a voltage have these keys, unless their sections say otherwise:"
 _TYPES = {bool: "true or false", int: "whole number", float: "number", str: "text"}
 _BOUNDS = {"gt": ">", "above": ">", "ge": "≥", "at_least": "≥", "le": "≤", "lt": "<"}
 _OF_ALL_WHOLE_NUMBERS = (2**31, 2**63)
@@ -160,6 +161,7 @@ def _rows(
     names: Iterable[str] | None = None,
     defaults: dict[str, Any] | None = None,
     prefix: str = "",
+    unit_of: Callable[[str], str] = str,
 ) -> Iterator[Row]:
     for name in table.model_fields if names is None else names:
         field = table.model_fields[name]
@@ -173,11 +175,13 @@ def _rows(
                 yield from _rows(inner, further, prefix=f"{key}.")
             continue
         words, marks = _describe(field.annotation, field.metadata)
+        words = words.replace(OF_KIND, unit_of(name))
         meaning, _, default = meaning.partition(" Default: ")
         default = default if default.endswith("s.d.") else default.removesuffix(".")
         if name in (defaults or {}) or not field.is_required():
             value = (defaults or {}).get(name, field.get_default(call_default_factory=True))
             unit = next((mark.unit for mark in marks if isinstance(mark, Unit)), "")
+            unit = unit.replace(OF_KIND, unit_of(name))
             default = default if value in (None, "") else _written(value, unit)
         else:
             default = "required"
@@ -214,14 +218,18 @@ def _kinds(name: str, base: type[Settings], kinds: Any, **defaults: str) -> Iter
 def _cells() -> Iterator[str]:
     yield _with_kinds("neuron", CELL_KINDS, _rows(Neuron, ["kind", "of"]))
     leaky = CELL_KINDS["IF_curr_delta"]
-    yield "All the `IF_` kinds have:\n\n" + _table(_rows(Neuron, leaky.keys, leaky.defaults))
+    yield f"{_SHARED_KEYS}\n\n" + _table(_rows(Neuron, leaky.keys, leaky.defaults))
     for kind, cell in CELL_KINDS.items():
         defaults = cell.defaults | cell.options
         own = [key for key in defaults if defaults[key] != leaky.defaults.get(key)]
+        own += [key for key in cell.initial_keys.values() if key not in leaky.keys]
         remark = (
             f"Weights are in {cell.weight_unit}. " if cell.weight_unit else "Weights have no unit. "
         )
-        yield _section(f"### neuron: {kind}", kind, _rows(Neuron, own, defaults), remark)
+        if "v" in cell.records and (lacking := [k for k in leaky.keys if k not in cell.keys]):
+            remark += f"It has no {', '.join(f'`{key}`' for key in lacking)}. "
+        rows = _rows(Neuron, own, defaults, unit_of=cell.unit)
+        yield _section(f"### neuron: {kind}", kind, rows, remark)
 
 
 def _top_level() -> Iterator[Row]:

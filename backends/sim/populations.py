@@ -18,6 +18,7 @@ from eilab.models.core.errors import InputError
 from eilab.models.inputs.source_cells import SPIKE_SOURCES, SourceParameters
 from eilab.models.inputs.trains import Trains
 from eilab.models.results.timeline import ParameterChange, StateChange
+from eilab.models.spec.cell_kinds import CELL_KINDS
 from eilab.models.spec.checks import require, require_valid_parameters
 
 _MARGIN_MV = 1e6
@@ -138,7 +139,10 @@ class Population(_Viewable, common.Population):
         self.local_indices = backend.local_indices(self.handle)
         for variable, value in values.items():
             self.initial_values[variable] = LazyArray(value, shape=(self.size,))
-            if variable != first and np.any(value):
+            default = self.celltype.default_initial_values[variable]
+            if variable in self._derived and np.all(value == default):
+                continue
+            if variable != first and (np.any(value) or default):
                 backend.set_state(self.handle, variable, self.indices, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -149,6 +153,10 @@ class Population(_Viewable, common.Population):
     @property
     def whole(self) -> "Population":
         return self
+
+    @property
+    def _derived(self) -> tuple[str, ...]:
+        return CELL_KINDS[self.kind].derived if self.kind in CELL_KINDS else ()
 
     @property
     def is_spike_source(self) -> bool:
@@ -208,18 +216,20 @@ class Population(_Viewable, common.Population):
         Leak or inhibition could otherwise bring them below it within that step.
         """
         voltages, self._set_voltages = self._set_voltages, None
-        if voltages is None:
+        if voltages is None or self.kind not in CELL_KINDS:
             return
-        state, p = self._simulator, self.parameters
+        state, p = self._simulator, CELL_KINDS[self.kind].membrane(self.parameters)
+        if "v_fire" not in p:
+            return
         margin = _MARGIN_MV
         if self.celltype.conductance_based:
             # The currents of this step grow with the margin, so it is kept small. At 0.1 ms it
             # outlasts any conductance that leaves the membrane a time constant of 0.15 ms.
             lowest = np.minimum(np.minimum(p["e_rev_I"], p["v_rest"]), p["v_reset"])
-            margin = (p["v_thresh"] - lowest) * max(1.0, state.dt / _USUAL_TIMESTEP)
-        above = np.flatnonzero(voltages >= p["v_thresh"])
+            margin = (p["v_fire"] - lowest) * max(1.0, state.dt / _USUAL_TIMESTEP)
+        above = np.flatnonzero(voltages >= p["v_fire"])
         if len(above):
-            lifted = np.maximum(voltages[above], rows(p["v_thresh"] + margin, above))
+            lifted = np.maximum(voltages[above], rows(p["v_fire"] + margin, above))
             state.backend.set_state(self.handle, "v", above, lifted)
 
     def restore_initial_values(self) -> None:

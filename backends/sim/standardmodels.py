@@ -35,6 +35,11 @@ def cell_type(kind: str) -> Any:
     model = getattr(cell_types, kind, None) or getattr(cells, kind)
     assert issubclass(model, StandardCellType)
     attributes = {"__doc__": model.__doc__, "translations": unchanged(model), "kind": kind}
+    if "v" in model.default_initial_values:
+        attributes["recordable"] = list(
+            dict.fromkeys([*model.recordable, *model.default_initial_values])
+        )
+        attributes["receptor_types"] = ("excitatory", "inhibitory")  # there are no gap junctions
     return type(kind, (model,), attributes | {"__module__": __name__})
 
 

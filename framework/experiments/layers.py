@@ -7,7 +7,8 @@ from typing import Any
 from eilab.models.core.errors import InputError
 from eilab.models.inputs.kinds import INPUTS
 from eilab.models.spec.cell_kinds import CELL_KINDS
-from eilab.models.spec.cells import CellParameters, kinds_named_in
+from eilab.models.spec.cell_parameters import CellParameters
+from eilab.models.spec.cells import kinds_named_in, meant_otherwise
 from eilab.models.spec.synapses import WIRINGS_KEYS
 from eilab.models.wirings import WIRINGS
 from eilab.protocols import PROTOCOLS
@@ -104,12 +105,15 @@ def _kept_by_kind(name: str, kind: Any, table: Table) -> Table:
         # A population with a kind of its own keeps the parameters that it uses.
         own = {title: cell for title, cell in kinds_named_in(table).items() if title}
         lacking = set(CellParameters.keys()) - set(CELL_KINDS[kind].keys)
-        kept = _without(table, lacking - {key for cell in own.values() for key in cell.keys})
+        before = kinds_named_in(table).get("", CELL_KINDS[kind])
+        changed = meant_otherwise(before, CELL_KINDS[kind])
+        used = {key for cell in own.values() for key in cell.keys}
+        kept = _without(table, (lacking - used) | changed)
         if own:
             kept["of"] = {
                 title: each
                 if title in own or not isinstance(each, dict)
-                else _without(each, lacking)
+                else _without(each, lacking | changed)
                 for title, each in table["of"].items()
             }
         return kept

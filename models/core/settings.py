@@ -21,9 +21,20 @@ WEIGHT = "weight_unit"
 CELLS = "cells"
 """The key of that context that holds the cell kinds by population, with "" for the general one."""
 
+OF_KIND = "unit_of_kind"
+"""The unit of a key that depends on its table's `kind`. The table hands the value over `InUnit`."""
+
+
+@dataclass(frozen=True)
+class InUnit:
+    """A value as it was written, and the unit in which to read it."""
+
+    given: object
+    unit: str
+
 
 class Weight(float):
-    """A weight and the unit that was written with it, in a network whose cells differ in that."""
+    """A number that keeps its unit, such as a weight in a network whose cells differ in that."""
 
     unit: str = ""
 
@@ -98,10 +109,13 @@ class Unit:
 
     def _read(self, given: object, info: Any) -> Varied:
         unit = info.context[WEIGHT] if self.unit == WEIGHT else self.unit
-        if unit is not None:
+        if isinstance(given, InUnit):
+            unit, given = given.unit, given.given
+        elif unit is not None:
             return self._read_in(given, unit)
-        written = given.values() if isinstance(given, dict) else [given]
-        unit = next(filter(None, map(weight_unit_of, written)), "")
+        else:
+            written = given.values() if isinstance(given, dict) else [given]
+            unit = next(filter(None, map(weight_unit_of, written)), "")
         value = self._read_in(given, unit)
         if isinstance(value, Distribution):
             return replace(value, unit=unit)
@@ -128,7 +142,7 @@ class Unit:
 
     def _write(self, value: Varied, info: Any) -> object:
         unit = info.context[WEIGHT] if self.unit == WEIGHT else self.unit
-        unit = getattr(value, "unit", "") if unit is None else unit
+        unit = getattr(value, "unit", "") if unit in (None, OF_KIND) else unit
         return value.to_table(unit) if isinstance(value, Distribution) else with_unit(value, unit)
 
 

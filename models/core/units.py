@@ -15,10 +15,11 @@ _DIMENSIONS = {
     "F": "a capacitance",
     "Hz": "a rate",
     "V/sqrt(ms)": "a noise amplitude",
+    "V/ms": "a rate of change of voltage",
 }
 _UNITS = {
     prefix + base: (base, power) for base in _DIMENSIONS for prefix, power in _PREFIXES.items()
-}
+} | {"/ms": ("Hz", 3), "/s": ("Hz", 0)}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*([^\d.,].*)?")
 
 

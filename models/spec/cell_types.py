@@ -3,15 +3,36 @@
 from typing import ClassVar
 
 from pyNN.standardmodels import StandardCellType
-from pyNN.standardmodels.cells import IF_cond_exp, IF_curr_alpha, IF_curr_delta, IF_curr_exp
+from pyNN.standardmodels.cells import (
+    EIF_cond_alpha_isfa_ista,
+    EIF_cond_exp_isfa_ista,
+    GIF_cond_exp,
+    HH_cond_exp,
+    IF_cond_alpha,
+    IF_cond_exp,
+    IF_cond_exp_gsfa_grr,
+    IF_curr_alpha,
+    IF_curr_delta,
+    IF_curr_exp,
+    IF_facets_hardware1,
+    Izhikevich,
+)
 
 __all__ = [
     "BinaryThreshold",
+    "EIF_cond_alpha_isfa_ista",
+    "EIF_cond_exp_isfa_ista",
+    "GIF_cond_exp",
+    "HH_cond_exp",
+    "IF_cond_alpha",
     "IF_cond_exp",
+    "IF_cond_exp_gsfa_grr",
     "IF_curr_alpha",
     "IF_curr_biexp",
     "IF_curr_delta",
     "IF_curr_exp",
+    "IF_facets_hardware1",
+    "Izhikevich",
     "RateTanh",
     "StochasticBinary",
 ]

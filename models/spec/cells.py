@@ -1,62 +1,18 @@
 """The [neuron] table: each population's cell type and parameters, under PyNN's names."""
 
-from typing import Annotated, Any, Literal
+from typing import Any, Literal, NoReturn
 
 from pydantic import Field, model_validator
 
-from eilab.models.core.distributions import Varied, extremes
-from eilab.models.core.settings import SettingError, Settings, Share, Unit, choose_kind
+from eilab.models.core.distributions import extremes
+from eilab.models.core.settings import InUnit, SettingError, choose_kind
 from eilab.models.spec.cell_kinds import CELL_KINDS, SLOWEST_RISE, CellKind
+from eilab.models.spec.cell_parameters import CellParameters
+from eilab.models.spec.checks import PAIRED_LISTS, STEEPEST_SPIKE
+from eilab.models.spec.membranes import IZHIKEVICH_PEAK
 
-_Voltage = Annotated[Varied, Unit("mV", varied=True)]
-_TimeConstant = Annotated[Varied, Unit("ms", above=0, varied=True)]
-
-
-class CellParameters(Settings):
-    """The parameters of cells. Each is a constant, or a distribution over neurons."""
-
-    described_as = "a population's cells"
-
-    cm: Annotated[Varied, Unit("nF", above=0, varied=True)] | None = None
-    """The membrane's capacitance."""
-    tau_m: _TimeConstant | None = None
-    """The membrane's time constant."""
-    tau_refrac: Annotated[Varied, Unit("ms", at_least=0, varied=True)] | None = None
-    """The refractory time, rounded to whole time steps."""
-    v_rest: _Voltage | None = None
-    """The resting voltage."""
-    v_reset: _Voltage | None = None
-    """The voltage after a spike, which must lie under `v_thresh`."""
-    v_thresh: _Voltage | None = None
-    """The threshold."""
-    i_offset: Annotated[Varied, Unit("nA", varied=True)] | None = None
-    """A constant current."""
-    tau_syn_E: _TimeConstant | None = None
-    """The time constant with which excitation decays."""
-    tau_syn_I: _TimeConstant | None = None
-    """The time constant with which inhibition decays."""
-    tau_rise_E: _TimeConstant | None = None
-    """The time constant with which excitation rises, which must be under `tau_syn_E`."""
-    tau_rise_I: _TimeConstant | None = None
-    """The time constant with which inhibition rises, which must be under `tau_syn_I`."""
-    e_rev_E: _Voltage | None = None
-    """The excitatory reversal potential."""
-    e_rev_I: _Voltage | None = None
-    """The inhibitory reversal potential."""
-    v_init: _Voltage | None = None
-    """The initial voltage. Default: each neuron's `v_rest`."""
-    threshold: Annotated[Varied, Unit("", varied=True)] | None = None
-    """The input above which an update makes the neuron active."""
-    update_interval: _TimeConstant | None = None
-    """The mean time between a neuron's updates."""
-    coupling: Annotated[Varied, Unit("", at_least=0, varied=True)] | None = None
-    """Gamma, which multiplies all of a neuron's outgoing weights."""
-    initial_activity: Share | None = None
-    """The share of each population that is active at time 0."""
-    tau: _TimeConstant | None = None
-    """The time constant with which x decays."""
-    initial_sd: Annotated[float, Field(ge=0)] | None = None
-    """The s.d. of the normal distribution from which each initial x is drawn."""
+UNIT_BY_KIND = ("a", "b", "g_leak")
+"""The keys that have one unit in some cell types, and another in others."""
 
 
 class PopulationCells(CellParameters):
@@ -85,18 +41,19 @@ class Neuron(CellParameters):
         general = choose_kind(table, CELL_KINDS)
         for name, own in _with_own_kind(table).items():
             try:
-                defaults = choose_kind(own, CELL_KINDS).defaults
+                cell = choose_kind(own, CELL_KINDS)
             except SettingError as error:
                 raise error.within(f"of.{name}") from None
             # A population with its own cell type takes that type's defaults, not the general
             # type's.
             lacking = {
                 key: value
-                for key, value in defaults.items()
-                if key not in given and value != general.defaults.get(key)
+                for key, value in cell.defaults.items()
+                if (key not in given and value != general.defaults.get(key))
+                or key in meant_otherwise(cell, general)
             }
             given["of"] = given["of"] | {name: lacking | own}
-        return general.defaults | general.options | given
+        return _with_units(general.defaults | general.options | given)
 
     @model_validator(mode="after")
     def _refuse_other_kinds_parameters(self) -> "Neuron":
@@ -105,8 +62,8 @@ class Neuron(CellParameters):
             if cell != kinds[0] and not ("v" in cell.records and "v" in kinds[0].records):
                 raise SettingError(
                     f"of.{name}.kind",
-                    f"cannot be {cell.name} beside {self.kind}: only integrate-and-fire cells of "
-                    "different kinds can share a network",
+                    f"cannot be {cell.name} beside {self.kind}: only cells with a voltage "
+                    "can differ in kind and share a network",
                 )
         tables: list[tuple[str, CellParameters, list[CellKind]]] = [("", self, kinds)]
         tables += [(f"of.{name}.", own, [self.cell_of(name)]) for name, own in self.of.items()]
@@ -125,23 +82,79 @@ class Neuron(CellParameters):
 
     def check_population(self, name: str) -> None:
         """Refuse parameters that do not fit each other in a population."""
-        cells = self.for_population(name)
+        cells, keys = self.for_population(name), self.cell_of(name).keys
+
+        def refuse(key: str, problem: str) -> NoReturn:
+            raise SettingError(f"neuron.{key}", f"{problem}, but does not in population {name}")
+
+        def least(key: str) -> float:
+            return extremes(getattr(cells, key))[0]
+
+        def most(key: str) -> float:
+            return extremes(getattr(cells, key))[1]
 
         def require_under(low: str, high: str, unit: str, advice: str, share: float = 1) -> None:
-            if low not in self.cell_of(name).keys:
-                return
-            most, least = extremes(getattr(cells, low))[1], extremes(getattr(cells, high))[0]
-            if most >= least * share:
+            if low in keys and high in keys and most(low) >= least(high) * share:
                 raise SettingError(
                     f"neuron.{low}",
-                    f"must lie under {high}, but in population {name} they reach {most:.4g} and "
-                    f"{least:.4g} {unit}; {advice}",
+                    f"must lie under {high}, but in population {name} they reach {most(low):.4g} "
+                    f"and {least(high):.4g} {unit}; {advice}",
                 )
 
-        require_under("v_reset", "v_thresh", "mV", "a distribution can be bounded by min or max")
+        bound = "a distribution can be bounded by min or max"
+        require_under("v_reset", "v_spike", "mV", bound)
+        if "delta_T" not in keys or least("delta_T") == 0:
+            require_under("v_reset", "v_thresh", "mV", bound)
+        if "delta_T" in keys:
+            if most("v_thresh") > least("v_spike"):
+                refuse("v_thresh", "must lie at or under v_spike")
+            span = most("v_spike") - least("v_thresh")
+            if most("delta_T") and span > STEEPEST_SPIKE * least("delta_T"):
+                refuse("delta_T", f"must be 0 or exceed (v_spike - v_thresh) / {STEEPEST_SPIKE}")
+        if "c" in keys and most("c") >= IZHIKEVICH_PEAK:
+            refuse("c", f"must lie under the spike's peak of {IZHIKEVICH_PEAK:g} mV")
+        for key in ("m_init", "h_init", "n_init"):
+            if key in keys and getattr(cells, key) is not None and most(key) > 1:
+                refuse(key, "must lie between 0 and 1")
+        for times, jumps in PAIRED_LISTS.items():
+            if times in keys and len(getattr(cells, times)) != len(getattr(cells, jumps)):
+                refuse(jumps, f"must have one value for each of {times}")
         for side in "EI":
             advice = "for equal times use IF_curr_alpha"
             require_under(f"tau_rise_{side}", f"tau_syn_{side}", "ms", advice, SLOWEST_RISE)
+
+
+def meant_otherwise(cell: CellKind, other: CellKind) -> set[str]:
+    """The keys that both cell types have, but in different units."""
+    shared = cell.defaults.keys() & other.defaults.keys()
+    return {key for key in shared if cell.unit(key) != other.unit(key)}
+
+
+def _with_units(table: dict[str, Any]) -> dict[str, Any]:
+    """The unchecked [neuron] table, where each value whose unit depends on the kind has it."""
+    kinds = kinds_named_in(table)
+
+    def marked(own: dict[str, Any], prefix: str, first: CellKind, *others: CellKind) -> Any:
+        values = dict(own)
+        for key in (key for key in UNIT_BY_KIND if own.get(key) is not None):
+            users = [first] if key in first.keys else [each for each in others if key in each.keys]
+            if not users:
+                raise SettingError(prefix + key, f"is not a parameter of {first.name}")
+            if len({each.unit(key) for each in users}) > 1:
+                names = " and ".join(dict.fromkeys(each.name for each in users))
+                raise SettingError(key, f"has different units in {names}: give it in neuron.of")
+            values[key] = InUnit(own[key], users[0].unit(key))
+        return values
+
+    table = marked(table, "", *kinds.values())
+    if isinstance(table.get("of"), dict):
+        table["of"] = {
+            name: marked(own, f"of.{name}.", kinds.get(name, kinds[""]))
+            if isinstance(own, dict)
+            else own
+            for name, own in table["of"].items()
+        }
+    return table
 
 
 def _with_own_kind(table: dict[str, Any]) -> dict[str, dict[str, Any]]:

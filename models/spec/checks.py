@@ -13,12 +13,20 @@ from eilab.models.core.errors import InputError
 from eilab.models.inputs.sources import MOST_SPIKES_PER_STEP, Input, Poisson
 from eilab.models.inputs.waveforms import Sine, Steps
 from eilab.models.spec.cell_kinds import SLOWEST_RISE
+from eilab.models.spec.membranes import IZHIKEVICH_PEAK, exponential
+
+STEEPEST_SPIKE = 600
+"""The greatest (v_spike - v_thresh) / delta_T. A little above it, the exponential overflows."""
+PAIRED_LISTS = {"tau_eta": "a_eta", "tau_gamma": "a_gamma"}
+"""The parameters that are lists of time constants, each with the list of its jumps."""
+_LISTS = ("spike_times", *PAIRED_LISTS, *PAIRED_LISTS.values())
 
 _NOT_NEGATIVE = (
     *("rate", "sd", "sigma", "tau_refrac", "coupling", "potentiation", "depression"),
-    *("spike_times", "gsyn_exc", "gsyn_inh"),
+    *("spike_times", "gsyn_exc", "gsyn_inh", "delta_T", "lambda0"),
+    *("q_sfa", "q_rr", "g_s", "g_r", "gbar_Na", "gbar_K"),
 )
-_POSITIVE = ("cm", "tau", "interval", "update_interval")
+_POSITIVE = ("cm", "tau", "interval", "update_interval", "g_leak", "delta_v")
 
 
 def require(holds: Any, name: str, values: Any, demand: str) -> None:
@@ -38,12 +46,14 @@ def require_valid_value(name: str, values: Values, subject: str = "") -> None:
         require(np.greater(values, 0), subject, values, "positive")
     elif name in ("tanh", "active"):
         require(np.isin(values, (0, 1)), subject, values, "0 or 1")
+    elif name in ("m", "h", "n"):
+        require(np.equal(np.clip(values, 0, 1), values), subject, values, "from 0 to 1")
 
 
 def require_valid_parameters(parameters: Mapping[str, Any], timestep: float) -> None:
     """Refuse PyNN parameters that describe no cell. All of a population's must be given."""
     for name, values in parameters.items():
-        if name == "spike_times":
+        if name in _LISTS:
             require_valid_value(name, np.concatenate([np.ravel(each.value) for each in values]))
         elif name == "rate":
             _require_rate(values, timestep)
@@ -51,13 +61,32 @@ def require_valid_parameters(parameters: Mapping[str, Any], timestep: float) -> 
             require(values >= 0, name, values, "at least 0")
         elif name != "v_thresh":  # an infinite threshold is the usual way to stop firing
             require_valid_value(name, values)
-    if parameters.keys() >= {"v_thresh", "v_reset"}:
+    for times, jumps in PAIRED_LISTS.items():
+        for each in zip(parameters.get(times, ()), parameters.get(jumps, ()), strict=True):
+            if each[0].value.size != each[1].value.size:
+                raise InputError(f"{jumps} must have one value for each of {times}")
+    if "c" in parameters:
+        reset = parameters["c"]
+        require(reset < IZHIKEVICH_PEAK, "c", reset, f"under {IZHIKEVICH_PEAK:g} mV")
+    if "delta_T" in parameters:
+        _require_exponential_spike(parameters)
+    elif parameters.keys() >= {"v_thresh", "v_reset"}:
         threshold = parameters["v_thresh"]
         require(threshold > parameters["v_reset"], "v_thresh", threshold, "above v_reset")
     for side in "EI":
         if (rise := parameters.get(f"tau_rise_{side}")) is not None:
             is_faster = rise <= parameters[f"tau_syn_{side}"] * SLOWEST_RISE
             require(is_faster, f"tau_rise_{side}", rise, f"between 0 and tau_syn_{side}")
+
+
+def _require_exponential_spike(cell: Mapping[str, Any]) -> None:
+    """The reset may lie above `v_thresh`, where it makes the cell burst."""
+    peak, reset, slope = cell["v_spike"], cell["v_reset"], cell["delta_T"]
+    require(peak >= cell["v_thresh"], "v_spike", peak, "at least v_thresh")
+    demand = "under v_spike, or under v_thresh if delta_T is 0"
+    require(reset < exponential(cell)["v_fire"], "v_reset", reset, demand)
+    is_finite = (slope == 0) | (peak - cell["v_thresh"] <= STEEPEST_SPIKE * slope)
+    require(is_finite, "delta_T", slope, f"0 or above (v_spike - v_thresh) / {STEEPEST_SPIKE}")
 
 
 def _require_rate(rate: Values, timestep: float) -> None:
