@@ -81,7 +81,9 @@ class Protocol(Settings):
         """Run the protocol in a new session, and give all that it did and recorded."""
         effort, start = self.effort(network), self.trial_start(network)
         spans = effort.simulated_ms, effort.recorded_ms
-        limits = Limits(self.has_trials, start, *spans, self.max_rate, self.max_delay)
+        limits = Limits(
+            self.has_trials, start, *spans, self.max_rate, self.max_delay, self.featured
+        )
         session = Session(network, self.recorded(record, network), limits, resources)
         session.results.design, stopped = self.design(network), None
         try:

@@ -179,6 +179,9 @@ def _check_across_tables(experiment: Experiment) -> None:
     record.check_cells(network)
     if record.voltages or record.mean_voltage or record.input_traces or not network.records("v"):
         protocol.steps(record.interval, "record.interval")
+    for time in record.weights or ():
+        protocol.steps(time, "record.weights")
+    protocol.steps(record.weight_interval or 0, "record.weight_interval")
     protocol.check(network, record, experiment.analysis.bin)
     if experiment.analysis.measures and not (network.records("spikes") and protocol.simulates):
         raise SettingError("analysis.measures", "are of all spikes, which this run does not keep")

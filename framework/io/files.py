@@ -20,6 +20,9 @@ TRIALS_FORMAT = 2
 JOURNAL_FORMAT = 3
 """The format of a journal with trials, whose ends are not known when they start."""
 
+WEIGHTS_FORMAT = 4
+"""The format of a timeline with recorded weights or with plastic synapses."""
+
 EXPERIMENT = "experiment.toml"
 PROVENANCE = "provenance.json"
 DATA = "data.nwb"
@@ -68,7 +71,7 @@ def to_json(content: Any) -> str:
     return json.dumps(content, indent=2, allow_nan=False, ensure_ascii=False) + "\n"
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, latest: int = FORMAT) -> dict[str, Any]:
     """The content of a stored JSON file. A format from a later release raises InputError."""
     try:
         content = json.loads(path.read_bytes())
@@ -76,7 +79,7 @@ def read_json(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error.strerror}.") from None
     except ValueError as error:
         raise InputError(f"{path} is damaged: {error}.") from None
-    check_format(content, path)
+    check_format(content, path, latest)
     return content
 
 

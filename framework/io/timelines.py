@@ -28,24 +28,27 @@ from eilab.models.results.timeline import (
     Timeline,
     Window,
 )
+from eilab.models.results.weights import WeightSample, WeightSnapshot
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.rules import RULES
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_CLASSES = {
+_CLASSES: dict[str, Any] = {
     kind.__name__: kind
     for union in (Entry, sources.Source, Trains, Waveform, Connections | None)
     for kind in get_args(union)
-}
+} | {kind.__name__: kind for kind in RULES.values()}
 _COLUMNS = ("simulation", "event", "start_ms", "stop_ms", "target", "neurons", "detail")
 
 
 def write_timelines(folder: Path, timelines: Sequence[Timeline], timestep: float) -> None:
     arrays: dict[str, Any] = {}
     numbers: dict[Trains, int] = {}
+    is_plastic = any(_is_of_plasticity(entry) for each in timelines for entry in each)
     content = {
-        "format": files.FORMAT,
+        "format": files.WEIGHTS_FORMAT if is_plastic else files.FORMAT,
         "timestep_ms": timestep,
         "simulations": [[_encoded(entry, arrays, numbers) for entry in each] for each in timelines],
     }
@@ -56,11 +59,19 @@ def write_timelines(folder: Path, timelines: Sequence[Timeline], timestep: float
     files.write_whole(folder / files.TIMELINE, files.to_json(content))
 
 
+def _is_of_plasticity(entry: Entry) -> bool:
+    if isinstance(entry, sources.Input):
+        return isinstance(entry.source, sources.SharedSpikes) and bool(entry.source.links.rule)
+    if isinstance(entry, SynapseChange):
+        return entry.attribute == "learning"
+    return isinstance(entry, WeightSnapshot | WeightSample)
+
+
 def read_timelines(folder: Path) -> tuple[list[Timeline], float] | None:
     """Each simulation's timeline and the time step, or None if the folder has none."""
     if not (folder / files.TIMELINE).exists():
         return None
-    content, arrays = files.read_json(folder / files.TIMELINE), {}
+    content, arrays = files.read_json(folder / files.TIMELINE, files.WEIGHTS_FORMAT), {}
     try:
         if (folder / files.TIMELINE_ARRAYS).exists():
             with np.load(folder / files.TIMELINE_ARRAYS, allow_pickle=False) as stored:
@@ -75,11 +86,14 @@ def read_timelines(folder: Path) -> tuple[list[Timeline], float] | None:
 def _encoded(value: Any, arrays: dict[str, Any], numbers: dict[Trains, int]) -> Any:
     if is_dataclass(value):
         parts = {f.name: _encoded(getattr(value, f.name), arrays, numbers) for f in fields(value)}
+        if isinstance(value, Connections) and value.rule is None:
+            del parts["rule"]  # which format 1 lacks
         if isinstance(value, Trains):  # inputs that share their sources must still do so when read
             parts["id"] = numbers.setdefault(value, len(numbers))
         return {"kind": type(value).__name__, **parts}
     if isinstance(value, np.ndarray) and value.ndim:
-        name = hashlib.sha256(value.dtype.str.encode() + value.tobytes()).hexdigest()[:16]
+        layout = value.dtype.str + (str(value.shape) if value.ndim > 1 else "")
+        name = hashlib.sha256(layout.encode() + value.tobytes()).hexdigest()[:16]
         arrays[name] = value
         return {"array": name}
     plain = value.item() if isinstance(value, np.generic | np.ndarray) else value
@@ -117,6 +131,12 @@ def _row(entry: Entry) -> tuple[Any, ...]:
     if isinstance(entry, sources.Input):
         detail = ", ".join([entry.source.described_as, *_strengths(entry.source)])
         return "input", entry.start, entry.stop, entry.target, entry.indices, detail
+    if isinstance(entry, WeightSnapshot):
+        detail = f"from {entry.source}: all {len(entry.links):,} synapses"
+        return "weights", entry.step, entry.step, entry.target, None, detail
+    if isinstance(entry, WeightSample):
+        detail = f"from {entry.source}: a sample of {len(entry.sources):,} synapses"
+        return "weights", entry.steps[0], entry.steps[-1], entry.target, None, detail
     if isinstance(entry, SynapseChange):
         what = "added" if entry.attribute == "added" else f"{entry.attribute} changed"
         what += "" if entry.value is None else f" to {entry.value:g}"

@@ -17,6 +17,7 @@ from eilab.models.results.timeline import (
     Window,
 )
 from eilab.models.results.trials import Slot, Trial, join_trials
+from eilab.models.results.weights import Pair, WeightSample, WeightSnapshot
 from eilab.models.spec.network import Network
 
 
@@ -27,6 +28,20 @@ class Simulation:
     network: Network
     timeline: Timeline
     synapses: int | None = None
+
+    def snapshots(self, source: str, target: str) -> dict[int, WeightSnapshot]:
+        """A pathway's snapshots by step, in the order of time.
+
+        If weights were set between two snapshots of one step, this gives the later.
+        """
+        kept = (each for each in self.timeline if isinstance(each, WeightSnapshot))
+        return {each.step: each for each in kept if (each.source, each.target) == (source, target)}
+
+    @property
+    def weight_samples(self) -> dict[Pair, WeightSample]:
+        """The sample of each learning pathway, by the names of its source and its target."""
+        samples = (each for each in self.timeline if isinstance(each, WeightSample))
+        return {(each.source, each.target): each for each in samples}
 
 
 @dataclass(frozen=True)
@@ -56,7 +71,7 @@ class Observation:
         parameters: dict[str, dict[str, Values]] = {}
         changes: list[Change] = []
         for entry in timeline:
-            if isinstance(entry, Input | Window) or entry.step >= window.stop:
+            if not isinstance(entry, Change) or entry.step >= window.stop:
                 continue
             if isinstance(entry, StateChange):
                 changes += [entry] if entry.step >= window.start else []
@@ -94,7 +109,7 @@ def _after(change: ParameterChange, before: Values, size: int) -> Values:
 
 
 def _sets_all(change: SynapseChange) -> bool:
-    return change.value is not None and change.attribute != "added"
+    return change.value is not None and change.sets_values
 
 
 @dataclass

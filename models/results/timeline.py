@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.inputs.sources import Input
+from eilab.models.results.weights import WeightSample, WeightSnapshot
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,11 @@ class SynapseChange:
     value: float | None = None
     """The new weight or delay, if all synapses of the projection got the same one."""
 
+    @property
+    def sets_values(self) -> bool:
+        """Whether existing synapses were given new weights or delays."""
+        return self.attribute in ("weight", "delay")
+
 
 @dataclass(frozen=True)
 class Window:
@@ -57,7 +63,7 @@ class Window:
 
 
 Change = StateChange | ParameterChange | SynapseChange
-Entry = Input | Change | Window
+Entry = Input | Change | Window | WeightSnapshot | WeightSample
 Timeline = list[Entry]
 
 

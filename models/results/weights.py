@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.spec.connections import Connections
 
+Pair = tuple[str, str]
+"""A pathway, by the names of its source and its target."""
+
 
 @dataclass(frozen=True, eq=False)
 class WeightSnapshot:
@@ -18,6 +21,7 @@ class WeightSnapshot:
     source: str
     target: str
     links: Connections
+    """The synapses, sorted by source and then by target, with an array of weights."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,6 +48,11 @@ class Pathway:
         return self.rule.name if self.rule else "StaticSynapse"
 
     @property
+    def learns(self) -> bool:
+        """Whether a rule changes the weights for good, which short-term plasticity does not."""
+        return self.rule is not None and self.rule.learns
+
+    @property
     def varied(self) -> bool:
         drawn = isinstance(self.weight, Distribution) or isinstance(self.delay, Distribution)
         return drawn or self.own_weights is not None

@@ -1,6 +1,14 @@
 """The [record] table."""
 
-from eilab.models.core.settings import Count, PositiveCount, PositiveTime, SettingError, Settings
+from eilab.models.core.settings import (
+    Count,
+    NoneOrMore,
+    PositiveCount,
+    PositiveTime,
+    SettingError,
+    Settings,
+    Time,
+)
 from eilab.models.spec.network import Network
 
 
@@ -21,6 +29,22 @@ class Record(Settings):
     """The number of neurons sampled from each population when not all can be recorded."""
     input_traces: Count | None = None
     """The number of neurons in each population whose input over time is recorded. Default: 0."""
+    weights: NoneOrMore[Time] | None = None
+    """The times, from the start of the warm-up, at which all weights of the learning pathways are
+    recorded, or those of all pathways if none learns. Default: none.
+    """
+    weight_sample: Count | None = None
+    """The number of synapses of each learning pathway that are followed over time. Default: 200."""
+    weight_interval: PositiveTime | None = None
+    """The time between the readings of those synapses. Default: 100 ms."""
+
+    @property
+    def sampled_synapses(self) -> int:
+        return 200 if self.weight_sample is None else self.weight_sample
+
+    @property
+    def time_between_weights(self) -> float:
+        return self.weight_interval or 100.0
 
     def check_cells(self, network: Network) -> None:
         """Refuse to record what the cells lack."""

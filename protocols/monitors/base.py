@@ -4,6 +4,7 @@ A simulation advances in pieces of many time steps, and the monitors are emptied
 """
 
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,14 @@ from eilab.models.core.errors import InputError
 from eilab.models.core.populations import Population
 from eilab.models.inputs.sources import Input
 from eilab.models.results.recording import Recording, Traces, step_times
-from eilab.models.results.timeline import ParameterChange, SynapseChange, Timeline, describe_change
+from eilab.models.results.timeline import (
+    Change,
+    ParameterChange,
+    SynapseChange,
+    Timeline,
+    Window,
+    describe_change,
+)
 from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
 from eilab.protocols.session.building import BuiltNetwork
@@ -51,7 +59,8 @@ class Rig:
     record: Record
     recorded_ms: float
     """The length of all the recordings that the run will keep."""
-    _entries_checked: int = field(default=0, init=False)
+    _changes: list[ParameterChange | SynapseChange] = field(default_factory=list, init=False)
+    _last_read: object = field(default=None, init=False)
 
     @property
     def backend(self) -> Backend:
@@ -69,6 +78,17 @@ class Rig:
     @property
     def inputs(self) -> list[Input]:
         return [entry for entry in self.timeline if isinstance(entry, Input)]
+
+    @property
+    def changes(self) -> list[ParameterChange | SynapseChange]:
+        """The changes of parameters and synapses so far. Only the timeline's new end is read."""
+        unread = takewhile(lambda entry: entry is not self._last_read, reversed(self.timeline))
+        for entry in reversed(list(unread)):
+            if isinstance(entry, Change | Window):  # other entries may leave the timeline
+                self._last_read = entry
+            if isinstance(entry, ParameterChange | SynapseChange):
+                self._changes.append(entry)
+        return self._changes
 
     @property
     def names(self) -> NDArray[np.str_]:
@@ -123,8 +143,8 @@ class Rig:
 
         `key` is the [record] key whose inputs would be computed from the unchanged network.
         """
-        for entry in self.timeline[self._entries_checked :]:
-            if isinstance(entry, SynapseChange) or (
+        for entry in self.changes:
+            if (isinstance(entry, SynapseChange) and entry.attribute != "learning") or (
                 isinstance(entry, ParameterChange) and entry.parameter.startswith(_SHAPE_INPUT)
             ):
                 raise InputError(
@@ -132,7 +152,6 @@ class Rig:
                     f"gives, and {describe_change(entry, self.network.timestep)}. The "
                     f"{self.backend.name} backend does not sum these cells' inputs itself"
                 )
-        self._entries_checked = len(self.timeline)
 
 
 class Monitor:

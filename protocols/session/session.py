@@ -1,6 +1,6 @@
 """What a protocol acts on: PyNN's `sim`, the network's populations and projections, and trials."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, cast
@@ -23,6 +23,7 @@ from eilab.models.spec.record import Record
 from eilab.models.user_code.exchange import Spikes, spikes_of
 from eilab.protocols.monitors.base import Rig
 from eilab.protocols.session.building import BuiltNetwork, build_network, restart_network
+from eilab.protocols.session.kept_weights import KeptWeights
 from eilab.protocols.session.resources import Observer, Resources
 from eilab.protocols.session.simulation import RunningSimulation
 
@@ -40,6 +41,8 @@ class Limits:
     recorded: float
     max_rate: float
     max_delay: float
+    featured: Callable[[list[Trial]], int] = lambda trials: 0
+    """Gives the number of the trial that the general measures describe, among those so far."""
 
 
 @dataclass
@@ -90,6 +93,7 @@ class Session:
         self._running: RunningSimulation | None = None
         self._open: OpenTrial | None = None
         self._windows: list[Window] = []
+        self._weights = KeptWeights()
         self._steps_before = self._longest_simulation = self._spikes_held = 0
 
     @property
@@ -201,6 +205,12 @@ class Session:
         yield self._open_window(None, {})
         self._close_window()
 
+    def keep_weights(self) -> None:
+        """Record all the weights of every pathway that learns or was changed, as they are now."""
+        monitor = self._simulation.weights
+        with self.resources.timed("simulate"):
+            monitor.asked.update(monitor.keep(monitor.changed()))
+
     def finish(self, stopped: str | None = None) -> Results:
         """Keep what there is of an open trial, and free the simulator's memory."""
         results, network = self.results, self._described
@@ -212,6 +222,9 @@ class Session:
                 self._close_window(cut_short=True)
             self._end_simulation()
             always_kept = ["inputs"] if network.records(TALLY) else []
+            always_kept += ["weight_sample", "weight_interval"] * any(
+                each.learns for each in network.pathways
+            )
             reason = (
                 f"nothing that is recorded on the {self.resources.backend.name} backend uses it"
             )
@@ -245,8 +258,10 @@ class Session:
         self._steps_before += self.sim.step
         self._longest_simulation = max(self._longest_simulation, self.sim.step)
         if any(isinstance(entry, Window) for entry in self.sim.timeline):
+            self._weights.end_simulation(self._simulation.weights)
             kept = Simulation(self.network, list(self.sim.timeline), self.built.synapses)
             self.results.simulations.append(kept)
+            self._weights.prune(each.timeline for each in self.results.simulations)
 
     def _end_simulation(self) -> None:
         self._keep_timeline()
@@ -306,3 +321,14 @@ class Session:
             self.results.trials.append(Trial(recording, trial.labels))
             self._spikes_held += len(recording.spike_times) + recording.size
             simulation.spikes_elsewhere = self._spikes_held
+        if simulation.weights.changed(unevenly=True) and self._is_featured(window):
+            self._weights.feature(simulation.weights)
+            earlier = (each.timeline for each in self.results.simulations)
+            self._weights.prune([*earlier, self.sim.timeline])
+
+    def _is_featured(self, window: Window) -> bool:
+        ranks, results = self.resources.ranks, self.results
+        number = (
+            self._limits.featured(results.trials) if ranks.is_root and results.has_trials else 0
+        )
+        return ranks.from_root(number) == window.trial

@@ -6,6 +6,7 @@ from typing import Any
 
 from eilab.protocols.monitors.base import Rig
 from eilab.protocols.monitors.recorder import Recorder
+from eilab.protocols.monitors.weights import WeightMonitor
 from eilab.protocols.session.guard import RunawayGuard
 
 _GREATEST_GROWTH = 4
@@ -28,15 +29,17 @@ class RunningSimulation:
         self._sim, self._resources, self.built = sim, rig.resources, rig.built
         with rig.resources.timed("connect"):
             self.recorder = Recorder(rig, keeps_warmup)
+            self.weights = WeightMonitor(rig)
         self._guard = RunawayGuard(rig.network, max_rate, rig.resources.spare_bytes)
         self.is_journalled = keeps_warmup
         """Whether the observer is given the spikes as they come."""
 
     def run_until(self, end: int) -> None:
-        """Simulate up to step `end`. Runaway firing or the observer may raise Stopped."""
+        """Simulate up to step `end`. A runaway or the observer may raise Stopped."""
         with self._resources.timed("simulate"):
             while self._sim.step < end:
-                for reached in self._pieces_until(self.recorder.next_halt(end)):
+                halt = self.weights.next_halt(self.recorder.next_halt(end))
+                for reached in self._pieces_until(halt):
                     self._after_piece(reached)
 
     def _pieces_until(self, end: int) -> Iterator[int]:
@@ -64,7 +67,8 @@ class RunningSimulation:
                 observer.keep(neurons, stamps, reached)
         observer.reach(self.steps_before + reached)
         held = self.spikes_elsewhere + self.recorder.spikes.held
-        reason = self._guard.check(stamps, reached, held) or observer.stop_request()
+        reason = self.weights.take(reached) or self._guard.check(stamps, reached, held)
+        reason = reason or observer.stop_request()
         news = ranks.collect((reason, int(stamps.max(initial=self.last_spike_step))))
         self.last_spike_step = self.built.binary.last_active if self.built.binary else news[0][1]
         if stopped := next((reason for reason, _ in news if reason), None):

@@ -1,0 +1,42 @@
+"""Which snapshots of weights a run holds on to, so that memory does not grow with its trials."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from eilab.models.results.timeline import Timeline
+from eilab.models.results.weights import WeightSnapshot
+from eilab.protocols.monitors.weights import WeightMonitor
+
+
+@dataclass
+class KeptWeights:
+    """Besides the snapshots that were asked for, a run keeps those at the end of its featured
+    trial, and those at the start and end of that trial's simulation and of the last.
+    """
+
+    _asked: set[WeightSnapshot] = field(default_factory=set)
+    _of_featured_trial: list[WeightSnapshot] = field(default_factory=list)
+    _of_featured_simulation: list[WeightSnapshot] = field(default_factory=list)
+    _of_last_simulation: list[WeightSnapshot] = field(default_factory=list)
+    _is_featured: bool = False
+
+    def feature(self, monitor: WeightMonitor) -> None:
+        """The trial that has just ended is the featured one so far."""
+        self._of_featured_trial = monitor.keep(monitor.changed(unevenly=True))
+        self._of_featured_simulation, self._is_featured = monitor.at_start, True
+        self._asked |= monitor.asked
+
+    def end_simulation(self, monitor: WeightMonitor) -> None:
+        """A simulation in which something was recorded ends."""
+        self._of_last_simulation = [*monitor.at_start, *monitor.finish()]
+        if self._is_featured:
+            self._of_featured_simulation, self._is_featured = self._of_last_simulation, False
+        self._asked |= monitor.asked
+
+    def prune(self, timelines: Iterable[Timeline]) -> None:
+        """Take the snapshots that are no longer needed off the timelines."""
+        wanted = self._asked.union(
+            self._of_featured_trial, self._of_featured_simulation, self._of_last_simulation
+        )
+        for timeline in timelines:
+            timeline[:] = [e for e in timeline if not isinstance(e, WeightSnapshot) or e in wanted]
