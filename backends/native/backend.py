@@ -28,6 +28,7 @@ from eilab.backends.native.joint.rates import RateUnits
 from eilab.backends.native.joint.stochastic import StochasticUnits
 from eilab.backends.native.joint.stochastic_access import NativeBinaryAccess
 from eilab.backends.native.network import Network
+from eilab.backends.native.plasticity import PATHWAYS, TimingPathway
 from eilab.backends.native.probes import Sampler, SpikeLog
 from eilab.backends.native.synapses import Pathway
 from eilab.backends.sim.standardmodels import cell_type, refusal
@@ -37,6 +38,7 @@ from eilab.models.core.errors import InputError, suggest
 from eilab.models.inputs.sources import Input
 from eilab.models.spec.checks import require, require_voltage
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.rules import Rule
 
 ENGINES: dict[str, type[Cells]] = {
     "IF_curr_delta": current_based.DeltaNeurons,
@@ -149,6 +151,8 @@ class NativeBackend(Backend):
         population.cells.state[variable][: population.size][indices] = values
 
     def connect(self, pre: Population, post: Population, connections: Connections) -> Synapses:
+        if connections.rule:
+            self.check_rule(connections.rule, post.celltype.kind, connections.excitatory)
         if not len(connections):
             return Synapses(None, connections.excitatory)
         require_inside(connections, pre, post)
@@ -156,17 +160,19 @@ class NativeBackend(Backend):
             raise errors.ConnectionError(
                 f"{pre.label} cannot reach {post.label}: binary neurons link only to each other"
             )
-        self.network.pathways.append(self._pathway(pre.cells, post.cells, connections))
-        return Synapses(self.network.pathways[-1], connections.excitatory)
+        delays = self._delay_steps(pre.cells, connections)
+        pathway = PATHWAYS[type(connections.rule)](pre.cells, post.cells, connections, delays)
+        self.network.pathways.append(pathway)
+        self.network.note_changed_synapses()
+        return Synapses(pathway, connections.excitatory)
 
-    def _pathway(self, pre: Cells, post: Cells, c: Connections) -> Pathway:
+    def _delay_steps(self, pre: Cells, c: Connections) -> IntArray:
         clock = self.network.clock
         if clock.step and pre.has_states:
             raise refusal("Making or changing the synapses of binary neurons in mid-run", self)
         steps = clock.nearest_steps(shared_or_each(c.delays))
         require(steps.min() >= 1, "a delay", np.min(c.delays), "at least one time step")
-        clock.plan_is_stale = True
-        return Pathway(pre, post, c.receptor, c.sources, c.targets, c.weights, steps)
+        return steps
 
     def read_synapses(self, projection: Synapses) -> Connections:
         if (p := projection.pathway) is None:
@@ -174,13 +180,32 @@ class NativeBackend(Backend):
             return Connections(none, none, np.empty(0), np.empty(0), projection.excitatory)
         weights, delays = (np.full(len(p), x) for x in (p.weights, p.delays * self.time_step()))
         targets = p.targets.astype(np.int64)
-        return Connections(p.sources, targets, weights, delays, projection.excitatory)
+        return Connections(p.sources, targets, weights, delays, projection.excitatory, p.rule)
 
     def change_synapses(self, projection: Synapses, connections: Connections) -> None:
-        if (old := projection.pathway) is not None:
-            pathways = self.network.pathways  # their order decides the rounding of sums
-            projection.pathway = self._pathway(old.pre, old.post, connections)
-            pathways[pathways.index(old)] = projection.pathway
+        if (pathway := projection.pathway) is not None:
+            pathway.change(connections, self._delay_steps(pathway.pre, connections))
+            self.network.note_changed_synapses()
+
+    def check_rule(self, rule: Rule, kind: str, excitatory: bool) -> None:
+        self.require_cells(kind)
+        if type(rule) not in PATHWAYS or "v" not in ENGINES[kind].variables:
+            raise InputError(f"the native backend has no {rule.name} synapses onto {kind} cells.")
+
+    def set_learning(self, projection: Synapses, on: bool) -> None:
+        if isinstance(projection.pathway, TimingPathway):
+            projection.pathway.is_learning[0] = on
+
+    def scale_synapses(
+        self, projection: Synapses, factors: FloatArray, weakest: float, strongest: float
+    ) -> float:
+        pathway = projection.pathway
+        return 0.0 if pathway is None else pathway.scale(factors, weakest, strongest)
+
+    def probe_weights(self, projection: Synapses, rows: IntArray) -> Callable[[], FloatArray]:
+        if (pathway := projection.pathway) is None:
+            return super().probe_weights(projection, rows)
+        return lambda: np.broadcast_to(pathway.weights, len(pathway))[rows]
 
     def check_input(self, given: Input) -> None:
         """Accept every input."""

@@ -43,7 +43,7 @@ class Network:
                 "kinds of cell"
             )
         made = self._joint
-        if engine and not (made and made.groups == groups and made.pathways == self.pathways):
+        if engine and not (made and made.groups == groups):
             self._joint = engine(self.clock, groups, self.pathways)
             self.clock.plan_is_stale = True
         return self._joint
@@ -57,6 +57,8 @@ class Network:
         for probe in self._probes():
             probe.begin()
         while clock.step < stop:
+            if clock.plan_is_stale:  # a probe has enlarged its buffers
+                self._plan()
             threaded = (stop - clock.step) * self._load >= _LEAST_UPDATES_TO_START_THREADS
             with interrupt_deferred():
                 clock.step = self._schedule.run(clock.step, stop, threaded)
@@ -73,8 +75,14 @@ class Network:
             self._joint.reset()
         for cells in self.groups:
             cells.reset()
+        for pathway in self.pathways:
+            pathway.reset()
         for probe in self._probes():
             probe.restart()
+
+    def note_changed_synapses(self) -> None:
+        """Plan anew, after a pathway was added or changed."""
+        self._joint, self.clock.plan_is_stale = None, True
 
     def close(self) -> None:
         """Break the reference cycles between cells, inputs and probes, so that all are freed."""

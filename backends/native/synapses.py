@@ -1,21 +1,23 @@
-"""Static synapses, stored by source, and the delivery of spikes through them.
+"""Synapses, stored by source, and the delivery of spikes through them.
 
 A part adds to its own cells only, source after source in ascending order. So each cell's sum has
 the same order, and the same rounding, for any count of parts.
 """
 
+import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from eilab.backends.native.cells.base import Cells, SpikeList, list_of_step
 from eilab.backends.native.cells.neurons import add_to, take
 from eilab.backends.native.kernels.lanes import WIDTH
-from eilab.backends.native.kernels.machine import at, onward, prefetch
+from eilab.backends.native.kernels.machine import at, onward, prefetch, rarely
 from eilab.backends.native.kernels.stages import Call, aligned_zeros, helper
-from eilab.backends.sim.values import shared_or_each
+from eilab.backends.sim.values import rows, shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.spec.connections import Connections
 
 _CHUNK = 1 << 18
 _BATCH = 16
@@ -61,7 +63,7 @@ class DelayLine:
         )
 
 
-class _Delivery(NamedTuple):
+class Delivery(NamedTuple):
     spikes: SpikeList
     list_starts: IntArray
     parts: int
@@ -77,7 +79,7 @@ class _Delivery(NamedTuple):
 
 
 @helper
-def _queue_rows(a: _Delivery, step: int) -> int:
+def _queue_rows(a: Delivery, step: int) -> int:
     """Note the start, stop and multiplicity of each row to deliver, and give their count."""
     lists, count = list_of_step(a.spikes, step - 1), 0
     for part in range(a.parts):
@@ -93,16 +95,22 @@ def _queue_rows(a: _Delivery, step: int) -> int:
 
 
 @helper
-def _transmit(a: _Delivery, synapse: int, multiplicity: float, slot_before: int) -> None:
-    slot = slot_before + at(a.delays, synapse)
+def slot_before(a: Delivery, step: int) -> int:
+    """The slot of the delay line to which a delay is added in this step."""
+    return step % a.slot_count - 1 if a.slot_count > 1 else -1
+
+
+@helper
+def transmit(a: Delivery, synapse: int, multiplicity: float, before: int) -> None:
+    slot = before + at(a.delays, synapse)
     slot = slot - a.slot_count if slot >= a.slot_count else slot
     sums = onward(a.slots, slot * a.slot_size)
     sums[at(a.targets, synapse)] += multiplicity * at(a.weights, synapse)
 
 
-def _deliver(arguments: Sequence[_Delivery], step: int) -> None:
+def _deliver(arguments: Sequence[Delivery], step: int) -> None:
     a = arguments[0]
-    slot_before = step % a.slot_count - 1 if a.slot_count > 1 else -1
+    before = slot_before(a, step)
     count = _queue_rows(a, step)
     for row in range(count):
         entry = onward(a.queue, 3 * row)
@@ -112,12 +120,34 @@ def _deliver(arguments: Sequence[_Delivery], step: int) -> None:
         while stop - synapse >= _BATCH:
             prefetch(a.targets, synapse + ahead)
             for k in range(_BATCH):
-                _transmit(a, synapse + k, multiplicity, slot_before)
+                transmit(a, synapse + k, multiplicity, before)
             synapse += _BATCH
         prefetch(a.targets, synapse + ahead)
         prefetch(a.targets, synapse + ahead + 2 * _BATCH)
         for rest in range((stop - synapse) & (_BATCH - 1)):
-            _transmit(a, synapse + rest, multiplicity, slot_before)
+            transmit(a, synapse + rest, multiplicity, before)
+
+
+class _Scaling(NamedTuple):
+    length: int
+    targets: IntArray
+    weights: FloatArray
+    factors: FloatArray
+    weakest: float
+    strongest: float
+    greatest: FloatArray
+
+
+def _scale(arguments: Sequence[_Scaling], step: int) -> None:
+    a, greatest = arguments[0], 0.0
+    for synapse in range(a.length):
+        strength = abs(a.weights[synapse]) * a.factors[at(a.targets, synapse)]
+        strength = a.weakest if strength < a.weakest else strength
+        strength = a.strongest if strength > a.strongest else strength
+        a.weights[synapse] = math.copysign(strength, a.weights[synapse])
+        if rarely(strength > greatest or math.isnan(strength)):
+            greatest = strength
+    a.greatest[0] = greatest
 
 
 class Pathway:
@@ -126,26 +156,17 @@ class Pathway:
     A weight or delay that all share is stored once. The indices must be in range.
     """
 
-    def __init__(
-        self,
-        pre: Cells,
-        post: Cells,
-        receptor: str,
-        sources: IntArray,
-        targets: IntArray,
-        weights: Values,
-        delays: int | IntArray,
-    ) -> None:
-        self.pre, self.post, self.receptor = pre, post, receptor
-        weights, delays = shared_or_each(np.asarray(weights, float)), shared_or_each(delays)
+    def __init__(self, pre: Cells, post: Cells, links: Connections, delays: int | IntArray) -> None:
+        self.pre, self.post, self.receptor = pre, post, links.receptor
+        sources, targets = links.sources, links.targets
         order: Any = slice(None)
         if not _is_sorted(sources, targets):
             keys = sources.astype(np.int64) * post.size + targets.astype(np.int64)
             order = np.argsort(keys, kind="stable")
         self.targets = _narrowed(targets[order], post.size - 1)
-        self.longest_delay = int(np.max(delays))
-        self.weights: Values = np.array(weights[order]) if np.ndim(weights) else weights
-        self.delays = _narrowed(delays[order], self.longest_delay) if np.ndim(delays) else delays
+        self.rule: Any = None
+        weights = shared_or_each(np.asarray(links.weights, float))
+        self._adopt(links, rows(weights, order), rows(shared_or_each(delays), order))
         sources = sources[order]
         # With another type of needle, NumPy would convert the whole haystack.
         present = np.arange(int(sources[-1]) + 1, dtype=sources.dtype)
@@ -155,6 +176,45 @@ class Pathway:
 
     def __len__(self) -> int:
         return len(self.targets)
+
+    def _adopt(self, links: Connections, weights: Values, delays: int | IntArray) -> None:
+        """Take the rule of `links`, and these weights and delays, which are in the stored order."""
+        self.rule = links.rule or self.rule
+        self.longest_delay = int(np.max(delays))
+        self.delays: Any = (
+            _narrowed(np.asarray(delays), self.longest_delay) if np.ndim(delays) else delays
+        )
+        self.weights: Values = np.array(weights) if np.ndim(weights) else weights
+        self._given = self.weights
+        """The weights to which a reset goes back."""
+
+    def change(self, links: Connections, delays: int | IntArray) -> None:
+        """Take new weights and delays for the synapses, in the stored order."""
+        weights, delays = shared_or_each(np.asarray(links.weights, float)), shared_or_each(delays)
+        given, rule = self._given, self.rule
+        keeps_weights = np.all(weights == self.weights)
+        is_about_weights = np.all(delays == self.delays) and links.rule in (None, rule)
+        self._adopt(links, weights, delays)
+        if keeps_weights and not is_about_weights:
+            self._given = given
+
+    def own_weights(self) -> FloatArray:
+        """The weights as an array that may be changed in place, until the next reset."""
+        if self.weights is self._given or not np.ndim(self.weights):
+            self.weights = np.full(len(self), self.weights)
+            self.post.clock.plan_is_stale = True
+        return cast(FloatArray, self.weights)
+
+    def scale(self, factors: FloatArray, weakest: float, strongest: float) -> float:
+        """Scale the strengths by their targets' factors within bounds, and give the greatest."""
+        factors, greatest = np.full(self.post.size, factors, float), np.zeros(1)
+        weights, bounds = self.own_weights(), (float(weakest), float(strongest))
+        Call(_scale, _Scaling(len(self), self.targets, weights, factors, *bounds, greatest))(0)
+        return float(greatest[0])
+
+    def reset(self) -> None:
+        """Undo all learning and scaling."""
+        self.weights = self._given
 
     @property
     def sources(self) -> IntArray:
@@ -173,19 +233,23 @@ class Pathway:
 
     def _rows_onto(self, first: int, last: int) -> IntArray:
         if (first, last) not in self._rows_by_span:
-            rows = np.column_stack([self._cut(first), self._cut(last)])
-            self._rows_by_span[first, last] = rows.astype(np.uint32) if len(self) < 2**32 else rows
+            ends = np.column_stack([self._cut(first), self._cut(last)])
+            self._rows_by_span[first, last] = ends.astype(np.uint32) if len(self) < 2**32 else ends
         return self._rows_by_span[first, last]
 
     def call(self, part: int, line: DelayLine | None) -> Call:
         """The delivery to one part. It needs a delay line unless every delay is one step."""
+        return Call(_deliver, self.delivery(*self.post.span(part), line))
+
+    def delivery(self, first: int, last: int, line: DelayLine | None) -> Delivery:
+        """The arguments of a stage that delivers spikes to the cells from `first` up to `last`."""
         variable = self.post.state[self.post.receptors[self.receptor]]
         slots = variable[np.newaxis] if line is None else line.slots
-        arguments = _Delivery(
+        return Delivery(
             spikes=self.pre.spike_list(0),
             list_starts=self.pre.list_starts,
             parts=len(self.pre.bounds) - 1,
-            rows=self._rows_onto(*self.post.span(part)),
+            rows=self._rows_onto(first, last),
             queue=np.empty(3 * self.pre.size, np.int64),
             targets=self.targets,
             weights=self.weights,
@@ -194,7 +258,6 @@ class Pathway:
             slot_count=slots.shape[0],
             slot_size=slots.shape[1],
         )
-        return Call(_deliver, arguments)
 
 
 def _narrowed(values: IntArray, largest: int) -> IntArray:

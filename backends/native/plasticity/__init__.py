@@ -1,0 +1,15 @@
+"""Plastic synapses: spike-timing rules and short-term plasticity."""
+
+from eilab.backends.native.plasticity.short_term import ShortTermPathway
+from eilab.backends.native.plasticity.timing import TimingPathway
+from eilab.backends.native.synapses import Pathway
+from eilab.models.spec.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
+
+PATHWAYS: dict[type, type[Pathway]] = {
+    type(None): Pathway,
+    ScalingRule: Pathway,
+    ShortTermRule: ShortTermPathway,
+    PairRule: TimingPathway,
+    InhibitoryRule: TimingPathway,
+}
+"""The class that simulates the synapses of each rule. The front end drives homeostatic scaling."""
