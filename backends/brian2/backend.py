@@ -17,11 +17,11 @@ from eilab.backends.base import (
     release,
 )
 from eilab.backends.brian2.cells import CELL_TYPES
-from eilab.backends.brian2.inputs import Inputs, input_steps
 from eilab.backends.brian2.loading import brian2, sim
-from eilab.backends.brian2.probes import Sampler, SpikeCollector
 from eilab.backends.brian2.projection import ArrayProjection, discard
 from eilab.backends.brian2.sources import DelayLine, Sources
+from eilab.backends.stepwise.inputs import Inputs, input_steps
+from eilab.backends.stepwise.probes import Sampler, SpikeCollector
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.source_cells import SPIKE_SOURCES
 from eilab.models.inputs.sources import Current, Input

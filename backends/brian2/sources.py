@@ -1,6 +1,6 @@
 """Populations of spike sources on Brian2. All targets of a source share its train."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import count
 from typing import Any
 
@@ -9,9 +9,9 @@ from scipy import sparse
 
 from eilab.backends.brian2.loading import sim
 from eilab.backends.connector import by_source, require_inside
+from eilab.backends.stepwise.inputs import emitter
 from eilab.models.core.arrays import IntArray
 from eilab.models.inputs.source_cells import SourceParameters
-from eilab.models.inputs.trains import GivenTrains, Trains
 from eilab.models.spec.connections import Connections
 
 
@@ -41,7 +41,7 @@ class Sources(sim.Population):
     def change_parameters(self, indices: IntArray, values: Mapping[str, Any]) -> None:
         self._parameters.update(indices, values)
         timestep = sim.get_time_step()
-        self._emit = _emitter(self._parameters.trains(timestep), self._rng, timestep)
+        self._emit = emitter(self._parameters.trains(timestep), self._rng, timestep)
 
     def fire(self, now: int) -> Iterator[None]:
         """Send the spikes of one step after another."""
@@ -50,18 +50,6 @@ class Sources(sim.Population):
             for line in self.lines:
                 line.pass_on(self.spikes, stamp)
             yield
-
-
-def _emitter(
-    trains: Trains, rng: np.random.Generator, timestep: float
-) -> Callable[[int], IntArray]:
-    """A function that gives the source of each spike with a given stamp."""
-    if isinstance(trains, GivenTrains):
-        order = np.argsort(trains.stamps, kind="stable")
-        sources, stamps = trains.sources[order], trains.stamps[order]
-        return lambda stamp: sources[slice(*np.searchsorted(stamps, [stamp, stamp + 1]))]
-    everyone = np.arange(trains.size)
-    return lambda stamp: np.repeat(everyone, rng.poisson(trains.counts(stamp, stamp + 1, timestep)))
 
 
 class DelayLine:

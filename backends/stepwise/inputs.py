@@ -1,7 +1,7 @@
-"""Poisson input, currents and noise on Brian2, one step at a time.
+"""Poisson input, currents, noise and the trains of spike sources, one step at a time.
 
-Each input has a random generator of its own. Brian2 draws from NumPy's global one, where any other
-code that draws between two pieces of a run would change it.
+Each input has a random generator of its own. Brian2 and NEURON draw from a global one, where any
+other code that draws between two pieces of a run would change it.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, VoltageNoise
+from eilab.models.inputs.trains import GivenTrains, Trains
 
 _MOST_EVENTS_TO_SCATTER = 8.0
 _STEPS_PER_TABLE = 1024
@@ -48,7 +49,10 @@ class Inputs:
 
 
 def input_steps(given: Input, group: Any, rng: Any, timestep: float) -> Iterator[None]:
-    """Add the input of one step after another to a group of neurons."""
+    """Add the input of one step after another to a group of neurons.
+
+    The group has a length, and gives its arrays by name through `array`.
+    """
     source, neurons = given.source, given.neurons
     size = len(group) if given.indices is None else len(given.indices)
     inbox = group.array("i_noise")
@@ -69,6 +73,16 @@ def input_steps(given: Input, group: Any, rng: Any, timestep: float) -> Iterator
             added = rng.normal(source.mean, source.sd, size)
         inbox[neurons] += added
         yield
+
+
+def emitter(trains: Trains, rng: np.random.Generator, timestep: float) -> Callable[[int], IntArray]:
+    """A function that gives the source of each spike with a given stamp."""
+    if isinstance(trains, GivenTrains):
+        order = np.argsort(trains.stamps, kind="stable")
+        sources, stamps = trains.sources[order], trains.stamps[order]
+        return lambda stamp: sources[slice(*np.searchsorted(stamps, [stamp, stamp + 1]))]
+    everyone = np.arange(trains.size)
+    return lambda stamp: np.repeat(everyone, rng.poisson(trains.counts(stamp, stamp + 1, timestep)))
 
 
 def _levels(given: Input) -> Iterator[float]:
