@@ -53,11 +53,15 @@ ChargeProbe = Callable[[], tuple[FloatArray, FloatArray]]
 
 _STANDARD_CELLS = ("IF_curr_delta", "IF_curr_exp", "IF_curr_alpha", "IF_cond_exp")
 _OWN_CELLS = ("IF_curr_biexp", "BinaryThreshold", "RateTanh")
+_FURTHER_CELLS = (
+    *("IF_cond_alpha", "IF_cond_exp_gsfa_grr", "IF_facets_hardware1"),
+    *("EIF_cond_exp_isfa_ista", "EIF_cond_alpha_isfa_ista", "Izhikevich", "HH_cond_exp"),
+)
 STARTING_VARIABLES = ("v", "active", "x")
 """A cell type has at most one of these, which `Backend.population` sets to `v_init`."""
 BUILT_IN_CELLS = {
     "nest": (*_STANDARD_CELLS, *_OWN_CELLS, *SPIKE_SOURCES),
-    "native": (*_STANDARD_CELLS, *_OWN_CELLS, "StochasticBinary", *SPIKE_SOURCES),
+    "native": (*_STANDARD_CELLS, *_FURTHER_CELLS, *_OWN_CELLS, "StochasticBinary", *SPIKE_SOURCES),
     "brian2": (*_STANDARD_CELLS, *SPIKE_SOURCES),
 }
 

@@ -19,7 +19,15 @@ from eilab.backends.base import (
 )
 from eilab.backends.binary_access import BinaryAccess
 from eilab.backends.connector import require_inside
-from eilab.backends.native.cells import conductance_based, current_based, spike_sources
+from eilab.backends.native.cells import (
+    adaptive_exponential,
+    conductance_based,
+    current_based,
+    hodgkin_huxley,
+    izhikevich,
+    leaky,
+    spike_sources,
+)
 from eilab.backends.native.cells.base import Cells
 from eilab.backends.native.cells.binary import ThresholdUnits
 from eilab.backends.native.cells.neurons import Neurons
@@ -46,6 +54,13 @@ ENGINES: dict[str, type[Cells]] = {
     "IF_curr_alpha": current_based.AlphaNeurons,
     "IF_curr_biexp": current_based.BiexponentialNeurons,
     "IF_cond_exp": conductance_based.ConductanceNeurons,
+    "IF_facets_hardware1": conductance_based.FacetsNeurons,
+    "IF_cond_alpha": leaky.AlphaConductanceNeurons,
+    "IF_cond_exp_gsfa_grr": leaky.AdaptingConductanceNeurons,
+    "EIF_cond_exp_isfa_ista": adaptive_exponential.AdExNeurons,
+    "EIF_cond_alpha_isfa_ista": adaptive_exponential.AlphaAdExNeurons,
+    "Izhikevich": izhikevich.IzhikevichNeurons,
+    "HH_cond_exp": hodgkin_huxley.TraubMilesNeurons,
     "BinaryThreshold": ThresholdUnits,
     "StochasticBinary": StochasticUnits,
     "RateTanh": RateUnits,
@@ -127,7 +142,9 @@ class NativeBackend(Backend):
         values = known | dict(parameters)
         compact = {name: _own_copy(value, size) for name, value in values.items()}
         cells = ENGINES[kind](self.network.clock, size, compact)
-        for variable, value in initial_values(celltype, v_init).items():
+        cells.label = label
+        start = celltype.default_initial_values | initial_values(celltype, v_init)
+        for variable, value in start.items():
             cells.state[variable][:size] = value
         self.network.groups.append(cells)
         return Population(cells, celltype, size, label)

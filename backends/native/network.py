@@ -64,6 +64,8 @@ class Network:
                 clock.step = self._schedule.run(clock.step, stop, threaded)
                 for probe in self._probes():
                     probe.collect()
+            for cells in self.groups:
+                cells.require_finite()
 
     def reset(self) -> None:
         """Go back to time 0, with nothing under way and nothing recorded."""

@@ -59,6 +59,7 @@ class Cells(ABC):
     """Whether input that arrives at the end of a step acts within it, as a voltage jump does."""
     has_states: ClassVar[bool] = False
     """Whether the cells list switches, as spikes of multiplicity 1 and -1."""
+    label = "a population"
 
     def __init__(self, clock: Clock, size: int, parameters: Parameters) -> None:
         self.clock = clock
@@ -131,6 +132,10 @@ class Cells(ABC):
 
     def prepare(self) -> None:
         """Compute the constants that all parts share. It is called before `calls`."""
+        return
+
+    def require_finite(self) -> None:
+        """Raise RunError if the state has diverged. It is called whenever the stages pause."""
         return
 
     def for_stage(self, values: Any) -> Any:

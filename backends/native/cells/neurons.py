@@ -1,7 +1,10 @@
-"""The threshold, reset, refractoriness and injected current of integrate-and-fire cells."""
+"""The threshold, reset, refractoriness and injected current of cells that have a voltage."""
 
+import math
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from eilab.backends.native.cells.base import Cells, Parameters, SpikeList, list_spike
 from eilab.backends.native.clock import Clock
@@ -10,6 +13,8 @@ from eilab.backends.native.kernels.machine import at, lowest_bit, rarely
 from eilab.backends.native.kernels.stages import Call, aligned_zeros, helper
 from eilab.backends.sim.grid import NEVER
 from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.core.errors import RunError
+from eilab.models.spec.membranes import fixed_threshold
 
 _FAR_BELOW_ANY_INPUT = 1e-60
 _STEPS_BETWEEN_ROUNDINGS = 128
@@ -28,12 +33,14 @@ class Membranes(NamedTuple):
     v_thresh: Values
     refractory_steps: int | IntArray
     injected: FloatArray
-    has_injection: bool
+    has_injection: bool | int
+    """A bool compiles a kernel for either value. An integer, here or below, serves for both."""
     excitation: FloatArray
     inhibition: FloatArray
-    sums_charge: bool
+    sums_charge: bool | int
     charge_exc: FloatArray
     charge_inh: FloatArray
+    stop: IntArray
 
 
 @helper
@@ -50,7 +57,7 @@ def add_to(values: FloatArray, i: int, amount: Any) -> None:
 
 
 @helper
-def keep_normal(m: Membranes, decaying: FloatArray, step: int) -> None:
+def keep_normal(m: Any, decaying: FloatArray, step: int) -> None:
     """Round now and then, so that a long decay stops short of the slow subnormal numbers."""
     if rarely(step % _STEPS_BETWEEN_ROUNDINGS == 0):
         for i in range(m.first, m.last, WIDTH):
@@ -64,6 +71,19 @@ def hold(m: Membranes, i: int, v: Any, step: int) -> Any:
 
 
 @helper
+def watched(m: Membranes, i: int, v: Any, other: Any, step: int) -> Any:
+    """The voltages. Where they or `other` are not finite, they turn NaN and the run ends."""
+    both = v + other
+    is_finite = both - both < 1.0
+    lost = bits(is_finite) ^ ((1 << WIDTH) - 1)
+    if rarely(lost != 0):
+        if i + lowest_bit(lost) < m.last:
+            m.stop[0] = step + 1
+        return where(is_finite, v, math.nan)
+    return v
+
+
+@helper
 def fire(m: Membranes, i: int, v: Any, step: int, words: IntArray, count: int) -> int:
     """Store the voltages, reset and list the cells at threshold, and give the new count."""
     store(m.v, i, v)
@@ -72,16 +92,34 @@ def fire(m: Membranes, i: int, v: Any, step: int, words: IntArray, count: int) -
         cell = i + lowest_bit(crossed)
         crossed &= crossed - 1
         m.v[cell] = at(m.v_reset, cell)
-        m.held_until[cell] = step + 1 + at(m.refractory_steps, cell)
-        if cell < m.last:
-            count = list_spike(words, count, cell, 1)
+        count = _spike(m, cell, step, words, count)
+    return count
+
+
+@helper
+def emit(m: Membranes, i: int, spiking: Any, step: int, words: IntArray, count: int) -> int:
+    """List the cells for which `spiking` holds, with no reset, and give the new count."""
+    lanes = bits(spiking)
+    while rarely(lanes != 0):
+        count = _spike(m, i + lowest_bit(lanes), step, words, count)
+        lanes &= lanes - 1
+    return count
+
+
+@helper
+def _spike(m: Membranes, cell: int, step: int, words: IntArray, count: int) -> int:
+    m.held_until[cell] = step + 1 + at(m.refractory_steps, cell)
+    if cell < m.last:
+        count = list_spike(words, count, cell, 1)
     return count
 
 
 class Neurons(Cells):
-    """Leaky integrate-and-fire cells, with PyNN's parameters."""
+    """Cells that have a voltage, with PyNN's parameters."""
 
     stage: ClassVar[Any]
+    implied: ClassVar[Any] = staticmethod(fixed_threshold)
+    """The function of `models.spec.membranes` that completes the cell type's parameters."""
 
     def __init__(self, clock: Clock, size: int, parameters: Parameters) -> None:
         super().__init__(clock, size, parameters)
@@ -95,6 +133,19 @@ class Neurons(Cells):
     def coefficients(self, parameters: Parameters, dt: float) -> Any:
         """The stage's constants, as a NamedTuple of numbers, arrays and further such tuples."""
 
+    def full_parameters(self) -> Parameters:
+        """The parameters, with `cm`, `v_fire`, `v_reset` and `tau_refrac` if PyNN has none."""
+        return self.parameters | self.implied(self.parameters)
+
+    def require_finite(self) -> None:
+        for name, values in reversed(self.state.items()):  # the voltage only follows the others
+            if not (is_finite := np.isfinite(values[: self.size])).all():
+                raise RunError(
+                    f"{name} of neuron {is_finite.argmin()} in {self.label} has diverged by "
+                    f"{self.clock.step * self.clock.dt:.10g} ms: it is not finite, or changes too "
+                    "fast to follow. Check the size and units of weights, currents and parameters."
+                )
+
     def reset(self) -> None:
         super().reset()
         self._held_until[:] = 0
@@ -105,20 +156,20 @@ class Neurons(Cells):
         return self._charges[:, : self.size]
 
     def prepare(self) -> None:
-        p = self.parameters
-        self._coefficients = self._all_for_stage(self.coefficients(p, self.clock.dt))
+        p = self.full_parameters()
+        self._coefficients = self.all_for_stage(self.coefficients(p, self.clock.dt))
         refractory_steps = self.clock.covering_steps(p["tau_refrac"])
-        self._firing = [self.for_stage(x) for x in (p["v_reset"], p["v_thresh"], refractory_steps)]
+        self._firing = [self.for_stage(x) for x in (p["v_reset"], p["v_fire"], refractory_steps)]
 
-    def _all_for_stage(self, values: Any) -> Any:
+    def all_for_stage(self, values: Any) -> Any:
         if isinstance(values, tuple):
-            return type(values)(*map(self._all_for_stage, values))
+            return type(values)(*map(self.all_for_stage, values))
         return self.for_stage(values)
 
-    def calls(self, part: int) -> list[Call]:
+    def membranes(self, part: int) -> Membranes:
         first, last = self.span(part)
         v_reset, v_thresh, refractory_steps = self._firing
-        membranes = Membranes(
+        return Membranes(
             first=first,
             last=last,
             spikes=self.spike_list(part),
@@ -134,7 +185,11 @@ class Neurons(Cells):
             sums_charge=self._sums_charge,
             charge_exc=self._charges[0],
             charge_inh=self._charges[1],
+            stop=self.clock.stop,
         )
+
+    def calls(self, part: int) -> list[Call]:
+        membranes = self.membranes(part)
         change = max((current.stop for current in self.currents), default=0)
         calls = []
         if change > self.clock.step:

@@ -201,7 +201,7 @@ class NoiseInjection(Stage):
         if isinstance(source, NoisyCurrent):
             noise = _Noise(float(source.mean), float(source.sd), self.start, int(source.interval))
         else:
-            stdev = source.sigma * cells.parameters["cm"] / math.sqrt(cells.clock.dt)
+            stdev = source.sigma * cells.full_parameters()["cm"] / math.sqrt(cells.clock.dt)
             noise = _Noise(0.0, shared_or_each(stdev), self.start, 1)
         targets, key = _targets(cells, self._indices, part), cells.clock.key(self.stream)
         arguments = targets, noise, ziggurat(), key, cells.size

@@ -88,7 +88,10 @@ _define_arithmetic(operator.add, "fadd", "add")
 _define_arithmetic(operator.sub, "fsub", "sub")
 _define_arithmetic(operator.mul, "fmul", "mul")
 _define_arithmetic(operator.truediv, "fdiv", "sdiv")
+_define(operator.and_, lambda builder, left, right, _: builder.and_(left, right), compares=False)
+_define(operator.or_, lambda builder, left, right, _: builder.or_(left, right), compares=False)
 _define_comparison(operator.lt, "<")
+_define_comparison(operator.le, "<=")
 _define_comparison(operator.gt, ">")
 _define_comparison(operator.ge, ">=")
 
@@ -181,6 +184,24 @@ def where(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
         )
 
     return lanes(condition, if_true, if_false), emit
+
+
+def _extreme(sign: str) -> Any:
+    @intrinsic
+    def extreme(typing: Any, value: Any, bound: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+            limit = _as_lanes(context, builder, given[1], bound, value)
+            return builder.select(builder.fcmp_ordered(sign, limit, given[0]), limit, given[0])
+
+        return value(value, bound), emit
+
+    return extreme
+
+
+lesser = _extreme("<")
+"""The lesser of lanes of floats and a bound. A NaN in the first stays."""
+greater = _extreme(">")
+"""The greater of lanes of floats and a bound. A NaN in the first stays."""
 
 
 @intrinsic

@@ -16,8 +16,8 @@ def cells(sim):
 @pytest.mark.parametrize(
     "name",
     [
-        "IF_cond_alpha",
-        "HH_cond_exp",
+        "GIF_cond_exp",
+        "SpikeSourceInhGamma",
         "SpikeSourceGamma",
         "STDPMechanism",
         "PointNeuron",
