@@ -18,8 +18,8 @@ Every backend keeps NEST's clock. With a time step dt:
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -34,7 +34,7 @@ from eilab.models.inputs.sources import Input, SharedSpikes
 from eilab.models.spec.checks import require_valid_source
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.network import Network
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.rules import Rule, ScalingRule
 
 Population = Any
 """A PyNN Population; PyNN has no type annotations."""
@@ -69,6 +69,17 @@ BUILT_IN_CELLS = {
 def initial_values(cell: Any, state: Values) -> dict[str, Values]:
     """PyNN's `initial_values` for the one variable that a cell type starts from, if it has one."""
     return {key: state for key in STARTING_VARIABLES if key in cell.default_initial_values}
+
+
+def plastic_inputs(network: Network) -> Iterator[tuple[Any, Rule, bool]]:
+    """The target, the rule and the sign of all plastic synapses, from neurons or spike sources."""
+    for pathway in network.pathways:
+        if pathway.rule:
+            yield pathway.target, pathway.rule, bool(pathway.source.excitatory)
+    for population in network.populations:
+        for source in (given.source for given in network.inputs_to(population)):
+            if isinstance(source, SharedSpikes) and source.links.rule:
+                yield population, source.links.rule, source.links.excitatory
 
 
 def release(population: Population) -> None:
@@ -157,6 +168,8 @@ class Backend(OldInputMethods, ABC):
         self.require_timestep(network.timestep)
         for population in network.populations:
             self.require_cells(network.cell(population).name)
+        for target, rule, excitatory in plastic_inputs(network):
+            self.check_rule(rule, network.cell(target).name, excitatory)
         for given in network.inputs:
             if isinstance(given.source, SharedSpikes):
                 self.require_cells(source_kind(given.source.trains))
@@ -226,9 +239,27 @@ class Backend(OldInputMethods, ABC):
         """Raise InputError unless synapses onto this kind of cell can follow the rule.
 
         `connect` then finds the rule in its `connections`, and starts with learning on. A
-        `ScalingRule` reaches `connect` as static synapses, since the front end applies it.
+        `ScalingRule` reaches `connect` as static synapses, since the front end applies it through
+        `scale_synapses`. It is accepted here if the backend has `change_synapses`.
         """
-        raise InputError(f"the {self.name} backend has no {rule.name} synapses.")
+        changes_synapses = type(self).change_synapses is not Backend.change_synapses
+        if not (isinstance(rule, ScalingRule) and changes_synapses):
+            raise InputError(f"the {self.name} backend has no {rule.name} synapses.")
+
+    def scale_synapses(
+        self, projection: Any, factors: FloatArray, weakest: float, strongest: float
+    ) -> float:
+        """Multiply each weight of what `connect` gave by the factor of its target, from now on.
+
+        `factors` has an entry for each neuron of the target population. The strengths, which are
+        the weights without their sign, are then kept between `weakest` and `strongest`; the latter
+        may be infinite. Returns the greatest strength on this rank, or 0 if it has no synapses.
+        """
+        links = self.read_synapses(projection)
+        strengths = np.clip(np.abs(links.weights) * factors[links.targets], weakest, strongest)
+        weights = np.copysign(strengths, links.weights)
+        self.change_synapses(projection, replace(links, weights=weights))
+        return float(strengths.max(initial=0))
 
     def set_learning(self, projection: Any, on: bool) -> None:
         """Switch the spike-timing rule of what `connect` gave on or off, from now on."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from eilab.backends.sim.plasticity import connect, require_rule, within_bounds
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import rows
@@ -13,6 +14,7 @@ from eilab.models.core.errors import InputError
 from eilab.models.inputs.source_cells import source_cells
 from eilab.models.inputs.sources import Input, Poisson, SharedSpikes
 from eilab.models.inputs.trains import GivenTrains, PoissonTrains, Trains
+from eilab.models.results.timeline import SynapseChange
 from eilab.models.spec.checks import require_signs, require_valid_input
 from eilab.models.spec.connections import Connections
 
@@ -61,6 +63,9 @@ def add_input(state: State, given: Input) -> None:
 
         def apply() -> None:
             state.timeline.append(given)
+            if rule := source.links.rule:
+                ends = f"sources of {given.target}", given.target
+                state.timeline.append(SynapseChange(given.start, *ends, "added", rule=rule))
     else:
         if given.indices is not None:
             given = replace(given, indices=np.array(given.indices, int))
@@ -82,6 +87,9 @@ def _connect_senders(state: State, given: Input, source: SharedSpikes, populatio
             "shared spike sources reach the targets of their links, and take no indices"
         )
     require_signs(source.links.weights, source.links.excitatory, population)
+    if rule := source.links.rule:
+        require_rule(state, rule, None, population, source.links.excitatory)
+        within_bounds(rule, source.links.weights)
     start, stop, handle = state.senders.get(trains, (0, 0, None))
     fits = (max(start, state.step), stop) == (given.start, given.stop)
     if handle is not None and not fits and isinstance(trains, PoissonTrains):
@@ -94,7 +102,7 @@ def _connect_senders(state: State, given: Input, source: SharedSpikes, populatio
             kind, trains.size, parameters, 0.0, f"sources of {given.target}"
         )
         state.senders[trains] = given.start, given.stop, handle
-    backend.connect(handle, population.handle, local_links(source.links, population))
+    connect(state, handle, population, local_links(source.links, population))
 
 
 def local_links(links: Connections, post: Any) -> Connections:
@@ -107,7 +115,8 @@ def local_links(links: Connections, post: Any) -> Connections:
     if own.all():
         return links
     weights, delays = rows(links.weights, own), rows(links.delays, own)
-    return Connections(links.sources[own], links.targets[own], weights, delays, links.excitatory)
+    sources, targets = links.sources[own], links.targets[own]
+    return replace(links, sources=sources, targets=targets, weights=weights, delays=delays)
 
 
 def _cut(trains: Trains, given: Input) -> Trains:

@@ -7,15 +7,16 @@ import pyNN.connectors
 from pyNN import common, errors, random, space
 from pyNN.parameters import Sequence
 
-from eilab.backends.sim import connectors, electrodes, inputs
+from eilab.backends.sim import connectors, electrodes, inputs, synapse_types
 from eilab.backends.sim.assemblies import Assembly, Network
 from eilab.backends.sim.populations import Population, PopulationView
 from eilab.backends.sim.projections import Projection
-from eilab.backends.sim.standardmodels import StaticSynapse, cell_type, unavailable_model
+from eilab.backends.sim.standardmodels import cell_type, unavailable_model
 from eilab.backends.sim.state import State
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.inputs.sources import Input
 from eilab.models.results.timeline import Timeline
+from eilab.models.spec.rules import Rule
 
 if TYPE_CHECKING:
     from eilab.backends.base import Backend
@@ -30,6 +31,7 @@ _SHARED_CLASSES = (
     *(getattr(pyNN.connectors, f"{name}Connector") for name in _CONNECTORS),
     *(connectors.FromArraysConnector, connectors.OneToOneConnector, Assembly, PopulationView),
     *(Network, Sequence, random.NumpyRNG, random.RandomDistribution, space.Space),
+    *synapse_types.COMPONENTS,
 )
 _SHARED = {each.__name__: each for each in _SHARED_CLASSES} | {
     "errors": errors,
@@ -53,7 +55,12 @@ class Sim:
     first run are ordinary initial values even if they lie above threshold.
     """
 
-    classes: ClassVar[tuple[type, ...]] = (Population, Projection, StaticSynapse, *electrodes.ALL)
+    classes: ClassVar[tuple[type, ...]] = (
+        Population,
+        Projection,
+        *synapse_types.ALL,
+        *electrodes.ALL,
+    )
     """Each `Sim` offers subclasses of these, whose `_sim` it is. They serve all its simulations."""
 
     def __init__(self, backend: "Backend", script: bool = False) -> None:
@@ -154,6 +161,13 @@ class Sim:
     def add_input(self, given: Input) -> None:
         """Apply an input to the population whose label is `given.target`."""
         inputs.add_input(self.state, given)
+
+    def synapse_type(self, rule: Rule | None, **parameters: Any) -> Any:
+        """The PyNN synapse type that follows a rule, or a StaticSynapse for None.
+
+        The keywords are its `weight` and its `delay`.
+        """
+        return synapse_types.synapse_type(self, rule, parameters)
 
     @property
     def timeline(self) -> Timeline:

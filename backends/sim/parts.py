@@ -1,6 +1,7 @@
 """The synapses of a projection between one pair of whole populations."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,14 @@ import numpy as np
 from eilab.backends.sim.assemblies import by_population
 from eilab.backends.sim.connectors import Connection, joined
 from eilab.backends.sim.inputs import Applied, local_links
+from eilab.backends.sim.plasticity import connect
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import rows, shared_or_each
 from eilab.models.core.arrays import IntArray
 from eilab.models.inputs.sources import Input, SharedSpikes
 from eilab.models.results.timeline import SynapseChange
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.rules import Rule
 
 
 class Part:
@@ -22,14 +25,20 @@ class Part:
     def __init__(self, state: State, pre: Any, post: Any, links: Connections) -> None:
         self._state, self.pre, self.post = state, pre, post
         links = local_links(links, post)
-        self.handle = state.backend.connect(pre.handle, post.handle, links)
+        self.rule = links.rule
+        self.handle, self._scaler = connect(state, pre.handle, post, links)
         self.count = len(links)
         self._applied: Applied | None = None
         self._note(links)
         if pre.is_spike_source:
             self.renew_input()
-        elif self.count or state.ranks.size > 1:
-            state.timeline.append(SynapseChange(state.step, pre.label, post.label, "added"))
+        self._note_addition()
+
+    def _note_addition(self) -> None:
+        """Static synapses from spike sources are told by their Input alone."""
+        state, ends = self._state, (self.pre.label, self.post.label)
+        if (self.rule or not self.pre.is_spike_source) and (self.count or state.ranks.size > 1):
+            state.timeline.append(SynapseChange(state.step, *ends, "added", rule=self.rule))
 
     def _note(self, links: Connections) -> None:
         values = {"weight": links.weights, "delay": links.delays} if self.count else {}
@@ -41,7 +50,9 @@ class Part:
             order = np.lexsort((table[1], table[0]))
             ends = (column[order].astype(np.int64) for column in table[:2])
             weights, delays = (shared_or_each(column[order]) for column in table[2:])
-            self._links = Connections(next(ends), next(ends), weights, delays, links.excitatory)
+            self._links = Connections(
+                next(ends), next(ends), weights, delays, links.excitatory, self.rule
+            )
 
     def renew_input(self) -> None:
         """Put the spikes of sources onto the timeline, in place of those that they sent so far."""
@@ -54,13 +65,27 @@ class Part:
     def replay(self) -> None:
         self._applied = None
         self.renew_input()
+        self._note_addition()
 
     def read(self) -> Connections:
-        return self._state.backend.read_synapses(self.handle)
+        """This rank's synapses with their present weights, by source and then by target."""
+        return replace(self._state.backend.read_synapses(self.handle), rule=self.rule)
+
+    def set_learning(self, on: bool) -> None:
+        state, ends = self._state, (self.pre.label, self.post.label)
+        if self._scaler:
+            self._scaler.is_on = on
+        else:
+            state.backend.set_learning(self.handle, on)
+        state.timeline.append(SynapseChange(state.step, *ends, "learning", float(on)))
 
     def change(self, links: Connections, attributes: list[str]) -> None:
         state, pre, post = self._state, self.pre, self.post
-        state.backend.change_synapses(self.handle, links)
+        state.backend.change_synapses(
+            self.handle, replace(links, rule=None) if self._scaler else links
+        )
+        if self._scaler and "weight" in attributes:
+            self._scaler.start_from(links.weights)
         self._note(links)
         if pre.is_spike_source:
             return self.renew_input()
@@ -68,22 +93,25 @@ class Part:
             return
         parts = [part for each in state.projections for part in each.parts if part.count]
         alongside = [part for part in parts if part.pre is pre and part.post is post]
+        others_learn = any(p.rule and p.rule.learns for p in alongside if p is not self)
         for name in attributes:
             own = {value for part in alongside for value in part.extremes[name]}
             values = set().union(*state.ranks.collect(own))
             value = values.pop() if len(values) == 1 else None
+            if name == "weight" and any(state.ranks.collect(others_learn)):
+                value = None
             state.timeline.append(SynapseChange(state.step, pre.label, post.label, name, value))
 
 
 def divided(
-    table: Connection, pre: Any, post: Any, excitatory: bool, state: State
+    table: Connection, pre: Any, post: Any, excitatory: bool, state: State, rule: Rule | None = None
 ) -> Iterator[tuple[Any, Any, Connections]]:
     """The synapses between each pair of populations, with indices that count within those."""
     for source, from_it, sources in _split(table.presynaptic_index, pre, state):
         all_targets, weights, delays = (rows(column, from_it) for column in table[1:])
         for target, to_it, targets in _split(all_targets, post, state):
             values = rows(weights, to_it), rows(delays, to_it)
-            yield source, target, Connections(sources[to_it], targets, *values, excitatory)
+            yield source, target, Connections(sources[to_it], targets, *values, excitatory, rule)
 
 
 def places_in(side: Any, state: State) -> dict[Any, IntArray]:

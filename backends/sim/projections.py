@@ -11,6 +11,7 @@ from pyNN.parameters import ParameterSpace
 from pyNN.space import Space
 from pyNN.standardmodels import check_weights
 
+from eilab.backends.sim import synapse_types
 from eilab.backends.sim.assemblies import by_population
 from eilab.backends.sim.connectors import (
     Connection,
@@ -20,11 +21,13 @@ from eilab.backends.sim.connectors import (
     synapses_from,
 )
 from eilab.backends.sim.parts import Part, divided, places_in
-from eilab.backends.sim.standardmodels import StaticSynapse, refusal
+from eilab.backends.sim.plasticity import require_rule, require_settable, within_bounds
+from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.values import rows, shared_or_each
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.spec.checks import require
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.rules import Rule
 
 _LONGEST_DELAY_STEPS = 2**31 - 1
 
@@ -32,6 +35,9 @@ _LONGEST_DELAY_STEPS = 2**31 - 1
 class Projection(common.Projection):
     __doc__ = common.Projection.__doc__
     _sim: Any
+
+    rule: Rule | None = None
+    """The rule by which the synapses change, or None if they are static."""
 
     def __init__(
         self,
@@ -55,15 +61,27 @@ class Projection(common.Projection):
         self._signed = all(
             getattr(each.celltype, "signed", False) for each, _, _ in by_population(post, state)
         )
-        table = self._checked(synapses_from(connector, self))
+        table = synapses_from(connector, self)
+        self._adopt_rule(connector)
+        table = self._checked(table)
         if isinstance(connector, FromArraysConnector):  # do not keep its arrays alive
             self._connector = FromArraysConnector(*joined([]))
-        pairs = divided(table, pre, post, self.receptor_type == "excitatory", state)
+        pairs = divided(table, pre, post, self.receptor_type == "excitatory", state, self.rule)
         self.parts = [Part(state, *pair) for pair in pairs]
         state.projections.append(self)
         for part in self.parts:
             if part.pre.is_spike_source:
                 state.repeat_after_reset(part.replay)
+
+    def _adopt_rule(self, connector: Any) -> None:
+        state, excitatory = self._simulator, self.receptor_type == "excitatory"
+        self._rule_parameters = synapse_types.rule_parameters(self.synapse_type, connector)
+        self.rule = synapse_types.rule_of(self.synapse_type, self._rule_parameters)
+        if self.rule is None:
+            return
+        for source, _, _ in by_population(self.pre, state):
+            for target, _, _ in by_population(self.post, state):
+                require_rule(state, self.rule, source, target, excitatory)
 
     def _guess_receptor_type(self) -> None:
         if self.pre.size and self.post.size:
@@ -72,7 +90,7 @@ class Projection(common.Projection):
 
     def _refuse_the_unsupported(self) -> None:
         backend, kind = self._simulator.backend, type(self.synapse_type)
-        if not isinstance(self.synapse_type, StaticSynapse):
+        if not isinstance(self.synapse_type, synapse_types.ALL):
             raise refusal(f"{kind.__module__}.{kind.__name__}", backend)
         for parameter, _ in self.synapse_type.parameter_space.items():
             self._require_attribute(parameter)
@@ -80,8 +98,8 @@ class Projection(common.Projection):
             raise refusal(f"A Projection from source={self.source!r}", backend)
 
     def _require_attribute(self, name: str) -> None:
-        if name not in ("weight", "delay"):
-            raise errors.NonExistentParameterError(name, "StaticSynapse", ["weight", "delay"])
+        if name not in (known := self.synapse_type.get_parameter_names()):
+            raise errors.NonExistentParameterError(name, type(self.synapse_type).__name__, known)
 
     def _convergent_connect(
         self,
@@ -107,14 +125,14 @@ class Projection(common.Projection):
         check_range(sources, self.pre, "source")
         check_range(targets, self.post, "target")
         weights, delays = (np.asarray(x, float) if np.ndim(x) else float(x) for x in table[2:])
-        self._check_weights(weights)
-        return Connection(sources, targets, weights, self._on_grid(delays))
+        return Connection(sources, targets, self._valid_weights(weights), self._on_grid(delays))
 
-    def _check_weights(self, weights: Values) -> None:
+    def _valid_weights(self, weights: Values) -> Values:
         extremes = np.array([np.min(weights), np.max(weights)])
         require(np.isfinite(extremes), "a weight", extremes, "finite")
         if not self._signed:
             check_weights(extremes, self)
+        return within_bounds(self.rule, weights) if self.rule else weights
 
     def _on_grid(self, delays: Values) -> Values:
         state, grid = self._simulator, self._simulator.grid
@@ -179,7 +197,14 @@ class Projection(common.Projection):
         return iter(self)
 
     def _get_attributes_as_list(self, names: list[str]) -> list[tuple[Any, ...]]:
-        return list(zip(*(x.tolist() for x in self._table().as_tuple(*names)), strict=True))
+        return list(zip(*(x.tolist() for x in self._columns(self._table(), names)), strict=True))
+
+    def _columns(self, table: Connection, names: list[str]) -> list[Any]:
+        """Each synapse's value of some attributes, which may be parameters of the rule."""
+        shared = self._rule_parameters
+        return [
+            np.full(len(table[0]), shared[n]) if n in shared else getattr(table, n) for n in names
+        ]
 
     def _get_attributes_as_arrays(
         self, names: list[str], multiple_synapses: str = "sum"
@@ -188,7 +213,7 @@ class Projection(common.Projection):
         places = table.presynaptic_index * self.post.size + table.postsynaptic_index
         pairs, firsts, counts = np.unique(places, return_index=True, return_counts=True)
         arrays = []
-        for values in table.as_tuple(*names):
+        for values in self._columns(table, names):
             array = np.full(self.shape, np.nan)
             if multiple_synapses in ("first", "last"):
                 array.flat[pairs] = values[firsts + (multiple_synapses == "last") * (counts - 1)]
@@ -199,9 +224,23 @@ class Projection(common.Projection):
         return arrays
 
     def set(self, **attributes: Any) -> None:
-        """Set `weight` or `delay` as in PyNN. A list follows the order of `get(format="list")`."""
-        for name in attributes:
-            self._require_attribute(name)
+        """Set `weight` or `delay` as in PyNN. A list follows the order of `get(format="list")`.
+
+        `learning=False` keeps a rule from changing the weights, until `learning=True`.
+        """
+        for name, value in attributes.items():
+            if name != "learning":
+                self._require_attribute(name)
+            require_settable(self.rule, name, value)
+        learning = attributes.pop("learning", None)
+        if attributes:
+            self._set_values(attributes)
+        if learning is not None:
+            by_population(self.post, self._simulator)
+            for part in self.parts:
+                part.set_learning(bool(learning))
+
+    def _set_values(self, attributes: dict[str, Any]) -> None:
         if all(isinstance(value, Real) for value in attributes.values()):
             return self._set_all_alike(attributes)
         table, own_rows, own = self._read()
@@ -223,7 +262,7 @@ class Projection(common.Projection):
         by_population(self.post, self._simulator)
         values = {f"{name}s": float(value) for name, value in attributes.items()}
         if "weights" in values:
-            self._check_weights(values["weights"])
+            values["weights"] = float(self._valid_weights(values["weights"]))
         if "delays" in values:
             values["delays"] = float(self._on_grid(values["delays"]))
         for part in self.parts:
@@ -231,7 +270,10 @@ class Projection(common.Projection):
 
     def initialize(self, **initial_values: Any) -> None:
         for name in initial_values:
-            raise errors.NonExistentParameterError(name, "the state of StaticSynapse", [])
+            if name in self.synapse_type.default_initial_values:
+                raise refusal(f"Initializing {name} of synapses", self._simulator.backend)
+            kind = type(self.synapse_type).__name__
+            raise errors.NonExistentParameterError(name, f"the state of {kind}", [])
 
 
 def _at_synapses(lazy: Any, table: Connection) -> Values:

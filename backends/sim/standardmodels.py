@@ -55,7 +55,8 @@ class StaticSynapse(synapses.StaticSynapse):
 def refusal(name: str, backend: "Backend") -> Unavailable:
     return Unavailable(
         f"{name} is not available on the {backend.name} backend. It has "
-        f"{', '.join(backend.cell_kinds)}, and StaticSynapse."
+        f"{', '.join(backend.cell_kinds)}, and the synapse types StaticSynapse, "
+        "TsodyksMarkramSynapse, STDPMechanism and HomeostaticScaling."
     )
 
 

@@ -64,6 +64,8 @@ class State(common.control.BaseState):
         self._last_step, self.is_open = self.step, False
         self.populations: list[Any] = []
         self.projections: list[Any] = []
+        self.scalers: list[Any] = []
+        """What applies homeostatic scaling, in the order in which the synapses were made."""
         self.recorders: set[Any] = set()
         self.write_on_end: list[Any] = []
         self._replays: list[Callable[[], None]] | None = []
@@ -133,8 +135,11 @@ class State(common.control.BaseState):
             population.secure_spikes()
         while True:
             halt = min(stop, self.step + _STEPS_BETWEEN_COLLECTIONS) if recorders else stop
+            halt = min([halt, *(scaler.due for scaler in self.scalers)])
             self.backend.run_until(halt * self.dt)
             _collect(recorders)
+            for scaler in self.scalers:
+                scaler.act_if_due()
             if halt == stop:
                 return
 
@@ -158,6 +163,8 @@ class State(common.control.BaseState):
         for population, segment in zip(self.populations, segments, strict=True):
             population.recorder.begin_segment(segment)
             population.restore_initial_values()
+        for scaler in self.scalers:
+            scaler.restart()
         for replay in self._replays:
             replay()
 

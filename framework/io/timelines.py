@@ -140,7 +140,9 @@ def _row(entry: Entry) -> tuple[Any, ...]:
     if isinstance(entry, SynapseChange):
         what = "added" if entry.attribute == "added" else f"{entry.attribute} changed"
         what += "" if entry.value is None else f" to {entry.value:g}"
-        detail = f"from {entry.source}: {what}"
+        if entry.attribute == "learning":
+            what = f"learning switched {'on' if entry.value else 'off'}"
+        detail = f"from {entry.source}: {what}" + (f" ({entry.rule.name})" if entry.rule else "")
         return "synapses", entry.step, entry.step, entry.target, None, detail
     if isinstance(entry, StateChange):
         event, name = "state", entry.variable

@@ -194,6 +194,8 @@ def with_private_trains(
         if not (isinstance(source, SharedSpikes) and isinstance(source.trains, PoissonTrains)):
             return given
         trains, links = source.trains, source.links
+        if links.rule:
+            return given
         targets, order = np.unique(links.targets, return_index=True)
         chosen, delays = links.sources[order], np.rint(np.divide(links.delays, timestep))
         starts = np.maximum(trains.starts[links.sources], given.start) + delays

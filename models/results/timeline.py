@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.inputs.sources import Input
 from eilab.models.results.weights import WeightSample, WeightSnapshot
+from eilab.models.spec.rules import Rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +42,12 @@ class SynapseChange:
     source: str
     target: str
     attribute: str
-    """One of "weight", "delay" and "added"."""
+    """One of "weight", "delay", "learning" and "added"."""
     value: float | None = None
-    """The new weight or delay, if all synapses of the projection got the same one."""
+    """The new weight or delay, if all synapses of the projection got the same one. For
+    "learning", it is 1 for on and 0 for off."""
+    rule: Rule | None = None
+    """The rule of added synapses, or None if they are static."""
 
     @property
     def sets_values(self) -> bool:
@@ -72,6 +76,9 @@ def describe_change(change: Change, timestep: float) -> str:
     when = f"at {change.step * timestep:.10g} ms"
     if isinstance(change, SynapseChange):
         done = "were added" if change.attribute == "added" else f"got a new {change.attribute}"
-        return f"synapses from {change.source} to {change.target} {done} {when}"
+        if change.attribute == "learning":
+            done = "began to learn" if change.value else "stopped learning"
+        kind = "plastic synapses" if change.rule else "synapses"
+        return f"{kind} from {change.source} to {change.target} {done} {when}"
     name = change.variable if isinstance(change, StateChange) else change.parameter
     return f"{name} of {change.target} was set {when}"

@@ -4,11 +4,17 @@
 - A rule acts on the strength of a synapse, which is the size of its weight. `w_min` is the weakest
   weight and `w_max` the strongest, and both have the sign of the weights.
 - The delay lies wholly in the dendrite, as in NEST: the synapse sees a presynaptic spike at once,
-  and a postsynaptic spike one delay later. A pair that meets there in one step changes nothing.
+  and a postsynaptic spike one delay later. A pair that meets there in one step changes nothing,
+  though each of the two still pairs with earlier and later spikes.
 - A spike-timing rule changes the weight at presynaptic spikes, just before they are transmitted.
-  It first applies the postsynaptic spikes that arrived since the last presynaptic one. So the
-  weight of a synapse is the one with which it last transmitted.
-- While learning is switched off, presynaptic spikes leave the weight alone, and traces go on.
+  It first applies, one by one, the postsynaptic spikes that arrived since the last presynaptic
+  one, up to and including this step. The bounds apply after every single change. So the weight of
+  a synapse is the one with which it last transmitted.
+- A presynaptic spike stamped t reaches the synapse in the step that begins at t. Weights that are
+  read at t do not show it yet, and a change that is made at t applies to it. Several spikes of a
+  source in one step count one after the other.
+- While learning is switched off, presynaptic spikes leave the weight alone, and traces go on. The
+  postsynaptic spikes that such a spike would have applied are passed over.
 """
 
 import math
@@ -26,7 +32,24 @@ class Rule:
 
 @dataclass(frozen=True)
 class ShortTermRule(Rule):
-    """Depression and facilitation by the use of resources (Tsodyks and Markram)."""
+    """Depression and facilitation by the use of resources (Tsodyks, Uziel and Markram, 2000).
+
+    A synapse has active resources y, inactive ones z, and a use u, which all start at 0. At a
+    spike that comes h ms after the last one, in this order:
+
+        z = z exp(-h / tau_rec)
+            + y tau_rec (exp(-h / tau_rec) - exp(-h / tau_psc)) / (tau_rec - tau_psc)
+        y = y exp(-h / tau_psc)
+        u = u exp(-h / tau_facil), or 0 if tau_facil is 0
+        u = u + U (1 - u)
+        r = u (1 - y - z)
+        y = y + r
+
+    The spike is transmitted with r times the weight, and the weight itself stays as it is.
+    tau_psc is the target's `tau_syn_E` or `tau_syn_I` at the time when the synapse is made. For a
+    cell without one it is the limit 0, in which r goes straight to z. Where tau_psc equals
+    tau_rec, the second term of z is y (h / tau_rec) exp(-h / tau_rec).
+    """
 
     name = "TsodyksMarkramSynapse"
     learns = False
@@ -43,7 +66,8 @@ class PairRule(Rule):
     With u = (w - w_min) / (w_max - w_min), a postsynaptic spike t ms after a presynaptic one adds
     A_plus (1 - u)^mu_plus exp(-t / tau_plus) to u, and the opposite order subtracts
     A_minus u^mu_minus exp(-t / tau_minus). The result is kept between 0 and 1. PyNN's weight
-    dependences differ only in the two exponents.
+    dependences differ only in the two exponents. All pairs that one spike closes are summed, and
+    make one change. 0^0 is 1.
     """
 
     name = "SpikePairRule"
@@ -62,9 +86,10 @@ class PairRule(Rule):
 class InhibitoryRule(Rule):
     """The inhibitory plasticity of Vogels et al. (2011), which draws the target's rate to `rho`.
 
-    Each neuron has a trace that jumps by 1 at its spikes and decays with `tau`. A presynaptic spike
-    adds eta (x_post - alpha) to the strength, and a postsynaptic spike adds eta x_pre. `eta` is
-    positive, and has the unit of the weights.
+    Each neuron has a trace that jumps by 1 at its spikes and decays with `tau`. A postsynaptic
+    spike adds eta x_pre to the strength, up to `w_max`. A presynaptic spike first adds eta x_post,
+    up to `w_max`, and then subtracts eta alpha, down to `w_min`. `eta` is positive, and has the
+    unit of the weights.
     """
 
     name = "Vogels2011Rule"
@@ -86,7 +111,9 @@ class ScalingRule(Rule):
 
     At each multiple of `interval`, the excitatory synapses onto a neuron that fired at the rate r
     since the last one are multiplied by exp((1 - r / rho) interval / tau). Inhibitory synapses are
-    divided by that factor. Without a `w_max` there is no upper bound.
+    divided by that factor. Without a `w_max` there is no upper bound. The spikes that count are
+    those stamped up to and including that time, and weights that are read then are already scaled.
+    Synapses that are made between two multiples count their first interval from then.
     """
 
     name = "HomeostaticScaling"

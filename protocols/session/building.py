@@ -55,7 +55,7 @@ def build_network(
                 pre,
                 post,
                 sim.FromArraysConnector(links.sources, links.targets, links.weights, links.delays),
-                getattr(sim, pathway.synapse)(),
+                sim.synapse_type(pathway.rule),
                 receptor_type=links.receptor,
             )
         synapses += len(links)
