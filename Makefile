@@ -20,7 +20,7 @@ setup: .venv/linked
 	touch $@
 
 .venv/tools: .venv/installed
-	.venv/bin/python $(PIP_INSTALL) --editable '.[brian2,test]' --config-settings editable_mode=strict
+	.venv/bin/python $(PIP_INSTALL) --editable '.[brian2,neuron,test]' --config-settings editable_mode=strict
 	touch $@
 
 demo: .venv/linked

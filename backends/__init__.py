@@ -13,10 +13,12 @@ _BUILT_IN = {
     "nest": "eilab.backends.nest.backend:NestBackend",
     "brian2": "eilab.backends.brian2.backend:Brian2Backend",
     "native": "eilab.backends.native.backend:NativeBackend",
+    "neuron": "eilab.backends.neuron.backend:NeuronBackend",
 }
 _HOW_TO_INSTALL = {
     "nest": "Install it with `pip install nest-simulator`.",
     "brian2": "Install it with `pip install '.[brian2]'` in eilab's folder.",
+    "neuron": "Install it with `pip install '.[neuron]'` in eilab's folder.",
 }
 
 
@@ -46,7 +48,7 @@ def load_backend(name: str) -> Backend:
     try:
         target = entries[name].load()
     except Exception as error:  # a broken simulator can raise anything on import
-        advice = _HOW_TO_INSTALL.get(name, "")
+        advice = "" if isinstance(error, InputError) else _HOW_TO_INSTALL.get(name, "")
         raise InputError(f"the {name} backend does not load: {error}. {advice}".strip()) from error
     if isinstance(target, type) and issubclass(target, Backend):
         return adapt_old_backend(target, Backend) if is_old_backend(target) else target()

@@ -63,6 +63,7 @@ BUILT_IN_CELLS = {
     "nest": (*_STANDARD_CELLS, *_OWN_CELLS, *SPIKE_SOURCES),
     "native": (*_STANDARD_CELLS, *_FURTHER_CELLS, *_OWN_CELLS, "StochasticBinary", *SPIKE_SOURCES),
     "brian2": (*_STANDARD_CELLS, *SPIKE_SOURCES),
+    "neuron": (*_STANDARD_CELLS, *_FURTHER_CELLS, *SPIKE_SOURCES),
 }
 
 

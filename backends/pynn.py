@@ -6,6 +6,7 @@ therefore run on the simulator, and what fails its trial is refused.
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import packages_distributions
 from typing import Any
@@ -48,6 +49,14 @@ def plain_backend(name: str, module: Any) -> Backend:
     return type(PlainBackend.__name__, (PlainBackend,), attributes)()
 
 
+@dataclass(eq=False)
+class Synapses:
+    """What `connect` made. The k-th projection holds the k-th synapse of each pair."""
+
+    links: Connections
+    projections: list[Any]
+
+
 class PlainBackend(Backend):
     """A backend on a plain PyNN module, whose clock may be a step or two off NEST's."""
 
@@ -70,7 +79,7 @@ class PlainBackend(Backend):
         step, longest = self._timestep, max(max_delay, self._timestep)
         self.pynn.setup(timestep=step, min_delay=step, max_delay=longest, rng_seed=seed)
         self._agenda = Agenda()
-        self._synapses: dict[Any, Connections] = {}
+        self._made: list[Synapses] = []
         self._offsets = OffsetCurrents(
             lambda population, indices, offsets: population[indices].set(i_offset=offsets)
         )
@@ -104,7 +113,6 @@ class PlainBackend(Backend):
         return super().population(kind, size, parameters, v_init, label)
 
     def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
-        """Connect, with repeats of a pair in further projections. Only the first is returned."""
         self._require_start("new synapses")
         require_inside(connections, pre, post)
         projections = [
@@ -117,13 +125,11 @@ class PlainBackend(Backend):
             )
             for rows in _lists_without_repeats(connections, post.size)
         ]
-        # Some simulators cannot run a projection without synapses.
-        handle = projections[0] if projections else object()
-        self._synapses[handle] = connections
-        return handle
+        self._made.append(Synapses(connections, projections))
+        return self._made[-1]
 
     def read_synapses(self, projection: Any) -> Connections:
-        return by_source(self._synapses[projection])
+        return by_source(projection.links)
 
     def set_parameters(
         self, population: Population, indices: IntArray, values: Mapping[str, Values]
@@ -233,7 +239,10 @@ class PlainBackend(Backend):
 
 
 def _lists_without_repeats(connections: Connections, post_size: int) -> Iterator[FloatArray]:
-    """Connection lists with each pair once: pyNN.brian2, for one, gives repeats the last weight."""
+    """Connection lists with each pair once: pyNN.brian2, for one, gives repeats the last weight.
+
+    No list is empty, because some simulators cannot run a projection without synapses.
+    """
     columns = (connections.sources, connections.targets, connections.weights, connections.delays)
     rows = np.column_stack(np.broadcast_arrays(*columns)).astype(float)
     pairs = connections.sources.astype(np.int64) * post_size + connections.targets

@@ -15,8 +15,8 @@ Backend = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="The simulator: nest, brian2, or native, which is the fastest. Default: nest, "
-        "if it has the cells.",
+        help="The simulator: nest, brian2, neuron, or native, which is the fastest. "
+        "Default: nest, if it has the cells.",
     ),
 ]
 Threads = Annotated[

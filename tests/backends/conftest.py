@@ -131,7 +131,7 @@ def cells():
     return Cells()
 
 
-@pytest.fixture(scope="session", params=["nest", "brian2", "native"])
+@pytest.fixture(scope="session", params=["nest", "brian2", "native", "neuron"])
 def backend_name(request):
     """Each backend in turn. One that does not load fails."""
     return request.param

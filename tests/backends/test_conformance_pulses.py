@@ -176,8 +176,9 @@ def footprint():
 
 
 @pytest.mark.skipif(not PROCESS.exists(), reason="reads Linux's /proc")
-def test_closed_simulations_leave_no_memory_or_threads_behind(open_sim, cells):
-    sources, targets = np.divmod(np.arange(1_000_000), 1000)
+def test_closed_simulations_leave_no_memory_or_threads_behind(open_sim, cells, backend_name):
+    # A synapse of pyNN.neuron takes 750 bytes.
+    sources, targets = np.divmod(np.arange(20_000 if backend_name == "neuron" else 1_000_000), 1000)
     weights = np.linspace(0, 1e-3, len(sources))
     after = []
     for _ in range(6):

@@ -10,7 +10,7 @@ from eilab.experiments.layers import nest_keys
 from eilab.experiments.sources import read_draft
 
 WARMUP, DURATION = 20, 120
-BACKENDS = {"native": 0.62, "nest": 0.34, "brian2": 0.04}
+BACKENDS = {"native": 0.55, "neuron": 0.07, "nest": 0.34, "brian2": 0.04}
 
 # The weight that moves the voltage by about 1 mV, and the factor on it for inhibition.
 WEIGHTS = {

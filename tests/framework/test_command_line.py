@@ -58,7 +58,8 @@ def test_list_show_and_doctor(command):
     assert (tables["protocol"]["duration"], tables["seed"]) == ("1500 ms", 4)
     done = command("doctor", "--json")
     status = {check["name"]: check["status"] for check in json.loads(done.stdout)}
-    assert (done.returncode, status["nest"], status["brian2"], status["native"]) == (0, *["ok"] * 3)
+    assert done.returncode == 0
+    assert [status[name] for name in ("nest", "brian2", "native", "neuron")] == ["ok"] * 4
 
 
 @pytest.mark.parametrize(

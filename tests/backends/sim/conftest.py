@@ -11,7 +11,7 @@ def _started(name):
     sim.end()
 
 
-@pytest.fixture(params=["nest", "brian2", "native"])
+@pytest.fixture(params=["nest", "brian2", "native", "neuron"])
 def sim(request):
     """Each backend's PyNN module in turn, with an empty simulation."""
     yield from _started(request.param)
