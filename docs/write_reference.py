@@ -26,6 +26,7 @@ from eilab.models.inputs.kinds import INPUTS, InputSettings
 from eilab.models.spec.cell_kinds import CELL_KINDS
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.record import Record
+from eilab.models.spec.rule_keys import RULE_PARAMETERS
 from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings import WIRINGS, WiringSettings
 from eilab.protocols import PROTOCOLS, Protocol
@@ -73,6 +74,8 @@ _TOPICS = {
     "stability": "stability.md",
     "stimulation": "stimulation.md",
     "synapses": "experiments.md#synapses",
+    "plasticity": "plasticity.md",
+    "learning": "learning.md",
     "drive": "experiments.md#drive",
     **dict.fromkeys(INPUTS, "inputs.md"),
     "record": "experiments.md#record",
@@ -168,10 +171,12 @@ def _rows(
         key, meaning = prefix + (field.alias or name), meaning_of(table, name)
         if get_origin(field.annotation) is dict:
             inner = get_args(field.annotation)[1]
-            key += ".NAME" if not _is_table(inner) else ".B" if prefix else ".A"
+            named = not _is_table(inner) or name == "phase"
+            key += ".NAME" if named else ".B" if name == "to" else ".A"
             yield f"`{key}`", _describe(inner)[0], "required" * field.is_required(), "", meaning
             if _is_table(inner):  # the keys that it shares with its own table are not repeated
-                further = [each for each in inner.model_fields if each not in table.model_fields]
+                shared = () if named else table.model_fields
+                further = [each for each in inner.model_fields if each not in shared]
                 yield from _rows(inner, further, prefix=f"{key}.")
             continue
         words, marks = _describe(field.annotation, field.metadata)
@@ -232,6 +237,12 @@ def _cells() -> Iterator[str]:
         yield _section(f"### neuron: {kind}", kind, rows, remark)
 
 
+def _synapses() -> Iterator[str]:
+    general = [key for key in Synapses.model_fields if key not in RULE_PARAMETERS]
+    yield _section("## [synapses]", "synapses", _rows(Synapses, general))
+    yield _section("### synapses: plasticity", "plasticity", _rows(Synapses, RULE_PARAMETERS))
+
+
 def _top_level() -> Iterator[Row]:
     inherits = "The preset, file or run folder that this one [is laid over](experiments.md#layers)."
     yield "`extends`", "text", "", "", inherits
@@ -262,7 +273,7 @@ def reference() -> str:
         f"## Top level\n\n{_table(_top_level())}",
         *_kinds("network", WiringSettings, WIRINGS),
         *_cells(),
-        plain("synapses", Synapses),
+        *_synapses(),
         plain("drive", Drive),
         *_kinds("inputs", InputSettings, INPUTS),
         *_kinds(

@@ -9,6 +9,7 @@ from eilab.models.inputs.kinds import INPUTS
 from eilab.models.spec.cell_kinds import CELL_KINDS
 from eilab.models.spec.cell_parameters import CellParameters
 from eilab.models.spec.cells import kinds_named_in, meant_otherwise
+from eilab.models.spec.rule_keys import RULE_PARAMETERS, SYNAPSE_KINDS, parameters_of
 from eilab.models.spec.synapses import WIRINGS_KEYS
 from eilab.models.wirings import WIRINGS
 from eilab.protocols import PROTOCOLS
@@ -42,6 +43,8 @@ def overlay(base: Table, layer: Table) -> Table:
     for name, key in (("neuron", "of"), ("inputs", None)):
         if name in base and name in layer:
             base[name] = _with_kinds_changed(name, key, base[name], layer[name])
+    if "synapses" in base and "synapses" in layer:
+        base["synapses"] = _with_rules_changed(base["synapses"], layer["synapses"])
     if _takes_weights_from_file(base, layer) and isinstance(base.get("synapses"), dict):
         synapses = base["synapses"]
         if _without(synapses, {"weight"}) != synapses:  # the factors belong to those weights
@@ -64,6 +67,33 @@ def _with_kinds_changed(name: str, key: str | None, base: Any, layer: Any) -> An
         else table
         for title, table in base.items()
     }
+
+
+def _with_rules_changed(
+    base: Any, layer: Any, inner: tuple[str, ...] = ("from", "to"), new_kind: Any = None
+) -> Any:
+    """Drop the parameters that a new `kind` lacks from a [synapses] table and those within it."""
+    if not isinstance(base, dict):
+        return base
+    layer = layer if isinstance(layer, dict) else {}
+    if "kind" in layer or "kind" in base:
+        new_kind = layer.get("kind") if layer.get("kind") != base.get("kind") else None
+    if inner and isinstance(base.get(inner[0]), dict):
+        layers = layer[inner[0]] if isinstance(layer.get(inner[0]), dict) else {}
+        within = {
+            name: _with_rules_changed(table, layers.get(name), inner[1:], new_kind)
+            for name, table in base[inner[0]].items()
+        }
+        base = base | {inner[0]: within}
+    if not (isinstance(new_kind, str) and new_kind in SYNAPSE_KINDS):
+        return base
+    kept = set(parameters_of(new_kind))
+    if "kind" in base:
+        kept.discard("tau")  # it has another meaning in each rule
+    for key, kind in dotted(base):
+        if key.endswith(".kind") and isinstance(kind, str) and kind in SYNAPSE_KINDS:
+            kept.update(parameters_of(kind))
+    return {key: value for key, value in base.items() if key in kept or key not in RULE_PARAMETERS}
 
 
 def _kind_in(tables: Table, name: str) -> Any:

@@ -47,6 +47,10 @@ class SettingError(ValueError):
         self._key, self._problem = key, problem
         self._choices = None if choices is None else list(choices)
 
+    @property
+    def key(self) -> str:
+        return self._key
+
     def describe(self, table: str = "") -> str:
         """The message, with the key's full name."""
         key = f"{table}.{self._key}" if table else self._key

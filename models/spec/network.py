@@ -147,6 +147,10 @@ class Network:
         other.wiring, other.inputs, other.trial = self.wiring, self.inputs, trial
         return other
 
+    def with_inputs(self, inputs: Iterable[Input]) -> Self:
+        """The same network, with these inputs in place of its own."""
+        return self.as_simulated(inputs, self._changed_parameters, self.pathways)
+
     def release_wiring(self) -> None:
         """Free the memory that the wiring holds. It is made again when it is next needed."""
         vars(self).pop("wiring", None)

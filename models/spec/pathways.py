@@ -18,6 +18,8 @@ from eilab.models.inputs.drives import Drive
 from eilab.models.spec.cell_kinds import CellKind
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.pathway_rules import check_rules, rule_of
+from eilab.models.spec.rule_keys import STATIC, WEIGHT_KEYS
 from eilab.models.spec.rules import Rule
 from eilab.models.spec.synapses import WIRINGS_KEYS, Synapses
 from eilab.models.spec.weights import OwnWeights, check_sign, check_unit
@@ -45,7 +47,7 @@ class Pathway:
     @property
     def synapse(self) -> str:
         """The name of the PyNN synapse type."""
-        return self.rule.name if self.rule else "StaticSynapse"
+        return self.rule.name if self.rule else STATIC
 
     @property
     def learns(self) -> bool:
@@ -106,11 +108,12 @@ def lay_pathways(
                 wiring, neuron, synapses, source, target, len(populations) == 1
             )
             delay, own_delays = _delay(wiring, neuron, synapses, grid, source, target)
+            rule = rule_of(synapses, source, target)
+            weight = scaled(weight, factor)
             pathways.append(
-                Pathway(
-                    source, target, scaled(weight, factor), delay, count, own, factor, own_delays
-                )
+                Pathway(source, target, weight, delay, count, own, factor, own_delays, rule)
             )
+    check_rules(pathways, synapses, neuron, grid.timestep)
     for key in WIRINGS_KEYS:
         if getattr(synapses, key) is not None and key not in wiring.weight_keys:
             raise SettingError(f"synapses.{key}", f"has no meaning for {wiring.described_as}")
@@ -138,6 +141,8 @@ def _check_units(wiring: WiringSettings, neuron: Neuron, synapses: Synapses) -> 
     for source, target in product(wiring.layout(), repeat=2):
         if wiring.expected_links(source, target) > 0:
             given = list(synapses.given("weight", source.name, target.name).items())[:1]
+            for key in WEIGHT_KEYS:
+                given += list(synapses.given(key, source.name, target.name).items())[:1]
             given += [(f"synapses.{key}", getattr(synapses, key)) for key in wiring.weight_keys]
             given += [("network.weight_scale", getattr(wiring, "weight_scale", None))]
             for key, weight in (each for each in given if each[1] is not None):

@@ -1,11 +1,12 @@
-"""The [synapses] table: weights and delays, for all pathways or for some."""
+"""The [synapses] table: types, weights and delays, for all pathways or for some."""
 
 from typing import Annotated, Any
 
 from pydantic import Field
 
 from eilab.models.core.distributions import Varied
-from eilab.models.core.settings import WEIGHT, Factor, Settings, Unit
+from eilab.models.core.settings import WEIGHT, Factor, Unit
+from eilab.models.spec.rule_keys import RuleKeys
 
 _Delay = Annotated[Varied, Unit("ms", varied=True)]
 _Mean = Annotated[float, Unit(WEIGHT)]
@@ -15,8 +16,8 @@ WIRINGS_KEYS = ("mean_e", "mean_i", "sd_e", "sd_i")
 """The keys from which some wirings make their own weights. The other wirings refuse them."""
 
 
-class PathwaySynapses(Settings):
-    """The weight and the delay of synapses. Each is a constant, or a distribution over synapses."""
+class PathwaySynapses(RuleKeys):
+    """The type of synapses, and their weight and delay, each a constant or a distribution."""
 
     described_as = "a pathway's synapses"
 
@@ -56,7 +57,9 @@ class Synapses(PathwaySynapses):
     sd_i: _Sd | None = None
     """The s.d. of the inhibitory weights of a `dale` network, times √N. Default: 0."""
     sources: dict[str, SourceSynapses] = Field(default_factory=dict, alias="from")
-    """A table of `weight`, `weight_factor` and `delay` for the synapses from population A."""
+    """A table of `weight`, `weight_factor`, `delay`, `kind` and the parameters of that kind, for
+    the synapses from population A.
+    """
 
     def given(self, key: str, source: str, target: str) -> dict[str, Any]:
         """The settings that reach a pathway, by full name, the most specific first."""

@@ -10,6 +10,7 @@ from eilab.models.core.notes import Note
 from eilab.models.inputs.drives import Drive
 from eilab.models.inputs.sources import VoltageNoise, is_poisson
 from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.rule_keys import parameters_of
 from eilab.models.spec.synapses import PathwaySynapses, Synapses
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def shadowed_settings(network: "Network", synapses: Synapses, drive: Drive) -> d
 def _candidates(network: "Network", synapses: Synapses, drive: Drive) -> Iterator[dict[str, Any]]:
     """Yield the candidate settings for each value of the network, the most specific first."""
     for pathway in network.pathways:
-        for key in ("weight", "delay"):
+        for key in ("weight", "delay", "kind", *parameters_of(pathway.synapse)):
             yield synapses.given(key, pathway.source.name, pathway.target.name)
     neuron = network.neuron
     for population in network.populations:
