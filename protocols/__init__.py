@@ -7,6 +7,7 @@ from eilab.protocols.base import Protocol
 from eilab.protocols.custom import Custom
 from eilab.protocols.hierarchy import Hierarchy
 from eilab.protocols.homeostasis import Homeostasis
+from eilab.protocols.learning import Learning
 from eilab.protocols.relaxation import Relaxation
 from eilab.protocols.rewiring import Rewiring
 from eilab.protocols.spontaneous import Spontaneous
@@ -23,5 +24,6 @@ PROTOCOLS: dict[str, type[Protocol]] = {
     "hierarchy": Hierarchy,
     "relaxation": Relaxation,
     "homeostasis": Homeostasis,
+    "learning": Learning,
     "custom": Custom,
 }

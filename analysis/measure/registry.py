@@ -12,6 +12,7 @@ from eilab.analysis.spikes.signals import RecordedInputs, Voltages
 from eilab.analysis.spikes.state import State
 from eilab.analysis.theory.measure import TheoryMeasure
 from eilab.analysis.trials.homeostasis import HomeostasisMeasure
+from eilab.analysis.trials.learning import LearningMeasure
 from eilab.analysis.trials.levels import HierarchyMeasure
 from eilab.analysis.trials.relaxations import RelaxationMeasure
 from eilab.analysis.trials.rewiring_steps import RewiringMeasure
@@ -28,6 +29,7 @@ MEASURES: dict[str, Measure] = {
         HierarchyMeasure(),
         RelaxationMeasure(),
         HomeostasisMeasure(),
+        LearningMeasure(),
         CustomResults(),
         State(),
         BinaryActivity(),

@@ -124,6 +124,24 @@ class HomeostasisDesign(Design):
     """The inhibitory couplings at the end of each trial, and whether activity had died."""
 
 
+class Phase(NamedTuple):
+    """One phase of the learning protocol, on the simulation's clock."""
+
+    name: str
+    learning: bool
+    start: float
+    late: float
+    """The start of its last quarter. The weights are kept then, and at its start and stop."""
+    stop: float
+
+
+@dataclass
+class LearningDesign(Design):
+    phases: Sequence[Phase]
+    tolerance: float
+    """How far settled weights may shift in the last quarter, as a share of their mean."""
+
+
 @dataclass
 class SpectrumDesign(Design):
     eigenvalues: "Eigenvalues"

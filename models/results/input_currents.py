@@ -13,7 +13,7 @@ from scipy.special import exprel
 
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.populations import Population
-from eilab.models.inputs.sources import Input, Poisson, SharedSpikes
+from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, SharedSpikes
 from eilab.models.inputs.trains import GivenTrains
 from eilab.models.spec.cell_kinds import SLOWEST_RISE
 from eilab.models.spec.connections import Connections
@@ -255,3 +255,16 @@ def _sent_each_step(
     rows = np.clip(np.concatenate([trains.starts, ends]) + 1 - first, low, high).astype(int)
     jumps = np.concatenate([trains.rates, -trains.rates]) * timestep / 1000
     return np.cumsum(summed(rows, np.tile(np.arange(trains.size), 2), jumps), axis=0)
+
+
+def injected_currents(network: Network, first: int, end: int) -> FloatArray:
+    """Each neuron's mean constant and injected current in nA, from step `first` up to `end`."""
+    currents = np.zeros(network.size)
+    for population in network.populations:
+        own = currents[population.ids]
+        own += network.cell_parameters(population).get("i_offset", 0.0)
+        for each in network.inputs_to(population):
+            if isinstance(source := each.source, Current | NoisyCurrent):
+                amplitude = source.amplitude if isinstance(source, Current) else source.mean
+                own[each.neurons] += amplitude * each.mean_level(first, end)
+    return currents
