@@ -1,8 +1,9 @@
 """The adaptive exponential integrate-and-fire membrane (Brette and Gerstner 2005).
 
 A step is one of the classical Runge-Kutta method. A cell on its way into a spike, or under a large
-conductance, divides it into shorter ones. From the moment of a spike the voltage stays at reset
-for the rest of the step, while the adaptation current goes on. Time is counted in steps here.
+conductance, divides it into shorter ones. As in NEST, the reset happens at the moment of the spike,
+and a cell with no refractory time goes on from there within the step. If it reaches the peak again,
+it waits there and fires in the next step. Time is counted in steps here.
 """
 
 import math
@@ -36,6 +37,10 @@ _LAST_MOMENT = 1e-4
 """The voltage counts as having reached `v_spike` when it is this many steps from infinity."""
 _FOOT_OF_THE_SPIKE = 6.0
 """The distance below `v_thresh`, in `delta_T`, from which the exponential limits a substep."""
+_APPROACH = 0.8
+"""The share of the way to the peak for which a substep aims at most."""
+_OVERSHOOT = 0.001
+"""The distance, in `delta_T`, by which the last substep before a spike aims beyond the peak."""
 
 
 class _Coefficients(NamedTuple):
@@ -46,6 +51,7 @@ class _Coefficients(NamedTuple):
     per_delta: Values
     delta: Values
     foot: Values
+    overshoot: Values
     gain: Values
     """The exponential term's share of dv/dt at `onset`."""
     coupling: Values
@@ -72,7 +78,9 @@ def _substep(c: _Coefficients, f: Forcing, i: int, left: Any, v: Any, w: Any, he
     time, h = 0.5 - left, left
     v1, w1, upswing = _slopes(c, f, i, time, v, w, held)
     rate = where(held, 0.0, f.rate + upswing * load(c.per_delta, i)) + load(c.adaptation_rate, i)
+    # The voltage may rise by a part of delta_T, and closes in on the peak to find its moment.
     room = greater(load(c.foot, i) - v, 0.0) + load(c.delta, i) * _LONGEST_SUBSTEP
+    room = lesser(room, _APPROACH * greater(load(c.v_peak, i) - v, 0.0) + load(c.overshoot, i))
     if rarely(bits((rate * h > _LONGEST_SUBSTEP) | (v1 * h > room)) != 0):
         h = where(rate * h > _LONGEST_SUBSTEP, _LONGEST_SUBSTEP / rate, h)
         h = where(v1 * h > room, room / v1, h)
@@ -93,15 +101,20 @@ def _advance_adex(
     for i in range(m.first, m.last, WIDTH):
         f, v_reset, v_peak = forcing(m, drive, c.passive, i), load(m.v_reset, i), load(c.v_peak, i)
         held = load(m.held_until, i) > step
-        was_free = load(m.held_until, i) <= step
         v, w = where(held, v_reset, load(m.v, i)), load(adaptation, i)
-        left, area, substeps = load(1.0, i), load(0.0, i), 0
+        left, area, fired, substeps = load(1.0, i), load(0.0, i), load(0.0, i) > 0.0, 0
         while True:
             h, after, w = _substep(c, f, i, left, v, w, held)
-            area = area + h * (lesser(v, v_peak) + lesser(after, v_peak))
-            spiking = (after >= v_peak) & (after < math.inf)
-            v, w = where(spiking, v_reset, after), where(spiking, w + load(c.b, i), w)
-            held, left, substeps = held | spiking, left - h, substeps + 1
+            if m.sums_charge:
+                area = area + h * (lesser(v, v_peak) + lesser(after, v_peak))
+            v, left, substeps = after, left - h, substeps + 1
+            at_peak = v >= v_peak
+            if rarely(bits(at_peak) != 0):
+                at_peak = at_peak & (v < math.inf)
+                held = held | (at_peak & (fired | (load(m.refractory_steps, i) > 0)))
+                v = where(at_peak, where(fired, v_peak, v_reset), v)
+                w = where(at_peak, where(fired, w, w + load(c.b, i)), w)
+                fired = fired | at_peak
             if not rarely(bits(left > 0.0) != 0):
                 break
             if substeps == _MOST_SUBSTEPS:
@@ -111,7 +124,7 @@ def _advance_adex(
         store(adaptation, i, w)
         if m.sums_charge:
             store(drive.mean_voltage, i, 0.5 * area)
-        count = emit(m, i, held & was_free, step, words, count)
+        count = emit(m, i, fired, step, words, count)
     words[0] = count
 
 
@@ -136,6 +149,7 @@ class AdExNeurons(ReceptorNeurons):
             per_delta=is_smooth / np.where(is_smooth, delta, 1.0),
             delta=delta,
             foot=np.where(is_smooth, threshold - _FOOT_OF_THE_SPIKE * delta, np.inf),
+            overshoot=np.where(is_smooth, _OVERSHOOT * delta, np.inf),
             gain=leak * delta,
             coupling=coupling,
             recovery=recovery,
