@@ -172,7 +172,7 @@ def _rows(
         if get_origin(field.annotation) is dict:
             inner = get_args(field.annotation)[1]
             named = not _is_table(inner) or name == "phase"
-            key += ".NAME" if named else ".B" if name == "to" else ".A"
+            key += ".NAME" if named else ".B" if name == "to" and prefix else ".A"
             yield f"`{key}`", _describe(inner)[0], "required" * field.is_required(), "", meaning
             if _is_table(inner):  # the keys that it shares with its own table are not repeated
                 shared = () if named else table.model_fields

@@ -83,7 +83,7 @@ class LearningMeasure(ProtocolMeasure):
         columns = {"phase": ("Phase", ""), "start_ms": ("From", "ms"), "stop_ms": ("To", "ms")}
         for key in rows[0] if rows else ():
             quantity, _, population = key.partition(".")
-            if quantity in ("rate_hz", "balance"):
+            if population and quantity in ("rate_hz", "balance"):
                 label, unit = BY_POPULATION[quantity]
                 columns[key] = (f"{label}, {population}", unit)
         listing = Listing("The end of each phase", columns | _OF_THE_NETWORK)

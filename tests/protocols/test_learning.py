@@ -142,10 +142,10 @@ def test_a_run_that_stops_while_it_learns_keeps_its_course_and_gives_no_verdict(
     late = {"inputs.storm": {"kind": "current", "amplitude": 50, "start": 230}}
     with pytest.raises(eilab.RunError, match="runaway") as stop:
         simulate(SMALL | late | {"protocol.max_rate": 150})
-    run = stop.value.run
-    assert run.summary["learning"]["settled"] is None
-    assert list(run.summary["learning"]["phases"]) == ["before"]
-    assert run.tables["course"]["start_ms"].tolist() == [0, 100, 200]
+    found = stop.value.run.findings.finding("learning")
+    assert found.values["learning"]["settled"] is None
+    assert list(found.values["learning"]["phases"]) == ["before"]
+    assert found.frames()["course"]["start_ms"].tolist() == [0, 100, 200]
 
 
 def test_a_network_in_which_nothing_learns_is_refused():
