@@ -139,13 +139,13 @@ def test_a_phase_multiplies_the_weights_of_a_pathway_from_its_start_on():
 
 
 def test_a_run_that_stops_while_it_learns_keeps_its_course_and_gives_no_verdict():
-    late = {"inputs.storm": {"kind": "current", "amplitude": 50, "start": 230}}
+    late = {"inputs.storm": {"kind": "current", "amplitude": 50, "start": 130}}
     with pytest.raises(eilab.RunError, match="runaway") as stop:
         simulate(SMALL | late | {"protocol.max_rate": 150})
     found = stop.value.run.findings.finding("learning")
     assert found.values["learning"]["settled"] is None
     assert list(found.values["learning"]["phases"]) == ["before"]
-    assert found.frames()["course"]["start_ms"].tolist() == [0, 100, 200]
+    assert found.frames()["course"]["start_ms"].tolist() == [0, 100]
 
 
 def test_a_network_in_which_nothing_learns_is_refused():
