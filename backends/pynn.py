@@ -21,12 +21,15 @@ from eilab.backends.offsets import OffsetCurrents, update_parameters
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError, RunError
 from eilab.models.inputs.agenda import Agenda
+from eilab.models.inputs.source_cells import SPIKE_SOURCES
 from eilab.models.inputs.sources import Current, Input, Poisson
 from eilab.models.inputs.waveforms import Sine
 from eilab.models.spec.connections import Connections
 
 _NEEDED = ("setup", "end", "run_until", "Population", "Projection", "FromListConnector")
 _UNITS = {"v": "mV", "gsyn_exc": "uS", "gsyn_inh": "uS"}
+_FAST = "{} with a tau_syn of under 25 time steps"
+_HIGH_START = "an initial voltage at or above threshold"
 
 
 def plain_backend(name: str, module: Any) -> Backend:
@@ -37,7 +40,8 @@ def plain_backend(name: str, module: Any) -> Backend:
             f"the {name} backend is neither a Backend class nor a PyNN simulator module: "
             f"it lacks {', '.join(missing)}."
         )
-    cell_types = {kind: getattr(module, kind, ModelNotAvailable) for kind in Backend.cell_kinds}
+    kinds = (*Backend.cell_kinds, *SPIKE_SOURCES)
+    cell_types = {kind: getattr(module, kind, ModelNotAvailable) for kind in kinds}
     attributes = {
         "name": name,
         "pynn": module,
@@ -67,8 +71,12 @@ class PlainBackend(Backend):
     def setup(self, timestep: float, max_delay: float, seed: int, threads: int) -> None:
         self._timestep = timestep
         self.faults: dict[str, str | None] = {}
-        for kind in self.cell_kinds:
+        for kind in (kind for kind in self.cell_kinds if kind not in SPIKE_SOURCES):
             self.faults[kind] = trials.fault_in(self, trials.try_cell, kind)
+            if kind != "IF_curr_delta":
+                fast = trials.fault_in(self, trials.try_cell, kind, trials.FAST_SYNAPSE_STEPS)
+                self.faults[_FAST.format(kind)] = fast
+        self.faults[_HIGH_START] = trials.fault_in(self, trials.try_high_start)
         self.faults["Poisson drive"] = trials.fault_in(self, trials.try_seeding)
         self.faults["dense Poisson drive"] = trials.fault_in(self, trials.try_dense_source)
         self.faults["a current pulse"] = trials.fault_in(self, trials.try_pulse)
@@ -93,7 +101,7 @@ class PlainBackend(Backend):
     def _refusal(self, feature: str, reason: str) -> InputError:
         return InputError(
             f"the {self.name} backend cannot give {feature} through plain PyNN: {reason}. "
-            "Use --backend nest, brian2 or native."
+            "Use --backend nest, brian2, native or neuron."
         )
 
     def _require(self, feature: str) -> None:
@@ -110,6 +118,14 @@ class PlainBackend(Backend):
         self.require_cells(kind)
         self._require(kind)
         self._require_start("new cells")
+        cell = self.cell_type(kind).default_parameters | dict(parameters)
+        if kind == "SpikeSourcePoisson":
+            self._require_poisson(cell["rate"])
+        if np.any(v_init >= cell.get("v_thresh", np.inf)):
+            self._require(_HIGH_START)
+        times = [np.min(cell.get(name, np.inf)) for name in ("tau_syn_E", "tau_syn_I")]
+        if min(times) < 25 * self._timestep:
+            self._require(_FAST.format(kind))
         return super().population(kind, size, parameters, v_init, label)
 
     def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
@@ -174,14 +190,17 @@ class PlainBackend(Backend):
         targets = np.arange(population.size)[given.neurons]
         if len(targets) == 0:
             return
-        if np.max(source.rate) * self._timestep / 1000 > trials.SPARSE_EVENTS_PER_STEP:
-            self._require("dense Poisson drive")
-        self._require("Poisson drive")
+        self._require_poisson(source.rate)
         timing = {} if given.stop == math.inf else {"duration": given.stop * self._timestep}
         cell = self.pynn.SpikeSourcePoisson(rate=source.rate, **timing)
         each = np.arange(len(targets))
         synapses = Connections(each, targets, source.weight, self._timestep, source.excitatory)
         self.connect(self.pynn.Population(len(targets), cell), population, synapses)
+
+    def _require_poisson(self, rate: Values) -> None:
+        if np.max(rate) * self._timestep / 1000 > trials.SPARSE_EVENTS_PER_STEP:
+            self._require("dense Poisson drive")
+        self._require("Poisson drive")
 
     def _require_over(self, given: Input) -> None:
         if self._agenda.step < given.stop:

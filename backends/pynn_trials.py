@@ -19,10 +19,12 @@ if TYPE_CHECKING:
 SPARSE_EVENTS_PER_STEP = 0.02
 # Wide enough for forward Euler and a clock that is a step or two off.
 _TRIAL_TOLERANCE = 0.05
+# A solver that holds a current through each step gives a synapse this fast 10% too much charge.
+FAST_SYNAPSE_STEPS = 5
 
 
 def fault_in(
-    backend: "PlainBackend", trial: Callable[..., str | None], *arguments: str
+    backend: "PlainBackend", trial: Callable[..., str | None], *arguments: str | int
 ) -> str | None:
     """What went wrong in a trial, or None if it passed."""
     try:
@@ -33,14 +35,14 @@ def fault_in(
         backend.pynn.end()
 
 
-def try_cell(backend: "PlainBackend", kind: str) -> str | None:
+def try_cell(backend: "PlainBackend", kind: str, synapse_steps: int = 50) -> str | None:
     """Check three cells: one leaks from its initial voltage, one is excited, one is inhibited."""
     backend.restart(seed=1)
     step = backend.time_step()
     cell = {"v_rest": -60.0, "v_reset": -60.0, "v_thresh": -40.0, "cm": 0.5}
     cell |= {"tau_m": 200 * step, "tau_refrac": step}
     if kind != "IF_curr_delta":
-        cell |= {"tau_syn_E": 50 * step, "tau_syn_I": 120 * step}
+        cell |= {"tau_syn_E": synapse_steps * step, "tau_syn_I": 2.4 * synapse_steps * step}
     if kind == "IF_cond_exp":
         cell |= {"e_rev_E": 0.0, "e_rev_I": -120.0}
     cells = backend.population(kind, 3, cell, np.array([-59.0, -60.0, -60.0]), "trial")
@@ -64,11 +66,24 @@ def try_cell(backend: "PlainBackend", kind: str) -> str | None:
     return None
 
 
+def _sound_kind(backend: "PlainBackend") -> str:
+    return next(kind for kind in backend.cell_kinds if backend.faults.get(kind, "") is None)
+
+
+def try_high_start(backend: "PlainBackend") -> str | None:
+    """Check that a cell fires if it starts above threshold, and so never crosses it."""
+    backend.restart(seed=1)
+    cell = {"v_thresh": -50.0, "tau_m": 200 * backend.time_step()}
+    probe = backend.probe_spikes(backend.population(_sound_kind(backend), 1, cell, 0.0, "trial"))
+    backend.run_until(10 * backend.time_step())
+    return None if len(probe()[0]) else "in a trial, a cell that started there did not fire"
+
+
 def try_pulse(backend: "PlainBackend") -> str | None:
     """Check a current pulse of one membrane time constant into two of three cells."""
     backend.restart(seed=1)
     tau = 100 * backend.time_step()
-    kind = next(kind for kind in backend.cell_kinds if not backend.faults[kind])
+    kind = _sound_kind(backend)
     cell = {"v_rest": -60.0, "v_thresh": -40.0, "cm": 0.5, "tau_m": tau, "i_offset": 0.0}
     cells = backend.population(kind, 3, cell, -60.0, "trial")
     probe = backend.probe_state(cells, "v", np.arange(3), backend.time_step())

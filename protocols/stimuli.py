@@ -140,6 +140,6 @@ def require_stimulus(backend: Backend, network: Network, kind: str) -> None:
             raise InputError("it cannot set voltages.")
     except InputError:
         raise InputError(
-            f"the {backend.name} backend cannot give a {kind} stimulus; nest, brian2 and native "
-            "can."
+            f"the {backend.name} backend cannot give a {kind} stimulus; nest, brian2, native and "
+            "neuron can."
         ) from None

@@ -204,5 +204,5 @@ class NewInputMethods:
 
     def _refusal(self, action: str) -> InputError:
         return InputError(
-            f"the {self._old.name} backend cannot {action}; nest, brian2 and native can."
+            f"the {self._old.name} backend cannot {action}; nest, brian2, native and neuron can."
         )

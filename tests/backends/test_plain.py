@@ -1,6 +1,6 @@
-"""The fallback for third-party simulators, with pyNN.nest and pyNN.brian2 standing in for them.
+"""The fallback for third-party simulators, with PyNN's own modules standing in for them.
 
-Each runs in a process of its own, because plain PyNN leaves settings behind in both.
+Each runs in a process of its own, because plain PyNN leaves settings behind in them.
 """
 
 import json
@@ -15,10 +15,12 @@ import pytest
 
 from eilab.backends import backend_names, load_backend
 from eilab.models.core.errors import InputError
+from eilab.models.inputs.source_cells import SPIKE_SOURCES
 
 ENTRY_POINTS = """
 [eilab.backends]
 plain-nest = pyNN.nest
+plain-neuron = stock_neuron
 partial = partial_simulator
 nonsense = json
 """
@@ -36,6 +38,11 @@ class IF_curr_alpha(ModelNotAvailable):
 
 class IF_cond_exp(IF_cond_exp):
     post_synaptic_variables = {"excitatory": "ge", "inhibitory": "ge"}
+"""
+# The first line only spares pyNN.neuron from compiling its mechanisms inside site-packages.
+STOCK_NEURON = """
+import eilab.backends.neuron.loading
+from pyNN.neuron import *
 """
 PRELUDE = """
 import pickle, sys
@@ -79,11 +86,20 @@ found["delta"] = refusal(backend.population, "IF_curr_delta", 1, {}, -60.0, "del
 driven = backend.population("IF_cond_exp", 100, cell | {"v_thresh": 100.0}, -60.0, "driven")
 backend.add_poisson(driven, 20000.0, 1e-4, stop=20.0)
 probes["drive"] = backend.probe_state(driven, "gsyn_exc", np.arange(100), 0.1)
+trains = backend.population("SpikeSourcePoisson", 50, {"rate": 2000.0}, 0.0, "trains")
+probes["trains"] = backend.probe_spikes(trains)
 """
 PARTIAL_SCRIPT = """
 found["conductance"] = refusal(backend.population, "IF_cond_exp", 1, {}, -60.0, "faulty")
 found["drive"] = refusal(backend.add_poisson, cells, 10.0, 1.0)
 found["dense"] = refusal(backend.add_poisson, cells, 5000.0, 1.0)
+"""
+NEURON_SCRIPT = """
+found["high"] = refusal(backend.population, kind, 1, cell, -30.0, "high")
+found["fast"] = refusal(backend.population, kind, 1, cell | {"tau_syn_E": 0.5}, -60.0, "fast")
+found["drive"] = refusal(backend.population, "SpikeSourcePoisson", 1, {}, 0.0, "trains")
+given = backend.population("SpikeSourceArray", 1, {"spike_times": [1.0, 7.3]}, 0.0, "given")
+probes["given"] = backend.probe_spikes(given)
 """
 FINALE = """
 for time in (5.5, 5.6, 25.0):
@@ -101,9 +117,10 @@ FIRING_STEP = int(np.ceil(16.0 * np.log(17 / 12) / 0.1))
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    """A folder in which a package with three entry points is installed."""
+    """A folder in which a package with four entry points is installed."""
     site = tmp_path_factory.mktemp("site")
     (site / "partial_simulator.py").write_text(PARTIAL_SIMULATOR)
+    (site / "stock_neuron.py").write_text(STOCK_NEURON)
     info = site / "third_party-1.0.dist-info"
     info.mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: third-party\nVersion: 1.0\n")
@@ -122,8 +139,8 @@ def python(site, *arguments, stdin=b""):
     )
 
 
-def simulate(site, cells, name, kinds, script):
-    parameters = {kind: cells.parameters(kind) for kind in kinds}
+def simulate(site, cells, name, kinds, script, **changes):
+    parameters = {kind: cells.parameters(kind, **changes) for kind in kinds}
     weights = {kind: (cells.weight(kind, True), cells.weight(kind, False)) for kind in kinds}
     result = site / f"{name}.pickle"
     request = pickle.dumps((name, parameters, weights))
@@ -142,13 +159,18 @@ def on_partial(site, cells):
     return simulate(site, cells, "partial", ["IF_curr_delta"], PARTIAL_SCRIPT)
 
 
-def expected_voltages(cells, kind, spike_time):
+@pytest.fixture(scope="module")
+def on_neuron(site, cells):
+    return simulate(site, cells, "plain-neuron", NEST_KINDS, NEURON_SCRIPT, tau_syn_E=5.0)
+
+
+def expected_voltages(cells, kind, spike_time, **changes):
     times, up = np.arange(250) * 0.1, cells.weight(kind, True)
     excitation = [(spike_time + 1.0, up, True), (spike_time + 3.0, 2 * up, True)]
     inhibition = [(spike_time + 1.0, cells.weight(kind, False), False)]
     return np.column_stack(
         [
-            cells.voltage(kind, times, excitation),
+            cells.voltage(kind, times, excitation, **changes),
             cells.voltage(kind, times, inhibition),
             cells.voltage(kind, times, v_init=-55.0),
         ]
@@ -178,6 +200,26 @@ def test_probes_give_each_spike_and_sample_once_and_when_it_is_due(on_nest, kind
     np.testing.assert_array_equal(np.vstack(on_nest[kind, "coarse"]), every_step[::7, 2:])
 
 
+@pytest.mark.parametrize("kind", NEST_KINDS)
+def test_potentials_on_plain_neuron_are_as_right_as_its_first_order_solver(on_neuron, cells, kind):
+    expected = expected_voltages(cells, kind, FIRING_STEP * 0.1, tau_syn_E=5.0) + 60.0
+    errors = np.abs(np.vstack(on_neuron[kind, "v"]) + 60.0 - expected).max(axis=0)
+    # A current that is held through each step has dt / (2 tau) = 1% too much charge.
+    assert np.all(errors < 0.015 * np.abs(expected).max(axis=0))
+
+
+def test_spike_sources_work_through_plain_pynn(on_neuron, on_nest):
+    assert list(np.concatenate([stamps for _, stamps in on_neuron["given"]])) == [10, 73]
+    count = sum(np.sum(stamps > 50) for _, stamps in on_nest["trains"])
+    assert count == pytest.approx(2000, abs=5 * np.sqrt(2000))
+
+
+def test_the_silent_faults_of_plain_neuron_are_refused(on_neuron):
+    assert "a cell that started there did not fire" in on_neuron["high"]
+    assert "IF_cond_exp with a tau_syn of under 25 time steps" in on_neuron["fast"]
+    assert "do not follow the rng_seed" in on_neuron["drive"]
+
+
 def test_the_simulator_keeps_its_own_stamps(on_partial):
     stamps = np.concatenate([stamps for _, stamps in on_partial["IF_curr_delta", "spikes"]])
     assert list(stamps) == [FIRING_STEP - 1]
@@ -195,7 +237,7 @@ def test_each_neuron_gets_its_own_poisson_drive_until_about_its_stop(on_nest):
 
 def test_the_backend_describes_its_module(on_partial):
     assert on_partial["name"] == "partial"
-    assert on_partial["kinds"] == ("IF_curr_delta", "IF_cond_exp")
+    assert on_partial["kinds"] == ("IF_curr_delta", "IF_cond_exp", *SPIKE_SOURCES)
     assert on_partial["packages"] == ("third-party",)
 
 
@@ -213,7 +255,7 @@ def test_what_fails_its_trial_is_refused(on_nest, on_partial):
 
 def test_a_module_that_is_no_simulator_is_refused(site, monkeypatch):
     monkeypatch.syspath_prepend(site)
-    assert backend_names()[:3] == ["nest", "brian2", "native"]
+    assert backend_names()[:4] == ["nest", "brian2", "native", "neuron"]
     assert "plain-nest" in backend_names()
     with pytest.raises(InputError, match="neither a Backend class nor a PyNN simulator module"):
         load_backend("nonsense")
