@@ -60,10 +60,10 @@ _FURTHER_CELLS = (
 STARTING_VARIABLES = ("v", "active", "x")
 """A cell type has at most one of these, which `Backend.population` sets to `v_init`."""
 BUILT_IN_CELLS = {
-    "nest": (*_STANDARD_CELLS, *_OWN_CELLS, *SPIKE_SOURCES),
+    "nest": (*_STANDARD_CELLS, *_FURTHER_CELLS, "GIF_cond_exp", *_OWN_CELLS, *SPIKE_SOURCES),
     "native": (*_STANDARD_CELLS, *_FURTHER_CELLS, *_OWN_CELLS, "StochasticBinary", *SPIKE_SOURCES),
-    "brian2": (*_STANDARD_CELLS, *SPIKE_SOURCES),
     "neuron": (*_STANDARD_CELLS, *_FURTHER_CELLS, *SPIKE_SOURCES),
+    "brian2": (*_STANDARD_CELLS, *_FURTHER_CELLS, *SPIKE_SOURCES),
 }
 
 
@@ -290,7 +290,7 @@ class Backend(OldInputMethods, ABC):
     ) -> None:
         """Set one state variable now. Other state, and the samples up to now, stay as they are.
 
-        The voltage of a refractory neuron stays at reset.
+        Its name and unit are PyNN's. The voltage of a refractory neuron stays at reset.
         """
         raise InputError(f"the {self.name} backend cannot set {variable} during a run.")
 
@@ -335,10 +335,10 @@ class Backend(OldInputMethods, ABC):
     def probe_state(
         self, population: Population, variable: str, indices: IntArray, interval: float
     ) -> SampleProbe:
-        """Sample "v", "gsyn_exc", "gsyn_inh" or "x" at the multiples of `interval` from now on.
+        """Sample a state variable at the multiples of `interval` from now on.
 
-        `indices` ascend. The columns are those of them that this rank simulates. A population
-        may have several probes.
+        Its name and unit are PyNN's. `indices` ascend. The columns are those of them that this
+        rank simulates. A population may have several probes.
         """
 
     def probe_mean_voltage(

@@ -9,6 +9,7 @@ from eilab.backends.base import Population
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.agenda import Ended, Task, level_changes
 from eilab.models.inputs.sources import Current, Input
+from eilab.models.spec.cell_kinds import CELL_KINDS
 
 
 class OffsetCurrents:
@@ -45,8 +46,13 @@ class OffsetCurrents:
 
 
 def parameter_values(population: Population, name: str) -> FloatArray:
-    """A new array with each neuron's value of a parameter, as its cell type holds it."""
-    values = population.celltype.parameter_space[name]
+    """A new array with each neuron's value of a parameter, as its cell type holds or implies it."""
+    space = population.celltype.parameter_space
+    if name not in space.keys():  # noqa: SIM118
+        given = {key: parameter_values(population, key) for key in space.keys()}  # noqa: SIM118
+        implied = CELL_KINDS[type(population.celltype).__name__].membrane(given)
+        return np.full(population.size, implied[name], float)
+    values = space[name]
     values.shape = (population.size,)
     return np.full(population.size, values.evaluate(simplify=True), float)
 

@@ -125,6 +125,8 @@ class Hierarchy(Protocol):
     def completed(self, network: Network) -> Self:
         if "voltage" in self.model_fields_set or not network.records("v"):
             return self
+        if not self.trials and network.cells_without("v_fire"):
+            return self
         return self.model_copy(update={"voltage": stimuli.default_kick(network)})
 
     def recorded(self, record: Record, network: Network) -> Record:

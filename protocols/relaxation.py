@@ -97,6 +97,12 @@ class Relaxation(Protocol):
                 "protocol.kind",
                 f"asks for a launch, but {network.cell_names} cells cannot be made active at once",
             )
+        if network.records("v") and (lacking := network.cells_without("rheobase")):
+            raise SettingError(
+                "protocol.kind",
+                f"asks how long activity outlives a launch, but {lacking} cells may fire by "
+                "themselves, and have no known rheobase that would tell",
+            )
         end = end_of_drive(network) or 0
         if self.launch == "drive" and not end:
             cure = 'Use "full"'
@@ -135,8 +141,10 @@ class Relaxation(Protocol):
 
 
 def _activate_all(session: Session) -> None:
-    for cells in session.populations.values():
-        if session.network.records("v"):
-            cells.initialize(v=cells.get("v_thresh"))
+    network = session.network
+    for population in network.populations:
+        cells = session.populations[population.name]
+        if network.records("v"):
+            cells.initialize(v=network.membrane(population)["v_fire"])
         else:
             cells.initialize(active=1)

@@ -110,14 +110,17 @@ def _in_random_order(
 
 def default_kick(network: Network) -> float:
     """The default kick: -40 mV if that fires all neurons, or 10 mV over the highest threshold."""
-    highest = max(np.max(network.cell_parameters(each)["v_thresh"]) for each in network.populations)
+    if lacking := network.cells_without("v_fire"):
+        problem = f"is missing: {lacking} cells have no voltage at which a spike is certain"
+        raise SettingError("protocol.voltage", problem)
+    highest = max(np.max(network.membrane(each)["v_fire"]) for each in network.populations)
     return KICK_MV if highest < KICK_MV else float(highest + _OVER_THRESHOLD_MV)
 
 
 def lowering_kick_notes(network: Network, voltages: Sequence[float]) -> list[str]:
     """A note where every kick lies under the neurons' resting and reset voltages."""
-    parameters = [network.cell_parameters(each) for each in network.populations]
-    lowest = min(np.min(cells[key]) for cells in parameters for key in ("v_rest", "v_reset"))
+    membranes, keys = map(network.membrane, network.populations), {"v_rest", "v_reset"}
+    lowest = min(np.min(cells[key]) for cells in membranes for key in keys & cells.keys())
     if max(voltages) >= lowest:
         return []
     text = f"protocol.voltage lies under the resting voltage ({lowest:g} mV), so the kick inhibits."

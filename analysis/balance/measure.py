@@ -41,7 +41,19 @@ def _notes(balance: Balance) -> list[Note]:
     if balance.declined:
         text = f"The measures of balance leave out the inputs: {balance.declined}."
         return [Note("balance.declined", text)]
-    return [*_partial_inputs(balance), *_shared_sources(balance)]
+    return [*_partial_inputs(balance), *_unknown_thresholds(balance), *_shared_sources(balance)]
+
+
+def _unknown_thresholds(balance: Balance) -> list[Note]:
+    if balance.inputs is None:
+        return []
+    unknown = np.isnan(balance.inputs.threshold)
+    names = [each.name for each in balance.recording.populations if unknown[each.ids].any()]
+    text = (
+        "Inputs in units of the threshold, and the verdict on balanced input, leave out neurons of "
+        f"{', '.join(names)}: no least current that makes them fire is known."
+    )
+    return [Note("balance.no-threshold", text)] if names else []
 
 
 def _partial_inputs(balance: Balance) -> list[Note]:

@@ -53,9 +53,10 @@ class Outside:
     @classmethod
     def of(cls, network: Network, first: int, end: int, width: float) -> "Outside":
         """Add up the network's inputs in those steps, with variances for bins of `width` ms."""
-        cells, timestep, zeros = network.all_parameters(), network.timestep, np.zeros(network.size)
+        timestep, zeros = network.timestep, np.zeros(network.size)
         span = network, first, end, round(width / timestep)
         if not network.records("v"):
+            cells = network.all_parameters()
             bias = np.array([cells["bias"], zeros])
             return cls(*span, cells["threshold"], zeros, bias, 0 * bias, zeros, zeros)
 
@@ -66,14 +67,13 @@ class Outside:
         populations, inputs = network.populations, list(network.inputs)
         given = [i for i in inputs if isinstance(getattr(i.source, "trains", None), GivenTrains)]
         random = [each for each in inputs if each not in given]
-        # A cell that rests over its threshold is one that rests at its reset and gets a current.
-        base = np.where(cells["v_rest"] < cells["v_thresh"], cells["v_rest"], cells["v_reset"])
-        leak, pulses = cells["cm"] / cells["tau_m"], Pulses.of(network, slice(None))
+        threshold, constant = np.hstack([_steady_currents(network, each) for each in populations])
+        pulses = Pulses.of(network, slice(None))
         noise = [_noise_variance(population, *span) for population in populations]
         return cls(
             *span,
-            threshold=leak * (cells["v_thresh"] - base),
-            constant=cells["i_offset"] + leak * (cells["v_rest"] - base),
+            threshold=threshold,
+            constant=constant,
             drive=per_ms(inputs, 1) * pulses.charge,
             drive_variance=per_ms(random, 2) * pulses.variance(width),
             given_variance=np.sum(per_ms(given, 2) * pulses.variance(width), axis=0),
@@ -131,11 +131,25 @@ class Outside:
         return means + sides * (levels @ amplitudes[:, neurons])[:, None]
 
 
+def _steady_currents(network: Network, population: Population) -> FloatArray:
+    """Two rows: each neuron's rheobase, or NaN if it has no positive one, and its own current."""
+    cells = network.membrane(population)
+    threshold, constant = cells.get("rheobase", np.nan), cells["i_offset"]
+    if network.cell(population).leaky:
+        # A cell that rests over its threshold is one that rests at its reset and gets a current.
+        base = np.where(cells["v_rest"] < cells["v_thresh"], cells["v_rest"], cells["v_reset"])
+        leak = cells["cm"] / cells["tau_m"]
+        threshold = leak * (cells["v_thresh"] - base)
+        constant = constant + leak * (cells["v_rest"] - base)
+    rows = np.where(np.greater(threshold, 0), threshold, np.nan), constant
+    return np.array([np.broadcast_to(row, population.size) for row in rows])
+
+
 def _noise_variance(
     population: Population, network: Network, first: int, end: int, every: int
 ) -> FloatArray:
     variance = np.zeros(population.size)
-    capacitance = np.full(population.size, network.cell_parameters(population)["cm"])
+    capacitance = np.full(population.size, network.membrane(population)["cm"])
     for each in network.inputs_to(population):
         source, low, high = each.source, max(first, each.start), int(min(end, each.stop))
         if isinstance(source, VoltageNoise):

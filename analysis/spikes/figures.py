@@ -21,6 +21,7 @@ from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.seeds import derive_generator, draw_sample
 from eilab.models.results.recording import ACTIVITY, INPUT_KEYS, Traces
+from eilab.models.spec.cell_kinds import STATE_VARIABLES
 
 Drawn = tuple[Figure, str] | None
 """A figure and its caption, or None where it does not apply."""
@@ -152,6 +153,33 @@ def draw_voltages(findings: Findings) -> Drawn:
     colours = {c: (names[c], SERIES_COLOURS[n]) for n, c in enumerate(_spread_columns(traces))}
     return _draw_traces(traces, colours, "Voltage (mV)"), (
         f"{len(colours)} of {len(names)} recorded neurons, sampled every {traces.interval:g} ms."
+    )
+
+
+def draw_variables(findings: Findings) -> Drawn:
+    """One panel for each state variable besides the voltage. A neuron keeps its colour in all."""
+    recording, sampled = findings.recording, findings.recording.voltages
+    shown = {name: each for name, each in recording.signals.items() if name in STATE_VARIABLES}
+    if sampled is None or not shown:
+        return None
+    neurons = sampled.labels[_spread_columns(sampled)].tolist()
+    for traces in shown.values():
+        neurons += [] if np.isin(neurons, traces.labels).any() else [int(traces.labels[0])]
+    names = [f"{recording.population_of(neuron).name} {neuron}" for neuron in neurons]
+    figure, panels = new_figure(len(shown), 1, 1.2 + 1.7 * len(shown), sharex=True)
+    for axes, (variable, traces) in zip(panels, shown.items(), strict=True):
+        rows = traces.times < traces.t_start + _SHOWN_MS
+        for neuron, colour in zip(neurons, SERIES_COLOURS, strict=False):
+            for values in traces.values[rows].T[traces.labels == neuron]:
+                axes.plot(traces.times[rows], values, color=colour, linewidth=0.8)
+        unit = "" if traces.unit == "dimensionless" else f" ({traces.unit.replace('uS', 'µS')})"
+        axes.set_ylabel(variable + unit)
+        axes.margins(x=0)
+    panels[-1].set_xlabel("Time (ms)")
+    add_legend(figure, dict(zip(names, SERIES_COLOURS, strict=False)))
+    return figure, (
+        f"{len(neurons)} of {len(sampled.labels)} recorded neurons, each in the panels of the "
+        f"variables that it has, sampled every {sampled.interval:g} ms."
     )
 
 

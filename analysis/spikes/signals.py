@@ -29,7 +29,11 @@ class Voltages(Measure):
             values["group_voltage_mv"] = {"mean": float(mean), "sd": float(sd)}
         if recording.population_voltages:
             values["voltage_mv"] = recording.population_voltages
-        drawn = {"Voltages": "draw_voltages", "Mean voltages": "draw_mean_voltages"}
+        drawn = {
+            "Voltages": "draw_voltages",
+            "State variables": "draw_variables",
+            "Mean voltages": "draw_mean_voltages",
+        }
         return Finding(values, figures=drawn_later("spikes.figures", drawn, findings))
 
 

@@ -39,7 +39,11 @@ def weight_moments(weight: Varied) -> tuple[float, float]:
 
 
 def require_current_based(network: Network) -> None:
-    for cell in map(network.cell, network.populations):
+    """Raise NoTheory unless all cells are leaky integrate-and-fire cells with currents."""
+    cells = [network.cell(each) for each in network.populations]
+    for cell in (cell for cell in cells if "v" in cell.records and not cell.leaky):
+        raise Declined(f"it is for leaky integrate-and-fire cells, not {cell.name}")
+    for cell in cells:
         if cell.conductance_based or "v" not in cell.records:
             raise NoTheory(f"the mean-field theory is for current-based cells, not {cell.name}")
 

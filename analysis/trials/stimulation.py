@@ -76,15 +76,16 @@ def _pulsed(design: StimulationDesign, findings: Findings) -> Finding | None:
 
 
 def _sampling_notes(curve: ResponseCurve, network: Network) -> list[str]:
-    fastest = min(np.mean(network.cell_parameters(each)["tau_m"]) for each in network.populations)
+    # Without a leak there is no time constant that could vouch for sparse samples.
+    fastest = min(np.mean(network.membrane(each).get("tau_m", 0)) for each in network.populations)
     course, longest = curve.responses[0].voltage, fastest / _SAMPLES_PER_TAU
     if course is None or course.interval <= max(longest, network.timestep) * (1 + 1e-9):
         return []
     text = (
         f"The response in voltage is summed over samples {course.interval:g} ms apart "
-        f"(record.interval), so it misses faster changes and depends on that interval. Sample at "
-        f"least every {longest:.2g} ms, a twentieth of tau_m."
+        f"(record.interval), so it misses faster changes and depends on that interval. Sample "
     )
+    text += f"at least every {longest:.2g} ms, a twentieth of tau_m." if longest else "every step."
     return [Note("stimulation.coarse-sampling", text)]
 
 

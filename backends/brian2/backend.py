@@ -100,11 +100,9 @@ class Brian2Backend(Backend):
     def set_state(
         self, population: Population, variable: str, indices: IntArray, values: Values
     ) -> None:
-        state = _state(population, variable)
-        state[indices] = values
+        _state(population, variable)[indices] = values
         if variable == "v":
-            group = population.brian2_group
-            np.copyto(state, group.array("v_reset"), where=group.array("steps_held") > 0)
+            population.brian2_group.hold_at_reset()
 
     def check_input(self, given: Input) -> None:
         """Accept every input."""

@@ -12,11 +12,12 @@ from scipy.special import exprel, hyp1f1
 
 from eilab.backends.brian2.loading import brian2, sim
 from eilab.models.core.arrays import FloatArray
+from eilab.models.spec.membranes import FACETS, IZHIKEVICH_CM, IZHIKEVICH_PEAK
 
 # `arriving_e` and `arriving_i` collect the weights that act at the end of the coming step.
 _STATE = ("v", "arriving_e", "arriving_i", "i_noise")
-_HOLD_AND_CLEAR = """
-    v = int(steps_held == 0) * v_free + int(steps_held > 0) * v_reset
+_HOLD = "v = int(steps_held == 0) * v_free + int(steps_held > 0) * v_reset"
+_CLEAR = """
     steps_held -= int(steps_held > 0)
     arriving_e = 0
     arriving_i = 0
@@ -31,22 +32,30 @@ class SteppedGroup(brian2.NeuronGroup):
     synaptic_state: ClassVar[tuple[str, ...]] = ()
     step_code: ClassVar[str]
     """Sets `v_free`, the voltage after a step unless it is held, and advances the synapses."""
+    threshold_code: ClassVar[str] = "v >= v_thresh"
+    reset_code: ClassVar[str] = "v = v_reset"
+    holds_voltage: ClassVar[bool] = True
+    """Whether the voltage stays at reset during the refractory time."""
+    constants: ClassVar[dict[str, float]] = {}
+    """The parameters that the cell type implies."""
 
     def __init__(self, size: int, equations: None, **parameters: FloatArray) -> None:
+        parameters |= {name: np.full(size, value) for name, value in self.constants.items()}
         factors = self.step_factors(parameters, sim.get_time_step())
         names = (*_STATE, *self.synaptic_state, *parameters, *factors)
         super().__init__(
             size,
             "".join(f"{name} : 1\n" for name in names) + "steps_held : integer",
-            threshold="v >= v_thresh",
-            reset="v = v_reset; steps_held = int(refractory_steps)",
+            threshold=self.threshold_code,
+            reset=f"{self.reset_code}; steps_held = int(refractory_steps)",
             clock=sim.simulator.state.network.clock,
             namespace={},
             dtype=dict.fromkeys(names, np.float64),
             codeobj_class=brian2.NumpyCodeObject,
         )
+        hold = _HOLD if self.holds_voltage else "v = v_free"
         self.run_regularly(
-            self.step_code + _HOLD_AND_CLEAR, when="groups", codeobj_class=brian2.NumpyCodeObject
+            f"{self.step_code}\n{hold}{_CLEAR}", when="groups", codeobj_class=brian2.NumpyCodeObject
         )
         for name, values in parameters.items():
             self.array(name)[:] = values
@@ -57,6 +66,11 @@ class SteppedGroup(brian2.NeuronGroup):
     def array(self, name: str) -> FloatArray:
         """The memory of a variable, to read or to change."""
         return self.variables[name].get_value()
+
+    def hold_at_reset(self) -> None:
+        """Undo a change to the voltage of refractory neurons."""
+        if self.holds_voltage:
+            np.copyto(self.array("v"), self.array("v_reset"), where=self.array("steps_held") > 0)
 
     def initialize(self) -> None:
         """Set only the variables that PyNN has just given. Its own groups reset all others."""
@@ -74,21 +88,26 @@ class SteppedGroup(brian2.NeuronGroup):
     @classmethod
     def step_factors(cls, cell: dict[str, FloatArray], timestep: float) -> dict[str, FloatArray]:
         """The constants of `step_code`."""
-        return {
+        # Up to whole steps, as in NEST.
+        return {"refractory_steps": np.ceil(np.round(cell["t_ref"] / timestep, 6))}
+
+
+class _LinearGroup(SteppedGroup):
+    @classmethod
+    def step_factors(cls, cell: dict[str, FloatArray], timestep: float) -> dict[str, FloatArray]:
+        return super().step_factors(cell, timestep) | {
             "leak": np.exp(-timestep / cell["tau_m"]),
             "gain": -np.expm1(-timestep / cell["tau_m"]) * cell["tau_m"] / cell["c_m"],
-            # Up to whole steps, as in NEST.
-            "refractory_steps": np.ceil(np.round(cell["t_ref"] / timestep, 6)),
         }
 
 
-class JumpGroup(SteppedGroup):
+class JumpGroup(_LinearGroup):
     """Neurons whose synapses make the voltage jump, integrated exactly."""
 
     step_code = f"v_free = {_LEAK} + arriving_e + arriving_i"
 
 
-class CurrentGroup(SteppedGroup):
+class CurrentGroup(_LinearGroup):
     """Neurons with exponential currents, integrated exactly, also where tau_syn equals tau_m."""
 
     synaptic_state: ClassVar[tuple[str, ...]] = ("i_e", "i_i")
@@ -168,3 +187,37 @@ class ConductanceGroup(SteppedGroup):
             factors[f"decay_{side}"] = np.exp(-timestep / cell[f"tau_{side}"])
             factors[f"mean_{side}"] = exprel(-timestep / cell[f"tau_{side}"])
         return factors
+
+
+class FacetsGroup(ConductanceGroup):
+    """The same membrane with the hardware's constants, and a leak that is given in nS."""
+
+    constants: ClassVar = {
+        "c_m": FACETS["cm"],
+        "t_ref": FACETS["tau_refrac"],
+        "e_rev_e": FACETS["e_rev_E"],
+        "i_offset": FACETS["i_offset"],
+    }
+
+    @classmethod
+    def step_factors(cls, cell: dict[str, FloatArray], timestep: float) -> dict[str, FloatArray]:
+        tau_m = 1000 * cell["c_m"] / cell["leak_in_ns"]
+        return super().step_factors(cell | {"tau_m": tau_m}, timestep)
+
+
+class IzhikevichGroup(SteppedGroup):
+    """Izhikevich's neurons, with one Euler step of both variables in each step, as in NEST."""
+
+    synaptic_state = ("u",)
+    constants: ClassVar = {"c_m": IZHIKEVICH_CM, "t_ref": 0.0}
+    threshold_code = f"v >= {IZHIKEVICH_PEAK}"
+    reset_code = "v = v_reset; u += d"
+    step_code = """
+        v_free = v + step_ms * (0.04 * v * v + 5 * v + 140 - u + (i_offset + i_noise) / c_m)
+        v_free += arriving_e + arriving_i
+        u += step_ms * a * (b * v - u)
+    """
+
+    @classmethod
+    def step_factors(cls, cell: dict[str, FloatArray], timestep: float) -> dict[str, FloatArray]:
+        return super().step_factors(cell, timestep) | {"step_ms": np.array(timestep)}

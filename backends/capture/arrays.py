@@ -79,7 +79,10 @@ def to_arrays(sim: ModelSim, seed: int) -> BuiltModel:
         private.append(Input(name, source, stop=stop))
     if external:
         notes.append(Note("model.external-input", _EXTERNAL))
-    settings = [(ids[firsts[whole.handle] + indices], v) for whole, indices, v in sim.voltages]
+    settings = {
+        name: [(ids[firsts[whole.handle] + indices], values) for whole, indices, values in made]
+        for name, made in sim.initial_settings.items()
+    }
     links = ListedPathway(ids[sources], ids[targets], weights, delays)
     listing = Listing.of(populations, links, {k: each[order] for k, each in known.items()}, notes)
     period = torus_side(state.projections, known, listing.notes)
@@ -90,7 +93,7 @@ def to_arrays(sim: ModelSim, seed: int) -> BuiltModel:
             e.name: {k: parameters[k][e.ids] for k in cell_type(kinds[e.name]).default_parameters}
             for e in populations
         },
-        lru_cache(1)(partial(_initial_voltages, settings, size, seed)),
+        lru_cache(1)(partial(_initial_values, settings, size, seed)),
         (*private, *external),
     )
 
@@ -110,7 +113,7 @@ def _cells(
         kinds[population.name] = first.kind
     parameters = {
         name: np.concatenate([np.full(e.size, e.parameters.get(name, np.nan)) for e in neurons])
-        for name in {name for each in neurons for name in each.parameters}
+        for name in {"i_offset", *(name for each in neurons for name in each.parameters)}
     }
     return kinds, {name: values[order] for name, values in parameters.items()}
 
@@ -180,13 +183,15 @@ def _annotations(
     return known, labels
 
 
-def _initial_voltages(
-    settings: list[tuple[IntArray, Any]], size: int, seed: int, trial: int
-) -> FloatArray:
-    voltages = np.empty(size)
-    for number, (ids, given) in enumerate(settings):
-        if isinstance(given, RandomDistribution):
-            rng = NumpyRNG(int(derive_key(seed, "initial state", trial, number)) % 2**32)
-            given = rng.next(len(ids), given.name, given.parameters)
-        voltages[ids] = given
-    return voltages
+def _initial_values(
+    settings: dict[str, list[tuple[IntArray, Any]]], size: int, seed: int, trial: int
+) -> dict[str, FloatArray]:
+    found = {name: np.full(size, np.nan) for name in settings}
+    for name, made in settings.items():
+        purpose = ("initial state",) if name == "v" else ("initial", name)
+        for number, (ids, given) in enumerate(made):
+            if isinstance(given, RandomDistribution):
+                rng = NumpyRNG(int(derive_key(seed, *purpose, trial, number)) % 2**32)
+                given = rng.next(len(ids), given.name, given.parameters)
+            found[name][ids] = given
+    return found

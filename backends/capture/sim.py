@@ -1,17 +1,16 @@
 """The `sim` that a user's model is given: the usual front end, on a backend that never runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NoReturn
 
-import numpy as np
 from pyNN import common
 from pyNN.random import RandomDistribution
 
 from eilab.backends.native.backend import NativeBackend
 from eilab.backends.sim import Sim, electrodes, populations, projections, recording
 from eilab.backends.sim.standardmodels import StaticSynapse
-from eilab.models.core.arrays import IntArray
+from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
 from eilab.models.inputs.source_cells import SPIKE_SOURCES
@@ -40,10 +39,30 @@ class CaptureBackend(NativeBackend):
         super().__init__()
         self.inputs: dict[Input, Any] = {}
         """Each input with its population. A model's labels need not be distinct."""
+        self._stand_ins: list[Any] = []
 
     def close(self) -> None:
         self.sim.release()
         super().close()
+
+    def population(
+        self, kind: str, size: int, parameters: Mapping[str, Values], v_init: Values, label: str
+    ) -> Any:
+        """Another kind holds the synapses of neurons that the native backend lacks."""
+        if kind in SPIKE_SOURCES or kind in NativeBackend.cell_kinds:
+            return super().population(kind, size, parameters, v_init, label)
+        self._stand_ins.append(super().population("IF_cond_exp", size, {}, v_init, label))
+        return self._stand_ins[-1]
+
+    def read_parameters(self, population: Any) -> Any:
+        return None if population in self._stand_ins else super().read_parameters(population)
+
+    def set_parameters(self, population: Any, *change: Any) -> None:
+        if population not in self._stand_ins:
+            super().set_parameters(population, *change)
+
+    def set_state(self, *change: Any) -> None:
+        """The populations list their initial values."""
 
     def attach(self, given: Input, population: Any) -> Callable[[], None]:
         self.inputs[given] = population
@@ -60,27 +79,25 @@ class _Recorder(recording.Recorder):
     count = get
 
 
-class _ListsVoltages:
+class _ListsInitialValues:
     whole: Any
     indices: IntArray
 
     def _state_values(self, given: dict[str, Any]) -> dict[str, Any]:
         values, sim = super()._state_values(given), self.whole._sim  # type: ignore[misc]
         for name, drawn in values.items():
-            if name == "v":
-                rng = given["v"].rng if isinstance(given["v"], RandomDistribution) else None
-                redrawn = rng is not None and is_unseeded(rng)
-                sim.voltages.append((self.whole, self.indices, given["v"] if redrawn else drawn))
-            elif np.any(drawn):
-                raise InputError(f"an initial {name} other than 0 is not supported")
+            lazy = given[name]
+            redrawn = isinstance(lazy, RandomDistribution) and is_unseeded(lazy.rng)
+            settings = sim.initial_settings.setdefault(name, [])
+            settings.append((self.whole, self.indices, lazy if redrawn else drawn))
         return values
 
 
-class PopulationView(_ListsVoltages, populations.PopulationView):
+class PopulationView(_ListsInitialValues, populations.PopulationView):
     pass
 
 
-class Population(_ListsVoltages, populations.Population):
+class Population(_ListsInitialValues, populations.Population):
     _recorder_class, view_class = _Recorder, PopulationView
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
@@ -111,8 +128,8 @@ class ModelSim(Sim):
         self.backend.sim = self
         self.__name__, self.locate = "eilab", locate
         self.notes: list[Note] = []
-        self.voltages: list[tuple[Any, IntArray, Any]] = []
-        """A population, indices, and their initial values or a distribution for each trial."""
+        self.initial_settings: dict[str, list[tuple[Any, IntArray, Any]]] = {}
+        """By variable: a population, indices, and their values or a distribution for each trial."""
         super().setup(timestep)
 
     def __getattribute__(self, name: str) -> Any:

@@ -67,10 +67,11 @@ def injected_inputs(
 ) -> Iterator[Input]:
     """An input of the model, divided among the populations that hold the `neurons` it reaches.
 
-    A current that never changes is added to `offsets` instead.
+    A current that never changes is added to `offsets` instead, which are NaN for cells that have
+    no `i_offset`.
     """
     source, level = given.source, given.steady_level(0, np.inf)
-    if isinstance(source, Current) and level is not None:
+    if isinstance(source, Current) and level is not None and not np.isnan(offsets[neurons]).any():
         offsets[neurons] += source.amplitude * level
         return
     order = np.argsort(neurons)

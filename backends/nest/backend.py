@@ -28,17 +28,9 @@ from eilab.models.core.errors import InputError
 from eilab.models.inputs.agenda import Agenda, Task
 from eilab.models.inputs.sources import Input
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.network import Network
 
 _MODELS = frozenset(nest.node_models)
-_OWN_CELL_TYPES = {
-    cell.__name__: cell
-    for cell in (
-        cells.IF_curr_delta,
-        celltypes.IF_curr_biexp,
-        celltypes.BinaryThreshold,
-        celltypes.RateTanh,
-    )
-}
 
 
 class NestBackend(Backend):
@@ -77,6 +69,17 @@ class NestBackend(Backend):
         own = self.cell_type(kind).nest_name["on_grid"]
         for model in SOURCES[kind].models if kind in SOURCES else [own]:
             _require_model(model, f"{kind} cells need")
+
+    def check(self, network: Network) -> None:
+        super().check(network)
+        for population in network.populations:
+            kind = network.cell(population)
+            for variable, values in network.initial_values(population).items():
+                if celltypes.is_hidden(self.cell_type(kind.name), variable) and np.any(values):
+                    raise InputError(
+                        f"NEST cannot start {variable} of {kind.name} cells from a value other "
+                        "than 0. Use --backend native."
+                    )
 
     def check_input(self, given: Input) -> None:
         if model := generator_model(given):
@@ -132,7 +135,7 @@ class NestBackend(Backend):
         return self._agenda.step
 
     def cell_type(self, kind: str) -> Any:
-        return _OWN_CELL_TYPES.get(kind) or super().cell_type(kind)
+        return celltypes.CELL_TYPES.get(kind) or super().cell_type(kind)
 
     def population(
         self, kind: str, size: int, parameters: Mapping[str, Values], v_init: Values, label: str

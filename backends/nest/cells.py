@@ -1,23 +1,22 @@
-"""PyNN's populations and cell types on NEST, with their faults corrected."""
+"""PyNN's populations on NEST, with their faults corrected."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
+from eilab.backends.nest.celltypes import is_hidden
 from eilab.backends.nest.loading import nest, sim
-from eilab.backends.offsets import update_parameters
+from eilab.backends.offsets import parameter_values, update_parameters
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError
+from eilab.models.spec.cell_kinds import CELL_KINDS, CellKind
+from eilab.models.spec.checks import LIST_PARAMETERS
 
 _build_params = sim.populations._build_params
-
-
-class IF_curr_delta(sim.IF_curr_delta):
-    """PyNN's cell with the maps without which it ignores an initial voltage and records none."""
-
-    variable_map: ClassVar = {"v": "V_m"}
-    scale_factors: ClassVar = {"v": 1}
+_POLES = (13.0, 15.0, 40.0)
+"""The voltages above `v_offset` at which NEST computes a gate's rate as 0 / 0."""
+_BESIDE_POLE = 1e-7
 
 
 class _ID(sim.simulator.ID):
@@ -45,7 +44,8 @@ class Population(sim.Population):
         if hasattr(self.celltype, "tables"):
             parameters = self.celltype.tables(self.size)
         else:
-            parameters = _build_params(self.celltype.native_parameters, None, size=self.size)
+            native, extra = self.celltype.native_parameters, self.celltype.extra_parameters
+            parameters = _build_params(native, None, self.size, extra)
         set_status(self.node_collection, parameters)
 
     def _create_nodes(self, model: str) -> None:
@@ -58,11 +58,25 @@ class Population(sim.Population):
 
     def _set_initial_value_array(self, variable: str, value: Any) -> None:
         values = np.broadcast_to(value.evaluate(simplify=True), self.size).astype(float)
-        if variable.startswith("isyn") and not values.any():
-            return  # NEST's currents start at zero, and it refuses to be told so
-        name = self.celltype.variable_map[variable]
-        in_nest = values / self.celltype.scale_factors[variable]
+        if not self._can_set(variable):
+            return  # it starts at PyNN's default, and NEST refuses to be told so
+        name, in_nest = self.celltype.variable_map[variable], self._in_nest(variable, values)
         set_status(self.node_collection, [{name: each} for each in in_nest.tolist()])
+
+    @property
+    def _kind(self) -> CellKind:
+        return CELL_KINDS[type(self.celltype).__name__]
+
+    def _can_set(self, variable: str) -> bool:
+        return not (variable in self._kind.derived or is_hidden(self.celltype, variable))
+
+    def _in_nest(self, variable: str, values: FloatArray) -> FloatArray:
+        """Each neuron's value of a state variable, as NEST is to be given it."""
+        if variable == "v" and "v_offset" in self._kind.defaults:
+            poles = parameter_values(self, "v_offset")[:, None] + _POLES
+            on_pole = (np.abs(values[:, None] - poles) < _BESIDE_POLE / 2).any(axis=1)
+            values = values + _BESIDE_POLE * on_pole
+        return values / self.celltype.scale_factors[variable]
 
     def _set_local(self, indices: IntArray, columns: Mapping[str, Values]) -> None:
         """Set NEST's own parameters or state, on those of the neurons that this rank has."""
@@ -92,6 +106,8 @@ class Population(sim.Population):
                 f"NEST cannot change {name} of {type(cell).__name__} cells once they are made, "
                 "since their synapses depend on it. Use --backend native."
             )
+        for name in values.keys() & LIST_PARAMETERS:
+            raise InputError(f"the list {name} cannot be changed once the cells are made.")
         before = self._columns()
         update_parameters(self, indices, values)
         columns = {
@@ -112,18 +128,19 @@ class Population(sim.Population):
         return {
             name: np.broadcast_to(column, self.size)
             for name, column in columns.items()
-            if np.ndim(column) < 2
+            if np.ndim(column) < 2 and np.asarray(column).dtype != object
         }
 
     def set_state(self, variable: str, indices: IntArray, values: Values, now: float) -> None:
         """Set a state variable on the nodes. PyNN's `initialize` also rewrites the first sample."""
         cell = self.celltype
-        if variable not in ("v", "gsyn_exc", "gsyn_inh"):
+        if variable not in self._kind.initial_keys or not self._can_set(variable):
             raise InputError(f"NEST cannot set {variable} during a run. Use --backend native.")
         wanted = np.full(self.size, np.nan)
-        wanted[indices] = np.divide(values, cell.scale_factors[variable])
+        wanted[indices] = values
+        wanted = self._in_nest(variable, wanted)
         chosen = np.flatnonzero(~np.isnan(wanted) & self._mask_local)
-        if variable == "v" and len(chosen):
+        if variable == "v" and "v_reset" in self._kind.defaults and len(chosen):
             # NEST's current-based models would hold the new voltage through the refractory time.
             nodes = self._nodes(chosen)
             fired, rest = (np.atleast_1d(nodes.get(key)) for key in ("t_spike", "t_ref"))

@@ -1,10 +1,11 @@
-"""eilab's own cell types, on NEST's models."""
+"""Cell types on NEST's models: PyNN's where they need correcting, and eilab's own."""
 
 from typing import Any, ClassVar
 
 import numpy as np
 from pyNN.standardmodels import build_translations
 
+from eilab.backends.nest.loading import sim
 from eilab.backends.nest.ports import Port
 from eilab.models.spec import cell_types as celltypes
 from eilab.models.spec.cell_kinds import TIE
@@ -17,6 +18,20 @@ _MEMBRANE = {
     "tau_refrac": "t_ref",
 }
 _TIMES = ("tau_syn_E", "tau_rise_E", "tau_syn_I", "tau_rise_I")
+
+
+class IF_curr_delta(sim.IF_curr_delta):
+    """PyNN's cell with the maps without which it ignores an initial voltage and records none."""
+
+    variable_map: ClassVar = {"v": "V_m"}
+    scale_factors: ClassVar = {"v": 1}
+
+
+class IF_cond_exp_gsfa_grr(sim.IF_cond_exp_gsfa_grr):
+    """PyNN's cell, whose maps lack its own g_s and g_r. Both are in nS, as in NEST."""
+
+    variable_map = sim.IF_cond_exp.variable_map | {"g_s": "g_sfa", "g_r": "g_rr"}
+    scale_factors = sim.IF_cond_exp.scale_factors | {"g_s": 1, "g_r": 1}
 
 
 class _OwnType:
@@ -101,3 +116,20 @@ class RateTanh(_OwnType, celltypes.RateTanh):
 
     def ports(self, excitatory: bool) -> list[Port]:
         return [Port(0, self.values("tau"))]
+
+
+CELL_TYPES = {
+    cell.__name__: cell
+    for cell in (IF_curr_delta, IF_cond_exp_gsfa_grr, IF_curr_biexp, BinaryThreshold, RateTanh)
+}
+"""The cell types that replace those of pyNN.nest, or add to them."""
+
+_HIDDEN = {
+    **dict.fromkeys(("iaf_psc_exp", "iaf_psc_alpha"), ("isyn_exc", "isyn_inh")),
+    "hh_cond_exp_traub": ("gsyn_exc", "gsyn_inh"),
+}
+
+
+def is_hidden(cell: Any, variable: str) -> bool:
+    """Whether NEST shows a variable only to a multimeter. It starts at 0 and cannot be set."""
+    return variable in _HIDDEN.get(cell.nest_name["on_grid"], ())

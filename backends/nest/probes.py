@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from eilab.backends.base import SpikeProbe
+from eilab.backends.nest.celltypes import is_hidden
 from eilab.backends.nest.loading import nest
 from eilab.models.core.arrays import FloatArray, IntArray
 
@@ -72,6 +73,7 @@ class StateRecorder:
     ) -> None:
         self._name = population.celltype.variable_map[variable]
         self._scale = population.celltype.scale_factors[variable]
+        self._is_hidden = is_hidden(population.celltype, variable)
         ids = indices + int(population.first_id)
         self._local_ids = ids[population._mask_local[indices]]
         self._first_row: FloatArray = np.empty((0, len(self._local_ids)))
@@ -96,14 +98,18 @@ class StateRecorder:
         self._first_row = self._read()
 
     def _read(self) -> FloatArray:
-        values = []
+        values, name, is_start = [], self._name, self._now() == 0
+        if self._is_hidden:
+            return np.full((1, len(self._local_ids)), 0.0 if is_start else np.nan)
+        if name == "E_sfa" and is_start:  # NEST sums the moving threshold only in its first step
+            name = "V_T_star"
         if len(self._local_ids):
-            values = nest.NodeCollection(self._local_ids.tolist()).get(self._name)
+            values = nest.NodeCollection(self._local_ids.tolist()).get(name)
         return np.array(values, dtype=float).reshape(1, -1)
 
     def present(self) -> FloatArray:
-        """The sample that is due now, as one row."""
-        return self._read() * self._scale
+        """The sample that is due now, as one row, or no row if NEST will show it only later."""
+        return self._read()[: not self._is_hidden] * self._scale
 
     def __call__(self) -> FloatArray:
         rows_due = -(-self._now() // self._interval_steps)

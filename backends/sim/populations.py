@@ -142,6 +142,7 @@ class Population(_Viewable, common.Population):
             default = self.celltype.default_initial_values[variable]
             if variable in self._derived and np.all(value == default):
                 continue
+            self._require_settable(variable)
             if variable != first and (np.any(value) or default):
                 backend.set_state(self.handle, variable, self.indices, value)
 
@@ -157,6 +158,10 @@ class Population(_Viewable, common.Population):
     @property
     def _derived(self) -> tuple[str, ...]:
         return CELL_KINDS[self.kind].derived if self.kind in CELL_KINDS else ()
+
+    def _require_settable(self, variable: str) -> None:
+        if variable in self._derived:
+            raise InputError(f"{variable} cannot be set: it follows from a {self.kind}'s spikes.")
 
     @property
     def is_spike_source(self) -> bool:
@@ -199,6 +204,7 @@ class Population(_Viewable, common.Population):
     def change_state(self, indices: IntArray, values: dict[str, Values]) -> None:
         state = self._simulator
         for variable, value in values.items():
+            self._require_settable(variable)
             state.backend.set_state(self.handle, variable, indices, value)
             listed = self._listed(indices)
             state.timeline.append(StateChange(state.step, self.label, variable, value, listed))
@@ -221,7 +227,8 @@ class Population(_Viewable, common.Population):
         state, p = self._simulator, CELL_KINDS[self.kind].membrane(self.parameters)
         if "v_fire" not in p:
             return
-        margin = _MARGIN_MV
+        # Another cell's own currents would grow with a margin. Izhikevich's upswing needs none.
+        margin = _MARGIN_MV if CELL_KINDS[self.kind].leaky else 0.0
         if self.celltype.conductance_based:
             # The currents of this step grow with the margin, so it is kept small. At 0.1 ms it
             # outlasts any conductance that leaves the membrane a time constant of 0.15 ms.

@@ -13,6 +13,7 @@ from pyNN.standardmodels import (
     synapses,
 )
 
+from eilab.backends.base import BUILT_IN_CELLS
 from eilab.models.core.errors import InputError
 from eilab.models.spec import cell_types
 
@@ -53,10 +54,12 @@ class StaticSynapse(synapses.StaticSynapse):
 
 
 def refusal(name: str, backend: "Backend") -> Unavailable:
+    others = [other for other, kinds in BUILT_IN_CELLS.items() if name in kinds]
+    advice = f" The {' and '.join(others)} backend{'s have' if others[1:] else ' has'} it."
     return Unavailable(
         f"{name} is not available on the {backend.name} backend. It has "
         f"{', '.join(backend.cell_kinds)}, and the synapse types StaticSynapse, "
-        "TsodyksMarkramSynapse, STDPMechanism and HomeostaticScaling."
+        f"TsodyksMarkramSynapse, STDPMechanism and HomeostaticScaling.{advice * bool(others)}"
     )
 
 

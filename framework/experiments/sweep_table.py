@@ -15,7 +15,7 @@ from eilab.models.core.errors import InputError, suggest
 from eilab.models.core.units import to_unit, with_unit
 
 MOST_POINTS = 100_000
-INNER_UNITS = ("ms", "mV", "nA", "uS", "nF", "Hz", "mV/sqrt(ms)")
+INNER_UNITS = ("ms", "mV", "nA", "uS", "nF", "Hz", "mV/sqrt(ms)", "mV/ms", "nS", "/ms")
 _KEYS = ("over", "points", "repeats", "spikes")
 _SCALES = ("linear:", "log:")
 

@@ -61,7 +61,13 @@ _COLUMN_MEANINGS = {
     "offset_ms": "the file's clock less the trial's own, on which the other columns in ms count",
 }
 NEURONS = "neurons"
-_SI_UNITS = {"mV": ("volt", 1e-3), "nA": ("ampere", 1e-9)}
+_SI_UNITS = {
+    "mV": ("volt", 1e-3),
+    "nA": ("ampere", 1e-9),
+    "uS": ("siemens", 1e-6),
+    "nS": ("siemens", 1e-9),
+    "mV/ms": ("volt/second", 1.0),
+}
 
 
 def write_nwb(

@@ -91,7 +91,7 @@ class Pulses:
     def of(cls, network: Network, neurons: IntArray | slice) -> "Pulses":
         found = np.zeros((3, 2, network.size))
         for population in network.populations:
-            cell, values = network.cell(population), network.cell_parameters(population)
+            cell, values = network.cell(population), network.membrane(population)
             charge, rise, decay = found[:, :, population.ids]
             for times, stem in zip((decay, rise), reversed(cell.synaptic_times), strict=False):
                 times[0], times[1] = values[f"{stem}_E"], values[f"{stem}_I"]

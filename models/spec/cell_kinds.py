@@ -150,3 +150,8 @@ CELL_KINDS = {
         CellKind(cell_types.RateTanh, options={"initial_sd": 1.0}),
     )
 }
+
+STATE_VARIABLES = frozenset(
+    name for kind in CELL_KINDS.values() if "v" in kind.records for name in kind.variables
+)
+"""The state variables of all cells that have a voltage."""

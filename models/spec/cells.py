@@ -111,6 +111,8 @@ class Neuron(CellParameters):
             span = most("v_spike") - least("v_thresh")
             if most("delta_T") and span > STEEPEST_SPIKE * least("delta_T"):
                 refuse("delta_T", f"must be 0 or exceed (v_spike - v_thresh) / {STEEPEST_SPIKE}")
+        if "lambda0" in keys and least("tau_refrac") == 0:
+            refuse("tau_refrac", "must lie above 0 for the cell to be reset")
         if "c" in keys and most("c") >= IZHIKEVICH_PEAK:
             refuse("c", f"must lie under the spike's peak of {IZHIKEVICH_PEAK:g} mV")
         for key in ("m_init", "h_init", "n_init"):

@@ -19,7 +19,7 @@ STEEPEST_SPIKE = 600
 """The greatest (v_spike - v_thresh) / delta_T. A little above it, the exponential overflows."""
 PAIRED_LISTS = {"tau_eta": "a_eta", "tau_gamma": "a_gamma"}
 """The parameters that are lists of time constants, each with the list of its jumps."""
-_LISTS = ("spike_times", *PAIRED_LISTS, *PAIRED_LISTS.values())
+LIST_PARAMETERS = ("spike_times", *PAIRED_LISTS, *PAIRED_LISTS.values())
 
 _NOT_NEGATIVE = (
     *("rate", "sd", "sigma", "tau_refrac", "coupling", "potentiation", "depression"),
@@ -53,7 +53,7 @@ def require_valid_value(name: str, values: Values, subject: str = "") -> None:
 def require_valid_parameters(parameters: Mapping[str, Any], timestep: float) -> None:
     """Refuse PyNN parameters that describe no cell. All of a population's must be given."""
     for name, values in parameters.items():
-        if name in _LISTS:
+        if name in LIST_PARAMETERS:
             require_valid_value(name, np.concatenate([np.ravel(each.value) for each in values]))
         elif name == "rate":
             _require_rate(values, timestep)
@@ -65,6 +65,8 @@ def require_valid_parameters(parameters: Mapping[str, Any], timestep: float) -> 
         for each in zip(parameters.get(times, ()), parameters.get(jumps, ()), strict=True):
             if each[0].value.size != each[1].value.size:
                 raise InputError(f"{jumps} must have one value for each of {times}")
+    if "lambda0" in parameters:  # NEST resets these cells only while they are refractory
+        require(parameters["tau_refrac"] > 0, "tau_refrac", parameters["tau_refrac"], "positive")
     if "c" in parameters:
         reset = parameters["c"]
         require(reset < IZHIKEVICH_PEAK, "c", reset, f"under {IZHIKEVICH_PEAK:g} mV")

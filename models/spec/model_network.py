@@ -10,6 +10,7 @@ from eilab.models.core.populations import Population
 from eilab.models.core.settings import SettingError
 from eilab.models.inputs.sources import Input, Poisson, SharedSpikes
 from eilab.models.inputs.trains import PoissonTrains, Trains
+from eilab.models.spec.checks import LIST_PARAMETERS
 from eilab.models.spec.network import Network, NetworkTables
 from eilab.models.wirings import WiringSettings
 from eilab.models.wirings.own_networks.pynn_model import BuiltModel, PynnModel
@@ -38,9 +39,9 @@ class ModelNetwork(Network):
             key = f"tau_refrac in {population.name}"
             # That note was about the [neuron] table, which is not in use.
             self._grid.notes.pop(key, None)
-            refractory = compact(self._built.parameters[population.name]["tau_refrac"])
-            if isinstance(refractory, float):
-                self._grid.note_rounding(key, refractory)
+            refractory = self._built.parameters[population.name].get("tau_refrac")
+            if refractory is not None and isinstance(shared := compact(refractory), float):
+                self._grid.note_rounding(key, shared)
 
     @property
     def _built(self) -> BuiltModel:
@@ -55,11 +56,18 @@ class ModelNetwork(Network):
         return ModelNetwork(tables, self.timestep, seed, self.trial)
 
     def initial_state(self, population: Population) -> Values:
-        return compact(self._built.initial_voltages(self.trial)[population.ids])
+        return self.initial_values(population)["v"]
+
+    def initial_values(self, population: Population) -> dict[str, Values]:
+        values, names = self._built.initial_values(self.trial), self.cell(population).initial_keys
+        return {name: compact(values[name][population.ids]) for name in names}
 
     def _described_parameters(self, population: Population) -> dict[str, Values]:
-        values = self._built.parameters[population.name]
-        return self._with_drive_current({k: compact(v) for k, v in values.items()}, population)
+        values = {
+            name: each if name in LIST_PARAMETERS else compact(each)
+            for name, each in self._built.parameters[population.name].items()
+        }
+        return self._with_drive_current(values, population)
 
     def _drive_inputs(self, population: Population) -> Iterator[Input]:
         table = self._tables.drive.for_population(population.name)

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pyNN.parameters import ArrayParameter
 
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.consulted import no_effect
@@ -23,6 +24,7 @@ from eilab.models.inputs.neuron_drive import NeuronDrive
 from eilab.models.inputs.sources import Input, Poisson, SharedSpikes, VoltageNoise
 from eilab.models.spec.cell_kinds import TALLY, CellKind
 from eilab.models.spec.cells import Neuron
+from eilab.models.spec.checks import LIST_PARAMETERS
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.pathways import Pathway, factor_notes, followed_indegree, lay_pathways
 from eilab.models.spec.synapses import Synapses
@@ -104,13 +106,22 @@ class Network:
         changed = self._changed_parameters.get(population.name, {})
         return {**self._described_parameters(population), **changed}
 
+    def membrane(self, population: Population) -> dict[str, Any]:
+        """A population's parameters and what its equations imply. See `CellKind.membrane`."""
+        return self.cell(population).membrane(self.cell_parameters(population))
+
+    def cells_without(self, name: str) -> str:
+        """The names of the cell types whose `membrane` lacks an entry. It is empty if none does."""
+        lacking = (each for each in self.populations if name not in self.membrane(each))
+        return " and ".join(dict.fromkeys(self.cell(each).name for each in lacking))
+
     def all_parameters(self) -> dict[str, FloatArray]:
         """An array over all neurons for each parameter that all the populations have."""
         tables = {each: self.cell_parameters(each) for each in self.populations}
         return {
             key: np.concatenate([np.full(p.size, own[key], float) for p, own in tables.items()])
             for key in tables[self.populations[0]]
-            if all(key in own for own in tables.values())
+            if all(key in own for own in tables.values()) and key not in LIST_PARAMETERS
         }
 
     def initial_state(self, population: Population) -> Values:
@@ -123,8 +134,21 @@ class Network:
         if cells.initial_sd is not None:
             return cells.initial_sd * generator.standard_normal(population.size)
         if cells.v_init is None:
-            return self._described_parameters(population).get("v_rest", 0.0)
+            kind = self.cell(population)
+            membrane = kind.membrane(self._described_parameters(population))
+            return membrane.get("v_rest", kind.variables.get("v", 0.0))
         return drawn(cells.v_init, population.size, generator)
+
+    def initial_values(self, population: Population) -> dict[str, Values]:
+        """PyNN's `initial_values`. A variable that is left out starts at PyNN's default."""
+        cells, kind = self.neuron.for_population(population.name), self.cell(population)
+        values = dict.fromkeys(list(kind.variables)[:1], self.initial_state(population))
+        if "u" in kind.variables:
+            values["u"] = self._described_parameters(population)["b"] * values["v"]
+        for name, key in kind.initial_keys.items():
+            if name != "v" and (given := getattr(cells, key)) is not None:
+                values[name] = self._draw(given, population, "initial", name, self.trial)
+        return values
 
     def connections(self, pathway: Pathway, targets: IntArray) -> Connections:
         """The synapses onto the chosen, ascending neurons of the pathway's target."""
@@ -180,7 +204,7 @@ class Network:
         """The highest rate in Hz at which a neuron can fire."""
         if not self.records("v"):  # it takes a step to turn on, and another to turn off
             return 500 / self.timestep
-        return 1000 / (self.cell_parameters(population)["tau_refrac"] + self.timestep)
+        return 1000 / (self.membrane(population)["tau_refrac"] + self.timestep)
 
     @property
     def max_delay(self) -> float:
@@ -235,10 +259,11 @@ class Network:
         self, values: dict[str, Values], population: Population
     ) -> dict[str, Values]:
         current = self._tables.drive.for_population(population.name).current or 0.0
-        return values | {
-            "i_offset": values["i_offset"] + self._draw(current, population, "current"),
-            "tau_refrac": self._grid.nearest(values["tau_refrac"]),
-        }
+        if "i_offset" in values:
+            values["i_offset"] = values["i_offset"] + self._draw(current, population, "current")
+        if "tau_refrac" in values:
+            values["tau_refrac"] = self._grid.nearest(values["tau_refrac"])
+        return values
 
     def _drive_inputs(self, population: Population) -> Iterator[Input]:
         table = self._tables.drive.for_population(population.name)
@@ -265,7 +290,9 @@ class Network:
 
     def _draw(self, value: Varied, population: Population, *purpose: str | int) -> Values:
         if isinstance(value, float):  # most values are, and a generator takes time to make
-            return value
+            return float(value)
+        if isinstance(value, list):  # all neurons share it
+            return ArrayParameter(value)
         return drawn(value, population.size, derive_generator(self.seed, *purpose, population.name))
 
     def _annotations(self) -> Mapping[str, Any]:
@@ -293,8 +320,13 @@ class Network:
         self._tables.drive.check_keys(self.cell_names, self.cell(self.populations[0]).drive_keys)
         for name in names:
             self.neuron.check_population(name)
-            refractory = self.neuron.for_population(name).tau_refrac
-            self._grid.note_rounding(f"tau_refrac in {name}", refractory)
+            kind, drive = self.neuron.cell_of(name), self._tables.drive
+            if "tau_refrac" in kind.defaults:
+                refractory = self.neuron.for_population(name).tau_refrac
+                self._grid.note_rounding(f"tau_refrac in {name}", refractory)
+            if drive.for_population(name).current and "i_offset" not in kind.defaults:
+                problem = f"adds to i_offset, which {kind.name} cells lack. Give it in [inputs]"
+                raise SettingError(drive.key_of("current", name), problem)
 
     def _neuron_drive(self, population: Population) -> NeuronDrive:
         whole = self._tables.drive

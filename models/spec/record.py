@@ -1,5 +1,6 @@
 """The [record] table."""
 
+from eilab.models.core.errors import suggest
 from eilab.models.core.settings import (
     Count,
     NoneOrMore,
@@ -19,6 +20,8 @@ class Record(Settings):
 
     voltages: Count = 10
     """The number of random neurons in each population whose voltage is recorded."""
+    variables: NoneOrMore[str] | None = None
+    """Further state variables to record from those neurons, by PyNN's names, such as "w"."""
     interval: PositiveTime = 1.0
     """The time between samples of voltage and of other signals."""
     mean_voltage: bool = False
@@ -46,8 +49,29 @@ class Record(Settings):
     def time_between_weights(self) -> float:
         return self.weight_interval or 100.0
 
+    @property
+    def further_variables(self) -> list[str]:
+        """The `variables` without repeats, and without the voltage, which is recorded anyway."""
+        return [name for name in dict.fromkeys(self.variables or ()) if name != "v"]
+
+    def _check_variables(self, network: Network) -> None:
+        if self.variables and not network.records("v"):
+            problem = f"must be empty: the state of {network.cell_names} cells is always recorded"
+            raise SettingError("record.variables", problem)
+        known = [name for each in network.populations for name in network.cell(each).variables]
+        for name in self.variables or ():
+            if name not in known:
+                problem = f"has {name!r}, which is no state variable of {network.cell_names} cells"
+                raise SettingError(
+                    "record.variables", f"{problem}. {suggest(name, dict.fromkeys(known))}"
+                )
+            if not self.voltages:
+                problem = "must be at least 1: record.variables are recorded from the same neurons"
+                raise SettingError("record.voltages", problem)
+
     def check_cells(self, network: Network) -> None:
         """Refuse to record what the cells lack."""
+        self._check_variables(network)
         for key, nothing in (("voltages", "0"), ("mean_voltage", "false")):
             if getattr(self, key) and not network.records("v"):
                 raise SettingError(

@@ -25,8 +25,10 @@ def describe_entries(network: Network) -> tuple[str, str]:
         return "", "each weight times its source's coupling, over its target's in-degree"
     if not network.records("v"):
         return "", "the weights"
-    conductances = any(network.cell(each).conductance_based for each in network.populations)
-    where = ", halfway from reset to threshold" if conductances else ""
+    cells = [cell for cell in map(network.cell, network.populations) if cell.conductance_based]
+    places = {True: "halfway from reset to threshold", False: "at the leak's reversal potential"}
+    where = " or ".join(dict.fromkeys(places[cell.leaky] for cell in cells))
+    where = where and f", {where}"
     return "mV", f"the charge that one spike brings, over the target's capacitance{where}"
 
 
@@ -40,10 +42,11 @@ def gains(network: Network, pathway: Pathway) -> tuple[Values, Values]:
         return network.cell_parameters(pathway.source)["coupling"], 1.0
     if cell.pulse_area is None:
         return 1.0, 1.0
-    target = network.cell_parameters(pathway.target)
+    target = network.membrane(pathway.target)
     gain = cell.pulse_area * target[f"tau_syn_{side}"] / target["cm"]
     if cell.conductance_based:
-        gain = gain * (target[f"e_rev_{side}"] - (target["v_reset"] + target["v_thresh"]) / 2)
+        voltage = (target["v_reset"] + target["v_thresh"]) / 2 if cell.leaky else target["v_rest"]
+        gain = gain * (target[f"e_rev_{side}"] - voltage)
     return 1.0, gain
 
 

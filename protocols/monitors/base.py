@@ -123,13 +123,16 @@ class Rig:
             self.backend.probe_state(self.handle(population), variable, sample, timestep)
             for variable in ("v", "gsyn_exc", "gsyn_inh")
         )
-        values = self.network.cell_parameters(population)
+        values = self.network.membrane(population)
         tau, reversal = (
             np.array([np.full(population.size, values[f"{stem}_{side}"])[local] for side in "EI"])
             for stem in ("tau_syn", "e_rev")
         )
         # A sampled conductance decays through the step that follows it.
         span = tau * -np.expm1(-timestep / tau)
+        if len(self.network.cell(population).synaptic_times) == 2:
+            # The samples of an alpha function sum to its area with this weight.
+            span = span**2 * np.exp(timestep / tau) / timestep
 
         def charges() -> FloatArray:
             sampled = np.stack([probe() for probe in conductances], axis=1)

@@ -14,14 +14,14 @@ from eilab.protocols.monitors.mean_inputs import MeanInputMonitor
 from eilab.protocols.monitors.rates import RateMonitor
 from eilab.protocols.monitors.spikes import SpikeLog
 from eilab.protocols.monitors.tallies import TallyMonitor
-from eilab.protocols.monitors.voltages import MeanVoltageMonitor, VoltageMonitor
+from eilab.protocols.monitors.voltages import MeanVoltageMonitor, StateMonitor
 
 _MOST_SAMPLES_PER_PIECE = 2e6
 _MOST_STEPS_PER_PIECE = 10**6
 _SNAPSHOTS = 48
 
 MONITORS: dict[Callable[[Rig], Monitor], Callable[[Rig], object]] = {
-    VoltageMonitor: lambda rig: rig.record.voltages,
+    StateMonitor: lambda rig: rig.record.voltages,
     MeanVoltageMonitor: lambda rig: rig.record.mean_voltage,
     MeanInputMonitor: lambda rig: rig.network.records("v") and rig.record.inputs,
     ActivityMonitor: lambda rig: rig.network.records("active") and rig.network.records("spikes"),
@@ -43,6 +43,7 @@ class Recorder:
         self._rig = rig
         self.spikes = SpikeLog(rig, keeps_warmup)
         self._monitors = [monitor(rig) for monitor, needed in MONITORS.items() if needed(rig)]
+        self._monitors += [StateMonitor(rig, name) for name in rig.record.further_variables]
         self._tally = next((m for m in self._monitors if isinstance(m, TallyMonitor)), None)
         if self._tally:
             self.spikes.probes = {0: self._tally.take_activations}

@@ -1,4 +1,4 @@
-"""Voltages of a sample of neurons, and mean voltages of groups."""
+"""Voltages and other state variables of a sample of neurons, and mean voltages of groups."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -45,19 +45,20 @@ class _Sampled(Monitor):
         return self._rig.ranks.gather(np.concatenate(self._parts)) if self._parts else []
 
 
-class VoltageMonitor(_Sampled):
-    """Samples the voltages of `record.voltages` neurons of each population."""
+class StateMonitor(_Sampled):
+    """Samples a state variable in `record.voltages` neurons of each population that has it."""
 
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, variable: str = "v") -> None:
         super().__init__(rig)
         network, record, ids = rig.network, rig.record, []
-        for each in network.populations:
+        for each in (p for p in network.populations if variable in network.cell(p).variables):
             sample = draw_sample(each.size, record.voltages, network.seed, each.name)
             self._probes.append(
-                rig.backend.probe_state(rig.handle(each), "v", sample, record.interval)
+                rig.backend.probe_state(rig.handle(each), variable, sample, record.interval)
             )
             ids.append(rig.local(each, sample) + each.first_id)
-        self._local_ids = np.concatenate(ids)
+            self._unit = network.cell(each).unit(variable) or "dimensionless"
+        self._variable, self._local_ids = variable, np.concatenate(ids)
         self.values_per_step = len(self._local_ids) / rig.every
 
     def add_to(self, recording: Recording | None, reached: int) -> Recording | None:
@@ -66,8 +67,10 @@ class VoltageMonitor(_Sampled):
             return recording
         ids = np.concatenate(shares)
         order = np.argsort(ids)
-        traces = self._rig.traces(ids[order], self._start, np.hstack(columns)[:, order])
-        return replace(recording, voltages=traces)
+        traces = self._rig.traces(ids[order], self._start, np.hstack(columns)[:, order], self._unit)
+        if self._variable == "v":
+            return replace(recording, voltages=traces)
+        return recording.with_more(signals={self._variable: traces})
 
 
 class MeanVoltageMonitor(_Sampled):

@@ -40,10 +40,8 @@ def build_network(
         populations = {}
         for each in network.populations:
             cell = getattr(sim, network.cell(each).name)(**network.cell_parameters(each))
-            variables = [key for key in ("v", "active", "x") if key in cell.default_initial_values]
-            initial = dict.fromkeys(variables, network.initial_state(each))
             populations[each.name] = sim.Population(
-                each.size, cell, initial_values=initial, label=each.name
+                each.size, cell, initial_values=network.initial_values(each), label=each.name
             )
     projections, synapses, done = {}, 0, 0.0
     for pathway in network.pathways:

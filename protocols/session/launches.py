@@ -14,6 +14,7 @@ from eilab.protocols.session.session import Session
 _TIME_CONSTANTS = 10
 """The number of time constants after which the effect of the last spike is under 10^-4."""
 _CHECKS_PER_QUIET_TIME = 20
+_ROUNDING_NA = 1e-14
 _STEPS_BETWEEN_LOOKS = 200
 """Steps between checks for the extinction of stochastic binary neurons."""
 
@@ -23,7 +24,8 @@ def endless_drive_note(keys: str) -> Note:
         "drive.endless",
         f"The drive never stops, so it is not tested whether activity sustains itself, and {keys} "
         "have no effect. drive.poisson_stop, drive.noise_stop or an input's stop would end it, but "
-        "not a constant current or a resting state that alone brings a neuron over threshold.",
+        "not a constant current or a resting state that alone brings a neuron over threshold. "
+        "Cells with no known rheobase, such as HH_cond_exp, always count as driven.",
     )
 
 
@@ -70,14 +72,13 @@ def _final_current(given: Input, timestep: float) -> float | None:
 
 def _fires_alone(network: Network, population: Population, lasting: list[Input]) -> bool:
     """Whether any neuron keeps firing, or turns active, without input from other neurons."""
-    cells = network.cell_parameters(population)
+    cells = network.membrane(population)
     if not network.records("v"):
         return bool(np.any(cells["bias"]) or np.any(cells.get("threshold", 0) < 0))
     current = np.full(population.size, cells["i_offset"])
     for each in (each for each in lasting if each.target == population.name):
         current[each.neurons] += _final_current(each, network.timestep) or 0.0
-    settled = cells["v_rest"] + current * cells["tau_m"] / cells["cm"]
-    return bool(np.any(settled > cells["v_thresh"]))
+    return bool(np.any(current > cells.get("rheobase", -np.inf) + _ROUNDING_NA))
 
 
 def quiet_steps(network: Network) -> int:
@@ -87,7 +88,7 @@ def quiet_steps(network: Network) -> int:
     slowest = max(
         float(np.max(values))
         for population in network.populations
-        for key, values in network.cell_parameters(population).items()
+        for key, values in network.membrane(population).items()
         if key.startswith("tau") or key == "update_interval"
     )
     return math.ceil((_TIME_CONSTANTS * slowest + network.max_delay) / network.timestep)

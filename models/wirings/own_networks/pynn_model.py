@@ -23,8 +23,8 @@ class BuiltModel:
     listing: Listing
     parameters: dict[str, dict[str, Values]]
     """Each population's parameters."""
-    initial_voltages: Callable[[int], FloatArray]
-    """A function that gives all neurons' initial voltages in a trial."""
+    initial_values: Callable[[int], dict[str, FloatArray]]
+    """A function that gives each variable's initial values over all neurons in a trial."""
     inputs: tuple[Input, ...]
 
 
