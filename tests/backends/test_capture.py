@@ -149,7 +149,7 @@ AT_ZERO = "sim.Population(1, sim.SpikeSourceArray(spike_times=[0, 1]))"
             "both IF_cond_exp and IF_curr_exp",
         ),
         ("a.get_data()", "no recordings"),
-        ("a[:2].initialize(isyn_exc=1)", "initial isyn_exc"),
+        ("a[:2].initialize(w=1)", "w is not a state variable"),
         ("sim.setup()", "would discard"),
         (f"sim.Projection({AT_ZERO}, a, {ALL})", "spike at 0 ms is too early"),
         (f"[sim.Projection(a, a, {ALL}, None, r) for r in a.receptor_types]", "projects to both"),
