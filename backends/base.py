@@ -118,6 +118,8 @@ class Backend(OldInputMethods, ABC):
     """Whether it can set voltages during a run."""
     fires_at_once: ClassVar[bool] = False
     """Whether a spike source can be given a spike at the present time, such as 0."""
+    reads_noise: ClassVar[bool] = False
+    """Whether it has `read_noise`."""
     memory: ClassVar[MemoryUse] = MemoryUse(5e8, 5000, 100, 100, 32)
     has_mpi: ClassVar[bool] = False
     threaded: ClassVar[bool] = False
@@ -305,6 +307,13 @@ class Backend(OldInputMethods, ABC):
         `SharedSpikes`: spike sources are populations.
         """
         raise InputError(f"the {self.name} backend cannot apply {given.source.described_as}.")
+
+    def read_noise(self, given: Input) -> Callable[[int, int], FloatArray]:
+        """A function that gives the currents of a `NoisyCurrent` that is attached now.
+
+        It takes a first step and an end, at which the input is on. Its columns are the neurons.
+        """
+        raise InputError(f"the {self.name} backend cannot record a noisy current.")
 
     @abstractmethod
     def run_until(self, time: float) -> None:

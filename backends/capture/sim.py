@@ -126,6 +126,7 @@ class ModelSim(Sim):
     def __init__(self, timestep: float, locate: Callable[[], str]) -> None:
         super().__init__(CaptureBackend(), script=True)
         self.backend.sim = self
+        self.demands_sorted_spikes = False
         self.__name__, self.locate = "eilab", locate
         self.notes: list[Note] = []
         self.initial_settings: dict[str, list[tuple[Any, IntArray, Any]]] = {}
@@ -154,6 +155,9 @@ class ModelSim(Sim):
             unused = ", ".join(others)
             self.notes.append(Note("model.setup", f"Not used of the model's setup: {unused}."))
         return super().setup(dt, min_delay, max_delay=max_delay)
+
+    def list_standard_models(self) -> list[str]:
+        return list(self.backend.cell_kinds)
 
     def record(self, *arguments: Any, **keywords: Any) -> None:
         self.notes.append(_RECORD)

@@ -102,6 +102,7 @@ class NativeBackend(Backend):
     )
     threaded = True
     fires_at_once = True
+    reads_noise = True
     rate_order = 4
     default_max_delay = None
 
@@ -229,6 +230,9 @@ class NativeBackend(Backend):
 
     def attach(self, given: Input, population: Population) -> Callable[[], None]:
         return self._inputs.attach(given, _membranes(population))
+
+    def read_noise(self, given: Input) -> Callable[[int, int], FloatArray]:
+        return self._inputs.noise[given].reader()
 
     def run_until(self, time: float) -> None:
         self._inputs.drop_finished()

@@ -1,6 +1,7 @@
 """PyNN's Assembly, and the division of any cells by the Population that they belong to."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from pyNN import common, network
 
 from eilab.backends.sim.selections import Recorded, Selection
+from eilab.backends.sim.spike_lists import chained, give_to
 from eilab.backends.sim.state import State
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError
@@ -76,6 +78,38 @@ class Assembly(Recorded, common.Assembly):
         """Set state variables now. An array has one value for each cell of the Assembly."""
         for each, own in self._shares(initial_values):
             each.initialize(**own)
+
+    def get_data(
+        self,
+        variables: Any = "all",
+        gather: bool = True,
+        clear: bool = False,
+        annotations: Any = None,
+    ) -> Any:
+        """The recordings of all members as one Neo Block."""
+        # Neo's merging of spike trains takes a time that grows with the square of their count.
+        blocks = [each.get_data(variables) for each in self.populations]
+        for each in self.populations if clear else ():
+            each.recorder.clear()
+        merged, offset, trains = blocks[0], 0, defaultdict(list)
+        for block, member in zip(blocks, self.populations, strict=True):
+            for segment in block.segments:
+                trains[segment.name].append(segment.spiketrains)
+                give_to(segment, [])
+                for signal in segment.analogsignals:
+                    signal.array_annotations["channel_index"] += offset
+                    signal.segment = None  # or Neo would not merge it with another's
+                segment.block = merged
+            offset += member.size
+        for block in blocks[1:]:
+            merged.merge(block)
+        for segment in merged.segments:
+            give_to(segment, chained(trains[segment.name]))
+            for signal in segment.analogsignals:
+                signal.segment = segment
+        merged.name, merged.description = self.label, self.describe()
+        merged.annotate(**(annotations or {}))
+        return merged
 
     def inject(self, current_source: Any) -> None:
         current_source.inject_into(self)

@@ -7,12 +7,14 @@ import numpy as np
 from pyNN import connectors, errors
 from pyNN.parameters import LazyArray
 
+from eilab.backends.sim.drawing import ids_of
 from eilab.backends.sim.standardmodels import refusal
+from eilab.backends.sim.whole_arrays import whole_arrays
 from eilab.models.core.arrays import BoolArray, IntArray, Values
 
 
 class Connection(NamedTuple):
-    """One synapse, to be read only. With an array in each field, it is a table of synapses."""
+    """A table of synapses, with an array in each field. A weight or a delay may be one number."""
 
     presynaptic_index: Any
     postsynaptic_index: Any
@@ -42,16 +44,6 @@ class FromArraysConnector(connectors.Connector):
             self.table = joined([])
 
 
-class OneToOneConnector(connectors.OneToOneConnector):
-    """Connects cell i to cell i. PyNN's own tries all pairs, and fails on a single cell."""
-
-    def connect(self, projection: Any) -> None:
-        def sources_by_target(mask: Any = None) -> Iterator[IntArray]:
-            return iter(np.arange(min(projection.shape))[:, np.newaxis])
-
-        self._standard_connect(projection, sources_by_target)
-
-
 def synapses_from(connector: Any, projection: Any) -> Connection:
     """The table of synapses that a connector makes. PyNN's give all MPI ranks the same one."""
     state = projection._simulator
@@ -65,6 +57,11 @@ def synapses_from(connector: Any, projection: Any) -> Connection:
             pass
         elif isinstance(connector, connectors.ArrayConnector):
             connector._standard_connect(projection, lambda _=None: _columns(connector, projection))
+        elif drawn := whole_arrays(connector, projection):
+            sources, targets, values = drawn
+            projection.tables.append(
+                Connection(sources, targets, values["weight"], values["delay"])
+            )
         else:
             connector.connect(projection)
     finally:
@@ -112,7 +109,7 @@ def _check_connector_was_obeyed(connector: Any, projection: Any, table: Connecti
             raise errors.ConnectionError("the indices in a connection list must be whole")
         check_range(listed[:, 1], projection.post, "target")  # PyNN drops these silently
     if getattr(connector, "allow_self_connections", True) is False:
-        pre, post = (side.all_cells.astype(np.int64) for side in (projection.pre, projection.post))
+        pre, post = ids_of(projection.pre), ids_of(projection.post)
         if (pre[table.presynaptic_index] == post[table.postsynaptic_index]).any():
             raise refusal(
                 f"allow_self_connections=False, which PyNN's {type(connector).__name__} "

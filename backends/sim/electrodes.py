@@ -16,6 +16,7 @@ from pyNN.parameters import LazyArray, ParameterSpace, Sequence
 from pyNN.standardmodels import StandardCurrentSource, electrodes
 
 from eilab.backends.sim.assemblies import Assembly, by_population
+from eilab.backends.sim.current_log import CurrentLog
 from eilab.backends.sim.grid import Grid
 from eilab.backends.sim.inputs import Applied, attach
 from eilab.backends.sim.standardmodels import refusal
@@ -46,6 +47,7 @@ class _Source(StandardCurrentSource):
     def __init__(self, **parameters: Any) -> None:
         self._values: Parameters = {}
         self._injections: list[_Injection] = []
+        self._log: CurrentLog | None = None
         self.set_parameters(**self.default_parameters | parameters)
 
     @abstractmethod
@@ -77,6 +79,7 @@ class _Source(StandardCurrentSource):
             for applied in injection.applied:
                 applied.end()
             injection.applied = attach(state, pairs)
+        self._log_current()
 
     def get_parameters(self) -> Parameters:
         return dict(self._values)
@@ -98,9 +101,11 @@ class _Source(StandardCurrentSource):
 
         def apply() -> None:
             injection.applied = attach(state, list(self._inputs(self._values, injection)))
+            if not any(each is injection for each in self._injections):
+                self._injections.append(injection)
+            self._log_current()
 
         apply()
-        self._injections.append(injection)
         state.repeat_after_reset(apply)
 
     def _inputs(self, values: Parameters, injection: _Injection) -> Iterator[tuple[Input, Any]]:
@@ -122,9 +127,32 @@ class _Source(StandardCurrentSource):
                 indices, places = np.delete(indices, firsts), np.delete(places, firsts)
 
     def record(self) -> None:
-        raise refusal("Recording a current source", self._sim.backend)
+        """Record the current from now on, in every time step."""
+        state = self._sim.state
+        source = self._describe(self._values, state.grid).source
+        if isinstance(source, sources.Poisson | sources.VoltageNoise):
+            raise refusal(f"Recording a {type(self).__name__}", state.backend)
+        if isinstance(source, sources.NoisyCurrent) and not state.backend.reads_noise:
+            raise refusal("Recording a NoisyCurrentSource", state.backend)
+        if self._log is None or self._log.state is not state:
+            self._log = CurrentLog(state)
+            self._log_current()
+            state.repeat_after_reset(self._log_current)
 
-    _get_data = record
+    def _log_current(self) -> None:
+        if self._log is not None and self._log.state.is_open:
+            applied = [each.given for one in self._injections for each in one.applied]
+            self._log.follow(self._describe(self._values, self._log.state.grid), applied)
+
+    def get_data(self) -> Any:
+        """The current since `record` or the last `reset`, as a Neo AnalogSignal in nA.
+
+        The sample at t is the current in the step that begins at t. Noise has a column for each
+        neuron, in the order of injection, and ascending within a population.
+        """
+        if self._log is None:
+            raise InputError(f"this {type(self).__name__} has no data: call its record() first")
+        return self._log.signal()
 
 
 def _within(values: Parameters, grid: Grid, source: sources.Source) -> Input:
@@ -153,8 +181,30 @@ class DCSource(_Source, electrodes.DCSource):
         return _within(values, grid, sources.Current(_finite(values, "amplitude")))
 
 
+class _SizedSequence(Sequence):
+    def __len__(self) -> int:
+        return len(self.value)
+
+
 class StepCurrentSource(_Source, electrodes.StepCurrentSource):
     __doc__ = electrodes.StepCurrentSource.__doc__
+
+    def get_parameters(self) -> Parameters:
+        """The times on the grid, with their amplitudes. Of several in one step, the last holds."""
+        grid = self._sim.state.grid
+        steps = grid.nearest_steps(self._values["times"].value)
+        kept = np.diff(steps, append=np.inf) > 0
+        times = grid.rounded(self._values["times"].value[kept])
+        amplitudes = self._values["amplitudes"].value[kept]
+        return {"times": _SizedSequence(times), "amplitudes": _SizedSequence(amplitudes)}
+
+    def set_parameters(self, copy: bool = True, **parameters: Any) -> None:
+        if len(parameters) == 1:  # it may have been made from what get_parameters gave
+            [(name, value)], shown = parameters.items(), self.get_parameters()
+            if name in shown and np.size(getattr(value, "value", value)) == len(shown[name]):
+                is_shortened = len(shown[name]) < len(self._values[name].value)
+                parameters = shown | parameters if is_shortened else parameters
+        super().set_parameters(copy, **parameters)
 
     def _describe(self, values: Parameters, grid: Grid) -> Input:
         times, amplitudes = (np.array(values[name].value) for name in ("times", "amplitudes"))

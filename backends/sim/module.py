@@ -1,18 +1,22 @@
 """`Sim`, the object that stands for a PyNN simulator module."""
 
+import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pyNN.connectors
 from pyNN import common, errors, random, space
 from pyNN.parameters import Sequence
 
-from eilab.backends.sim import connectors, electrodes, inputs, synapse_types
+from eilab.backends.sim import composed, connectors, electrodes, inputs, synapse_types
 from eilab.backends.sim.assemblies import Assembly, Network
 from eilab.backends.sim.populations import Population, PopulationView
 from eilab.backends.sim.projections import Projection
+from eilab.backends.sim.renewal import RENEWAL_SOURCES
 from eilab.backends.sim.standardmodels import cell_type, unavailable_model
 from eilab.backends.sim.state import State
+from eilab.backends.sim.values import NativeRNG
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.inputs.sources import Input
 from eilab.models.results.timeline import Timeline
@@ -22,22 +26,36 @@ if TYPE_CHECKING:
     from eilab.backends.base import Backend
 
 _SETTINGS = ("timestep", "min_delay", "max_delay", "threads", "rng_seed")
+_OF_OTHER_SIMULATORS = (
+    *("spike_precision", "t_flush", "verbosity", "recording_precision", "rng_type", "use_cvode"),
+    *("atol", "rtol", "native_rng_baseseed", "default_maxstep", "quit_on_end", "debug"),
+)
 _CONNECTORS = (
-    *("AllToAll", "Array", "Clone", "FromFile", "FromList", "FixedTotalNumber"),
+    *("AllToAll", "Array", "Clone", "FromFile", "FromList", "FixedTotalNumber", "OneToOne"),
     *("FixedNumberPost", "FixedNumberPre", "FixedProbability", "IndexBasedProbability"),
-    *("DisplacementDependentProbability", "DistanceDependentProbability"),
+    *("DisplacementDependentProbability", "DistanceDependentProbability", "SmallWorld"),
 )
 _SHARED_CLASSES = (
     *(getattr(pyNN.connectors, f"{name}Connector") for name in _CONNECTORS),
-    *(connectors.FromArraysConnector, connectors.OneToOneConnector, Assembly, PopulationView),
-    *(Network, Sequence, random.NumpyRNG, random.RandomDistribution, space.Space),
+    *(connectors.FromArraysConnector, Assembly, PopulationView),
+    *(
+        Network,
+        Sequence,
+        NativeRNG,
+        random.GSLRNG,
+        random.NumpyRNG,
+        random.RandomDistribution,
+        space.Space,
+    ),
     *synapse_types.COMPONENTS,
 )
 _SHARED = {each.__name__: each for each in _SHARED_CLASSES} | {
+    **composed.PARTS,
     "errors": errors,
     "random": random,
     "space": space,
     "initialize": common.initialize,
+    "set": common.set,
 }
 _PROCEDURES: dict[str, Callable[["Sim"], Any]] = {
     "create": lambda sim: common.build_create(sim.Population),
@@ -45,6 +63,8 @@ _PROCEDURES: dict[str, Callable[["Sim"], Any]] = {
         sim.Projection, sim.FixedProbabilityConnector, sim.StaticSynapse
     ),
     "record": common.build_record,
+    "record_v": lambda sim: partial(sim.record, ["v"]),
+    "record_gsyn": lambda sim: partial(sim.record, ["gsyn_exc", "gsyn_inh"]),
 }
 
 
@@ -58,6 +78,7 @@ class Sim:
     classes: ClassVar[tuple[type, ...]] = (
         Population,
         Projection,
+        composed.PointNeuron,
         *synapse_types.ALL,
         *electrodes.ALL,
     )
@@ -65,6 +86,7 @@ class Sim:
 
     def __init__(self, backend: "Backend", script: bool = False) -> None:
         self.backend, self.script = backend, script
+        self.demands_sorted_spikes = script
         self.__name__ = f"eilab.backends.{backend.name}"
         self._state: State | None = None
         run, self.run_until = common.build_run(self)
@@ -76,7 +98,7 @@ class Sim:
         own = {each.__name__: each for each in self.classes}
         if name in own:
             found = type(name, (own[name],), {"_sim": self, "__doc__": own[name].__doc__})
-        elif name in self.backend.cell_kinds:
+        elif name in self.list_standard_models():
             found = cell_type(name)
         elif name in _PROCEDURES:
             found = _PROCEDURES[name](self)
@@ -91,7 +113,7 @@ class Sim:
         raise AttributeError(f"the {self.backend.name} backend has no {name}")
 
     def __dir__(self) -> list[str]:
-        offered = {*_SHARED, *_PROCEDURES, *self.backend.cell_kinds}
+        offered = {*_SHARED, *_PROCEDURES, *self.list_standard_models()}
         return sorted({*super().__dir__(), *offered, *(each.__name__ for each in self.classes)})
 
     @property
@@ -114,8 +136,11 @@ class Sim:
         if self._state:
             self._state.refuse_if_supervised("sim.setup()")
         for name in unknown:
-            raise InputError(f"{name} is not a setting of setup(). {suggest(name, _SETTINGS)}")
+            if not self.script or name not in _OF_OTHER_SIMULATORS:
+                raise InputError(f"{name} is not a setting of setup(). {suggest(name, _SETTINGS)}")
+            warnings.warn(f"setup() ignores {name}, another simulator's setting", stacklevel=2)
         state = State(self.backend, timestep, min_delay, max_delay, threads, rng_seed)
+        state.follow_settings(unknown)
         self.release()
         longest = state.delay_limit or state.min_delay
         self.backend.setup(state.dt, longest, int(rng_seed), int(threads))
@@ -186,7 +211,8 @@ class Sim:
         return self.state.dt
 
     def get_min_delay(self) -> float:
-        return self.state.min_delay
+        """The `min_delay` of `setup`. With "auto", a script that has run gets its least delay."""
+        return (self.script and self.state.least_delay) or self.state.min_delay
 
     def get_max_delay(self) -> float:
         return self.state.max_delay
@@ -199,4 +225,5 @@ class Sim:
 
     def list_standard_models(self) -> list[str]:
         """The names of the cell types that the backend has."""
-        return list(self.backend.cell_kinds)
+        kinds = self.backend.cell_kinds
+        return [*kinds, *(RENEWAL_SOURCES if "SpikeSourceArray" in kinds else ())]

@@ -69,6 +69,7 @@ class Part:
 
     def read(self) -> Connections:
         """This rank's synapses with their present weights, by source and then by target."""
+        self._state.settle()
         return replace(self._state.backend.read_synapses(self.handle), rule=self.rule)
 
     def set_learning(self, on: bool) -> None:

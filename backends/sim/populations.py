@@ -4,18 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pyNN import common
+from pyNN import common, errors
 from pyNN.parameters import LazyArray
 
 from eilab.backends.base import STARTING_VARIABLES
 from eilab.backends.sim.assemblies import Assembly
 from eilab.backends.sim.recording import Recorder
+from eilab.backends.sim.renewal import RENEWAL_SOURCES, RenewalTrains, require_valid_intervals
 from eilab.backends.sim.selections import ID, Selection
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.values import all_evaluated, merged, rows
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError
-from eilab.models.inputs.source_cells import SPIKE_SOURCES, SourceParameters
+from eilab.models.inputs.source_cells import SPIKE_SOURCES, SourceParameters, source_cells
 from eilab.models.inputs.trains import Trains
 from eilab.models.results.timeline import ParameterChange, StateChange
 from eilab.models.spec.cell_kinds import CELL_KINDS
@@ -24,6 +25,16 @@ from eilab.models.spec.checks import require, require_valid_parameters
 _MARGIN_MV = 1e6
 """Margin above threshold that guarantees a spike. Synaptic currents do not depend on it."""
 _USUAL_TIMESTEP = 0.1
+
+
+class _Unsorted(InputError, errors.InvalidParameterValueError):
+    """Spike times are out of order."""
+
+
+def _require_sorted(trains: Any) -> None:
+    for cell, times in enumerate(trains):
+        if np.any(np.diff(times.value) < 0):
+            raise _Unsorted(f"the spike_times of cell {cell} must ascend, as PyNN demands")
 
 
 class _Viewable(Selection):
@@ -92,6 +103,7 @@ class Population(_Viewable, common.Population):
         self._is_built = False
         self._trains: Trains | None = None
         self._set_voltages: FloatArray | None = None
+        self._renewal: RenewalTrains | None = None
         super().__init__(*arguments, **keywords)
         del self.all_cells
         self._is_built = True
@@ -101,7 +113,7 @@ class Population(_Viewable, common.Population):
     def _create_cells(self) -> None:
         state, model = self._simulator, type(self.celltype)
         self.kind = getattr(model, "kind", f"{model.__module__}.{model.__name__}")
-        if self.kind not in state.backend.cell_kinds:
+        if self.kind not in self._sim.list_standard_models():
             raise refusal(self.kind, state.backend)
         if not self.is_spike_source:
             state.refuse_if_supervised("A new Population of neurons")
@@ -110,12 +122,20 @@ class Population(_Viewable, common.Population):
         self.indices = np.arange(self.size)
         self._parameters = all_evaluated(self.celltype.parameter_space, self.size, state.ranks)
         self._check_parameters(self._parameters, old={})
+        if self._sim.demands_sorted_spikes:
+            _require_sorted(self._parameters.get("spike_times", ()))
+        if self.kind in RENEWAL_SOURCES:
+            self._renewal = RenewalTrains(self.size, state.grid, (state.seed, state.next_id))
+            self._renewal.set_parameters(self._parameters, state.step)
+            self._trains = self._renewal.coming(state.step)
         # PyNN's constructor needs only the first and the last.
         self.all_cells = ID.of(self, state.next_id), ID.of(self, state.next_id + self.size - 1)
 
     def _check_parameters(self, new: Mapping[str, Any], old: Mapping[str, Any]) -> None:
         state = self._simulator
         require_valid_parameters(new, state.dt)
+        if self.kind in RENEWAL_SOURCES:
+            require_valid_intervals(new, state.dt)
         if not state.backend.fires_at_once and self._firing_now(new) - self._firing_now(old):
             raise InputError(
                 f"the {state.backend.name} backend cannot emit a spike at the present time, "
@@ -132,10 +152,15 @@ class Population(_Viewable, common.Population):
         if self._is_built:
             return super().initialize(**initial_values)
         # PyNN's constructor ends with this call, and the backend needs the values to make cells.
-        backend, values = self._simulator.backend, self._state_values(initial_values)
+        self._build(self._state_values(initial_values))
+
+    def _build(self, values: Mapping[str, Values]) -> None:
+        backend, kind, parameters = self._simulator.backend, self.kind, self._parameters
+        if self._renewal:
+            kind, parameters = source_cells(self.trains, self._simulator.dt)
         first = next((name for name in STARTING_VARIABLES if name in values), "")
         start = values.get(first, 0.0)
-        self.handle = backend.population(self.kind, self.size, self._parameters, start, self.label)
+        self.handle = backend.population(kind, self.size, parameters, start, self.label)
         self.local_indices = backend.local_indices(self.handle)
         for variable, value in values.items():
             self.initial_values[variable] = LazyArray(value, shape=(self.size,))
@@ -165,13 +190,14 @@ class Population(_Viewable, common.Population):
 
     @property
     def is_spike_source(self) -> bool:
-        return self.kind in SPIKE_SOURCES
+        return self.kind in (*SPIKE_SOURCES, *RENEWAL_SOURCES)
 
     @property
     def parameters(self) -> Mapping[str, Any]:
         """The present parameters, each as one value for all cells or an array."""
         state = self._simulator
-        return (state.is_open and state.backend.read_parameters(self.handle)) or self._parameters
+        is_on_backend = state.is_open and not self._renewal
+        return (is_on_backend and state.backend.read_parameters(self.handle)) or self._parameters
 
     @property
     def trains(self) -> Trains:
@@ -189,17 +215,34 @@ class Population(_Viewable, common.Population):
         state, old = self._simulator, dict(self.parameters)
         new = old | {name: merged(old[name], self.size, indices, values[name]) for name in values}
         self._check_parameters(new, old)
+        if self._renewal:
+            self._parameters = new
+            return self._renewal.set_parameters(new, state.step)
         state.backend.set_parameters(self.handle, indices, values)
         self._parameters = new
         if self.is_spike_source:
-            self._trains = None
-            for projection in state.projections:
-                projection.renew_inputs(self)
+            self._fire(None)
         else:
             state.timeline.extend(
                 ParameterChange(state.step, self.label, name, value, self._listed(indices))
                 for name, value in values.items()
             )
+
+    def _fire(self, trains: Trains | None) -> None:
+        self._trains = trains
+        for projection in self._simulator.projections:
+            projection.renew_inputs(self)
+
+    def supply_spikes(self, stop: int) -> None:
+        """Before a run, give the backend the spikes that the front end draws, up to its end."""
+        state, renewal = self._simulator, self._renewal
+        if renewal and renewal.drawn_until < stop:
+            renewal.draw_until(stop)
+            trains = renewal.coming(state.step)
+            state.backend.set_parameters(
+                self.handle, self.indices, source_cells(trains, state.dt)[1]
+            )
+            self._fire(trains)
 
     def change_state(self, indices: IntArray, values: dict[str, Values]) -> None:
         state = self._simulator
@@ -241,6 +284,10 @@ class Population(_Viewable, common.Population):
 
     def restore_initial_values(self) -> None:
         self._set_voltages = None
+        if self._renewal:
+            self._renewal.restart()
+            self._renewal.set_parameters(self._parameters, 0)
+            self._trains = self._renewal.coming(0)
         for variable, lazy in self.initial_values.items():
             values = lazy.evaluate(simplify=True)
             self._simulator.backend.set_state(self.handle, variable, self.indices, values)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Real
 from typing import Any
+from weakref import proxy
 
 import numpy as np
 from pyNN import common, errors
@@ -13,6 +14,7 @@ from pyNN.standardmodels import check_weights
 
 from eilab.backends.sim import synapse_types
 from eilab.backends.sim.assemblies import by_population
+from eilab.backends.sim.composed import standard_receptor
 from eilab.backends.sim.connectors import (
     Connection,
     FromArraysConnector,
@@ -22,8 +24,10 @@ from eilab.backends.sim.connectors import (
 )
 from eilab.backends.sim.parts import Part, divided, places_in
 from eilab.backends.sim.plasticity import require_rule, require_settable, within_bounds
+from eilab.backends.sim.single_synapses import Rows, Synapse
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.values import rows, shared_or_each
+from eilab.backends.sim.whole_arrays import at_synapses
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.spec.checks import require
 from eilab.models.spec.connections import Connections
@@ -55,6 +59,8 @@ class Projection(common.Projection):
         if not getattr(post, "receptor_types", True):
             raise errors.ConnectionError(f"{post.label} holds spike sources, which take no input")
         synapse_type, space = synapse_type or self._sim.StaticSynapse(), space or Space()
+        receptor_type = standard_receptor(post, receptor_type)
+        self._rows = Rows(proxy(self))
         super().__init__(pre, post, connector, synapse_type, source, receptor_type, space, label)
         self._refuse_the_unsupported()
         by_population(pre, state)
@@ -185,16 +191,29 @@ class Projection(common.Projection):
         """The count of synapses, on all MPI ranks or only on this one."""
         return sum(self._simulator.ranks.collect(len(self))) if gather else len(self)
 
-    def __iter__(self) -> Iterator[Connection]:
-        return map(Connection, *(column.tolist() for column in self._table()))
+    def _all_columns(self) -> dict[str, Any]:
+        names = [*Connection._fields, *self._rule_parameters]
+        return dict(zip(names, self._columns(self._table(), names), strict=True))
+
+    def __iter__(self) -> Iterator[Synapse]:
+        return iter(self[:])
 
     def __getitem__(self, index: int | slice) -> Any:
-        chosen = [column[index].tolist() for column in self._table()]
-        return list(map(Connection, *chosen)) if isinstance(index, slice) else Connection(*chosen)
+        chosen = range(len(self._rows.column("weight")))[index]
+        if isinstance(chosen, int):
+            return Synapse(self._rows, chosen)
+        return [Synapse(self._rows, row) for row in chosen]
 
     @property
-    def connections(self) -> Iterator[Connection]:
+    def connections(self) -> Iterator[Synapse]:
         return iter(self)
+
+    def _valid_value(self, name: str, value: float) -> Values:
+        """One synapse's value as it would be stored. Raises an error if it cannot be set."""
+        by_population(self.post, self._simulator)
+        self._require_attribute(name)
+        require_settable(self.rule, name, value)
+        return (self._valid_weights if name == "weight" else self._on_grid)(float(value))
 
     def _get_attributes_as_list(self, names: list[str]) -> list[tuple[Any, ...]]:
         return list(zip(*(x.tolist() for x in self._columns(self._table(), names)), strict=True))
@@ -234,7 +253,9 @@ class Projection(common.Projection):
             require_settable(self.rule, name, value)
         learning = attributes.pop("learning", None)
         if attributes:
+            self._simulator.settle()
             self._set_values(attributes)
+            self._rows.forget()
         if learning is not None:
             by_population(self.post, self._simulator)
             for part in self.parts:
@@ -250,7 +271,9 @@ class Projection(common.Projection):
                 changes[name] = np.asarray(value, float)
             else:
                 space = ParameterSpace({name: value}, self.synapse_type.get_schema(), self.shape)
-                changes[name] = _at_synapses(self._handle_distance_expressions(space)[name], table)
+                changes[name] = at_synapses(
+                    self._handle_distance_expressions(space)[name], *table[:2]
+                )
         table = self._checked(table._replace(**changes))
         by_part = np.split(own_rows, np.cumsum([len(links) for links in own])[:-1])
         for part, links, chosen in zip(self.parts, own, by_part, strict=True):
@@ -274,16 +297,3 @@ class Projection(common.Projection):
                 raise refusal(f"Initializing {name} of synapses", self._simulator.backend)
             kind = type(self.synapse_type).__name__
             raise errors.NonExistentParameterError(name, f"the state of {kind}", [])
-
-
-def _at_synapses(lazy: Any, table: Connection) -> Values:
-    """Evaluate a lazy matrix target by target, as PyNN's connectors do."""
-    if lazy.is_homogeneous:
-        return float(lazy.evaluate(simplify=True))
-    sources, targets = table[:2]
-    values = np.empty(len(sources))
-    order = np.argsort(targets, kind="stable")
-    present, starts = np.unique(targets[order], return_index=True)
-    for target, chosen in zip(present.tolist(), np.split(order, starts[1:]), strict=False):
-        values[chosen] = np.ravel(lazy[sources[chosen], target])
-    return values

@@ -9,6 +9,7 @@ import numpy as np
 import quantities as pq
 from pyNN import errors, recording
 
+from eilab.backends.sim.spike_lists import SpikeTrains, give_to, of_cells
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.traces import SpikeTrace, StateTrace
 from eilab.models.core.arrays import FloatArray, IntArray
@@ -75,18 +76,18 @@ class Recorder(recording.Recorder):
         for trace in self._all_traces() if state.is_open and state.running else ():
             trace.collect(self._origin)
 
-    def _spikes(self, ids: Any) -> tuple[IntArray, IntArray]:
+    def _spikes(self, ids: Any) -> tuple[IntArray, FloatArray]:
         if self._spike_trace is None:
-            return np.empty(0, int), np.empty(0, int)
-        indices, stamps = self._spike_trace.gathered()
+            return np.empty(0, int), np.empty(0)
+        indices, times = self._spike_trace.gathered()
         chosen = np.isin(indices, self._indices(ids))
-        return indices[chosen], stamps[chosen]
+        return indices[chosen], times[chosen]
 
     def _get_spiketimes(self, ids: Any, clear: bool = False) -> Any:
         if not ids:
             return {}
-        indices, stamps = self._spikes(ids)
-        return indices + int(self.population.first_id), stamps * self._simulator.dt
+        indices, times = self._spikes(ids)
+        return indices + int(self.population.first_id), times
 
     def _first_sample(self) -> int:
         on_own_grid = all(trace.follows_origin for trace in self._traces)
@@ -112,6 +113,7 @@ class Recorder(recording.Recorder):
         recorded = [each for each in self.recorded if variables == "all" or each in variables]
         spikes = [each for each in recorded if each.name == "spikes"]
         segment = super()._get_current_segment(filter_ids, spikes)
+        give_to(segment, SpikeTrains.of(segment.spiketrains))
         for variable in (each for each in recorded if each not in spikes):
             for signal in super()._get_current_segment(filter_ids, [variable]).analogsignals:
                 signal.t_start = self._first_sample() * self._simulator.dt * pq.ms
@@ -191,9 +193,7 @@ def _selected(segment: Any, names: set[str] | None, ids: Any) -> Any:
     numbers = None if ids is None else set(map(int, ids))
     if names is None or "spikes" in names:
         trains = segment.spiketrains
-        if numbers is not None:
-            trains = [train for train in trains if train.annotations["channel_id"] in numbers]
-        chosen.spiketrains = copy(trains)
+        give_to(chosen, copy(trains) if numbers is None else of_cells(trains, numbers))
     for signal in segment.analogsignals:
         channels = signal.annotations["channel_ids"]
         columns = np.flatnonzero([numbers is None or channel in numbers for channel in channels])

@@ -1,6 +1,6 @@
 """What a Population and its views share: setting, initializing and recording cells."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from weakref import ref
 
@@ -9,6 +9,7 @@ from pyNN import common, errors
 from pyNN.parameters import LazyArray, ParameterSpace
 from pyNN.recording import get_io
 
+from eilab.backends.sim.composed import standard_name
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import all_evaluated, evaluated, rows, shared_or_each
 from eilab.models.core.arrays import BoolArray, IntArray
@@ -100,6 +101,15 @@ class Selection(Recorded):
             return ID.of(self.whole, self.indices[index] + int(self.whole.first_id))
         return super().__getitem__(index)  # type: ignore[misc]
 
+    def get(self, parameter_names: Any, gather: bool = False, simplify: bool = True) -> Any:
+        """The values of one parameter, or a list with those of several."""
+        rename, names = partial(standard_name, self.celltype), parameter_names
+        names = rename(names) if isinstance(names, str) else list(map(rename, names))
+        return super().get(names, gather, simplify)  # type: ignore[misc]
+
+    def _renamed(self, values: dict[str, Any]) -> dict[str, Any]:
+        return {standard_name(self.celltype, name): each for name, each in values.items()}
+
     def _get_parameters(self, *names: str) -> Any:
         parameters, values = self.whole.parameters, {}
         for name in names:
@@ -118,7 +128,7 @@ class Selection(Recorded):
         """Set parameters from now on, each to a number, an array, a function or a distribution."""
         state, celltype = self._simulator, self.celltype
         state.require_current(self.whole)
-        if self.size and parameters:
+        if self.size and (parameters := self._renamed(parameters)):
             space = ParameterSpace(parameters, celltype.get_schema(), (self.size,), type(celltype))
             values = all_evaluated(space, self.size, state.ranks)
             self.whole.change_parameters(*self._ascending(values))
@@ -134,7 +144,7 @@ class Selection(Recorded):
 
     def _state_values(self, given: dict[str, Any]) -> dict[str, Any]:
         known, found = self.celltype.default_initial_values, {}
-        for variable, value in given.items():
+        for variable, value in self._renamed(given).items():
             if variable not in known:
                 raise InputError(
                     f"{variable} is not a state variable of {self.celltype.kind}. "

@@ -3,12 +3,14 @@
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from pyNN import connectors
 from pyNN.standardmodels import (
     ModelNotAvailable,
     StandardCellType,
     build_translations,
     cells,
     electrodes,
+    ion_channels,
     receptors,
     synapses,
 )
@@ -50,7 +52,7 @@ class StaticSynapse(synapses.StaticSynapse):
     _sim: Any
 
     def _get_minimum_delay(self) -> float:
-        return self._sim.get_min_delay()
+        return self._sim.state.min_delay
 
 
 def refusal(name: str, backend: "Backend") -> Unavailable:
@@ -69,7 +71,7 @@ def unavailable_model(name: str, backend: "Backend") -> type | None:
     def refuse(self: Any, *arguments: Any, **keywords: Any) -> None:
         raise refusal(name, backend)
 
-    for module in (cell_types, cells, synapses, electrodes, receptors):
+    for module in (cell_types, cells, synapses, electrodes, receptors, ion_channels, connectors):
         if getattr(getattr(module, name, None), "__module__", None) == module.__name__:
             return type(name, (ModelNotAvailable,), {"__init__": refuse})
     return None

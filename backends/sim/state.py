@@ -1,7 +1,7 @@
 """One simulation as the front end knows it: its clock, its objects and its timeline."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +25,9 @@ class State(common.control.BaseState):
 
     # Every MPI rank knows all cells and gets all results, so pyNN.common has nothing to gather.
     num_processes = 1
+    running: bool
+    records_given_times = False
+    """Whether a SpikeSourceArray's recording has its given times, rather than their stamps."""
 
     def __init__(
         self,
@@ -43,9 +46,12 @@ class State(common.control.BaseState):
                 raise InputError(f"{name} must be an integer of at least {least}, not {value!r}")
         backend.require_timestep(timestep)
         self.backend, self.name = backend, f"eilab.backends.{backend.name}"
-        self.dt = float(timestep)
+        self.dt, self.seed = float(timestep), int(seed)
         self.grid = Grid(self.dt)
         self.min_delay = self.dt if min_delay == "auto" else float(min_delay)
+        self._finds_least_delay = min_delay == "auto"
+        self.least_delay: float | None = None
+        """The least delay at the first run, if `min_delay` was left to the simulator."""
         least_steps = self.grid.whole_steps(self.min_delay, "min_delay", least=1)
         self.delay_limit = backend.default_max_delay if max_delay == "auto" else float(max_delay)
         if self.delay_limit is not None and self.grid.nearest_steps(self.delay_limit) < least_steps:
@@ -66,6 +72,8 @@ class State(common.control.BaseState):
         self.projections: list[Any] = []
         self.scalers: list[Any] = []
         """What applies homeostatic scaling, in the order in which the synapses were made."""
+        self.unsettled: list[Callable[[], None]] = []
+        """What applies the assignments to single synapses that are still waiting."""
         self.recorders: set[Any] = set()
         self.write_on_end: list[Any] = []
         self._replays: list[Callable[[], None]] | None = []
@@ -120,6 +128,14 @@ class State(common.control.BaseState):
             raise InputError(f"no population has the label {label!r}. {suggest(label, labels)}")
         return found[0]
 
+    def follow_settings(self, others: Mapping[str, Any]) -> None:
+        """Take from other simulators' settings the one wish that can be met."""
+        self.records_given_times = others.get("spike_precision") == "off_grid"
+
+    def settle(self) -> None:
+        while self.unsettled:
+            self.unsettled.pop(0)()
+
     def run_until(self, time: float) -> None:
         (self.supervisor or self.advance)(self.grid.whole_steps(time, "the end of the run"))
 
@@ -127,12 +143,19 @@ class State(common.control.BaseState):
         self.require_open()
         if stop < self.step:
             raise InputError(f"step {stop} is in the past: the simulation is at step {self.step}")
+        self.settle()
+        if not self.running and self._finds_least_delay:
+            parts = (part for each in self.projections for part in each.parts if part.count)
+            own = min((part.extremes["delay"][0] for part in parts), default=math.inf)
+            least = min(self.ranks.collect(own))
+            self.least_delay = least if least < math.inf else None
         self.running = True
         # In the order of the populations, which is the same on all ranks.
         recorders = [each.recorder for each in self.populations if each.recorder.recorded]
         _collect(recorders)
         for population in self.populations if stop > self.step else ():
             population.secure_spikes()
+            population.supply_spikes(stop)
         while True:
             halt = min(stop, self.step + _STEPS_BETWEEN_COLLECTIONS) if recorders else stop
             halt = min([halt, *(scaler.due for scaler in self.scalers)])
@@ -155,6 +178,7 @@ class State(common.control.BaseState):
         self.refuse_if_supervised("sim.reset()")
         if self._replays is None:
             raise InputError("sim.reset() cannot repeat the inputs of a supervised simulation")
+        self.settle()
         segments = [each.recorder.finished_segment(annotations) for each in self.populations]
         self.backend.reset()
         self.running = False

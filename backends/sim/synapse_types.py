@@ -43,7 +43,7 @@ class _OnSim:
     _sim: Any
 
     def _get_minimum_delay(self) -> float:
-        return self._sim.get_min_delay()
+        return self._sim.state.min_delay
 
 
 class TsodyksMarkramSynapse(_OnSim, synapses.TsodyksMarkramSynapse):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from eilab.backends.sim.composed import standard_name
 from eilab.backends.sim.state import State
 from eilab.models.core.arrays import FloatArray, IntArray
 
@@ -26,6 +27,7 @@ class SpikeTrace(_Trace):
     def __init__(self, state: State, population: Any) -> None:
         super().__init__(state, population)
         self._included = np.zeros(population.size, bool)
+        self._population = population
         self.clear(0)
 
     def include(self, indices: IntArray) -> None:
@@ -39,20 +41,33 @@ class SpikeTrace(_Trace):
             return
         indices, stamps = self._probe()
         if (kept := self._included[indices]).any():
-            self._spikes.append(np.array([indices[kept], stamps[kept]], np.int64))
+            self._spikes.append(np.array(self._timed(indices[kept], stamps[kept]), float))
+
+    def _timed(self, indices: IntArray, stamps: IntArray) -> tuple[IntArray, FloatArray]:
+        state, population = self._state, self._population
+        if not (state.records_given_times and population.kind == "SpikeSourceArray"):
+            return indices, stamps * state.dt
+        trains = [np.sort(each.value) for each in population.parameters["spike_times"]]
+        cells = np.repeat(np.arange(population.size), list(map(len, trains)))
+        times = np.concatenate(trains)
+        given = state.grid.covering_steps(times) * population.size + cells
+        fired = np.isin(given, stamps * population.size + indices)
+        return cells[fired], times[fired]
 
     def clear(self, origin: int) -> None:
-        self._spikes: list[IntArray] = [np.empty((2, 0), np.int64)]
+        self._spikes: list[FloatArray] = [np.empty((2, 0))]
 
     def close(self) -> None:
         super().close()
         self.clear(0)
 
-    def gathered(self) -> tuple[IntArray, IntArray]:
-        """The cells and stamps of all MPI ranks, by time and then by cell."""
-        indices, stamps = np.hstack(self._state.ranks.collect(np.hstack(self._spikes)))
-        order = np.lexsort((indices, stamps))
-        return indices[order], stamps[order]
+    def gathered(self) -> tuple[IntArray, FloatArray]:
+        """The cells and the times in ms of all MPI ranks, by time and then by cell."""
+        indices, times = np.hstack(self._state.ranks.collect(np.hstack(self._spikes)))
+        later, higher = np.diff(times), np.diff(indices)
+        is_sorted = np.all((later > 0) | ((later == 0) & (higher >= 0)))
+        order = slice(None) if is_sorted else np.lexsort((indices, times))
+        return indices[order].astype(np.int64), times[order]
 
 
 class StateTrace(_Trace):
@@ -68,6 +83,7 @@ class StateTrace(_Trace):
     ) -> None:
         super().__init__(state, population)
         self.variable, self._indices, self._interval = variable, indices, interval
+        self._name = standard_name(population.celltype, variable)
         self._local = np.intersect1d(indices, population.local_indices)
         self.follows_origin = True
         """Whether samples lie at whole intervals from the recording's start, or else from 0."""
@@ -84,7 +100,7 @@ class StateTrace(_Trace):
         if self._probe is None:
             interval = self._interval * state.dt
             backend = state.backend
-            self._probe = backend.probe_state(self._handle, self.variable, self._indices, interval)
+            self._probe = backend.probe_state(self._handle, self._name, self._indices, interval)
             self.follows_origin = hasattr(self._probe, "restart")
             self.clear(origin)
         due = len(range(self._next, state.step, self._interval))

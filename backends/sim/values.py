@@ -9,9 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 from pyNN import errors
 from pyNN.parameters import ArrayParameter
+from pyNN.random import NumpyRNG
 
 from eilab.backends.mpi import Ranks
 from eilab.models.core.arrays import IntArray
+
+
+class NativeRNG(NumpyRNG):
+    """The simulator's own generator, which here is NumPy's on every backend.
+
+    Each use goes on from the last. A NumpyRNG is copied, so that its uses may repeat each other.
+    """
+
+    def __deepcopy__(self, memo: Any) -> "NativeRNG":
+        return self
 
 
 def shared_or_each(values: Any) -> Any:

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any
-from weakref import ref
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Inputs:
         self._holders: dict[Stage, list[Any]] = {}
         self._streams: list[int] = []
         self._spare_streams: deque[int] = deque()
+        self.noise: WeakKeyDictionary[Input, NoiseInjection] = WeakKeyDictionary()
 
     def attach(self, given: Input, cells: Neurons) -> Callable[[], None]:
         self.drop_finished()
@@ -44,6 +45,8 @@ class Inputs:
             cells.arrivals if isinstance(given.source, Poisson) else cells.currents
         )
         self._holders[stage].append(stage)
+        if isinstance(stage, NoiseInjection):
+            self.noise[given] = stage
         self._clock.plan_is_stale = True
         return partial(_end, ref(self), ref(stage))
 

@@ -1,7 +1,7 @@
 """Input from outside the network: private Poisson trains, and injected currents."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -197,12 +197,28 @@ class NoiseInjection(Stage):
         self._cells, self._indices, self._source = cells, indices, source
 
     def call(self, part: int) -> Call:
+        return self._call(_targets(self._cells, self._indices, part))
+
+    def reader(self) -> Callable[[int, int], FloatArray]:
+        """A function that draws this trial's currents again, from a first step up to an end."""
+        indices, injected = self._indices, np.zeros(self._cells.size)
+        inject = self._call(_Targets(len(indices), indices, injected))
+
+        def read(first: int, end: int) -> FloatArray:
+            currents = np.empty((end - first, len(indices)))
+            for row, step in zip(currents, range(first, end), strict=True):
+                inject(step)
+                row[:], injected[indices] = injected[indices], 0
+            return currents
+
+        return read
+
+    def _call(self, targets: _Targets) -> Call:
         cells, source = self._cells, self._source
         if isinstance(source, NoisyCurrent):
             noise = _Noise(float(source.mean), float(source.sd), self.start, int(source.interval))
         else:
             stdev = source.sigma * cells.full_parameters()["cm"] / math.sqrt(cells.clock.dt)
             noise = _Noise(0.0, shared_or_each(stdev), self.start, 1)
-        targets, key = _targets(cells, self._indices, part), cells.clock.key(self.stream)
-        arguments = targets, noise, ziggurat(), key, cells.size
+        arguments = targets, noise, ziggurat(), cells.clock.key(self.stream), cells.size
         return Call(_inject_noise, arguments, self.start, self.stop)

@@ -129,10 +129,10 @@ def test_a_parameter_set_between_runs_acts_from_then_on(sim, signal_of):
 
 
 def test_given_spikes_round_up_repeat_and_can_be_replaced(sim, stamps_of):
-    sources = sim.Population(3, sim.SpikeSourceArray(spike_times=[[0.3, 0, 0.21, 1], [], [0.7]]))
+    sources = sim.Population(3, sim.SpikeSourceArray(spike_times=[[0, 0.21, 0.3, 1], [], [0.7]]))
     sources.record("spikes")
     sim.run(1.0)
-    sources[:2].set(spike_times=[1.0, 1.5])
+    sources[:2].set(spike_times=[1.5, 1.0])
     sim.run(1.0)
     assert stamps_of(sources) == [[0, 3, 3, 10, 15], [10, 15], [7]]
     assert sources[2].spike_times.value.tolist() == [0.7]

@@ -18,9 +18,8 @@ def cells(sim):
     [
         "GIF_cond_exp",
         "SpikeSourceInhGamma",
-        "SpikeSourceGamma",
-        "STDPMechanism",
-        "PointNeuron",
+        "ElectricalSynapse",
+        "CSAConnector",
     ],
 )
 def test_other_standard_models(sim, name):
@@ -29,8 +28,8 @@ def test_other_standard_models(sim, name):
 
 
 def test_other_names(sim):
-    with pytest.raises(AttributeError, match="no NativeRNG"):
-        sim.NativeRNG()
+    with pytest.raises(AttributeError, match="no native_cell_type"):
+        sim.native_cell_type("iaf_psc_alpha")
 
 
 def test_another_simulators_models_and_cells(sim, cells):
@@ -48,7 +47,7 @@ def test_another_simulators_models_and_cells(sim, cells):
     ("settings", "message"),
     [
         ({"thread": 2}, "thread is not a setting .* Did you mean threads"),
-        ({"spike_precision": "off_grid"}, "spike_precision is not a setting"),
+        ({"precision": "off_grid"}, "precision is not a setting"),
         ({"timestep": 0}, "timestep must be positive"),
         ({"threads": 0}, "threads must be an integer of at least 1"),
         ({"rng_seed": 1.5}, "rng_seed must be an integer"),
@@ -162,8 +161,8 @@ def test_unknown_synaptic_attributes(sim, cells):
     projection = sim.Projection(cells, cells, sim.OneToOneConnector())
     with pytest.raises(errors.NonExistentParameterError, match="U"):
         projection.set(U=0.5)
-    with pytest.raises(AttributeError):
-        projection[0].weight = 1.0
+    with pytest.raises(errors.NonExistentParameterError, match="U"):
+        projection[0].U = 0.5
 
 
 def test_input_to_spike_sources(sim, cells):
@@ -190,9 +189,9 @@ def test_currents(sim, kind, parameters, message):
         getattr(sim, kind)(**parameters)
 
 
-def test_recording_a_current(sim):
-    with pytest.raises(NotImplementedError, match="Recording a current source"):
-        sim.DCSource().record()
+def test_spike_times_out_of_order(sim):
+    with pytest.raises(errors.InvalidParameterValueError, match="cell 1 must ascend"):
+        sim.Population(2, sim.SpikeSourceArray(spike_times=[[1, 2], [2, 1]]))
 
 
 def test_cells_from_before_the_last_setup(sim, cells):
