@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from pyNN.connectors import Connector
 
+from eilab.backends.offsets import parameter_values
+from eilab.models.core.arrays import IntArray, Values
 from eilab.models.spec.connections import Connections
 
 
@@ -23,6 +25,15 @@ def by_source(links: Connections) -> Connections:
     return Connections(
         links.sources[order], links.targets[order], weights, delays, links.excitatory
     )
+
+
+def inactivation_times(post: Any, excitatory: bool, targets: IntArray) -> Values:
+    """The tau_psc of a `ShortTermRule` for synapses onto these neurons, in ms. It may be 0."""
+    name = "tau_syn_E" if excitatory else "tau_syn_I"
+    if name not in post.celltype.default_parameters:
+        return 0.0
+    times = parameter_values(post, name)
+    return float(times[0]) if (times == times[0]).all() else times[targets]
 
 
 class OneUseConnector(Connector, ABC):

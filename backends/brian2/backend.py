@@ -18,6 +18,7 @@ from eilab.backends.base import (
 )
 from eilab.backends.brian2.cells import CELL_TYPES
 from eilab.backends.brian2.loading import brian2, sim
+from eilab.backends.brian2.plastic import LINES, PlasticLine
 from eilab.backends.brian2.projection import ArrayProjection, discard
 from eilab.backends.brian2.sources import DelayLine, Sources
 from eilab.backends.stepwise.inputs import Inputs, input_steps
@@ -26,6 +27,7 @@ from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.source_cells import SPIKE_SOURCES
 from eilab.models.inputs.sources import Current, Input
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.rules import Rule
 
 
 class Brian2Backend(Backend):
@@ -51,6 +53,7 @@ class Brian2Backend(Backend):
         sim.setup(timestep=timestep, min_delay=timestep, max_delay=max(max_delay, timestep))
         self._seeds = np.random.SeedSequence(seed)
         self._inputs = Inputs()
+        self._plastic: list[PlasticLine] = []
         # A probe that nobody holds any longer is forgotten.
         self._probes: WeakSet[Sampler | SpikeCollector] = WeakSet()
         _in_every_step(self._inputs.act, when="start")
@@ -61,6 +64,7 @@ class Brian2Backend(Backend):
         _discard_network()
         if hasattr(self, "_inputs"):
             self._inputs.clear()
+            self._plastic.clear()
 
     def cell_type(self, kind: str) -> Any:
         return CELL_TYPES.get(kind) or super().cell_type(kind)
@@ -76,10 +80,35 @@ class Brian2Backend(Backend):
         return sources
 
     def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
+        if connections.rule:
+            return self._connect_plastic(pre, post, connections)
         if not isinstance(pre, Sources):
             return ArrayProjection(pre, post, connections)
         pre.lines.append(DelayLine(pre, post, connections, self._timestep))
         return pre.lines[-1]
+
+    def _connect_plastic(self, pre: Population, post: Population, links: Connections) -> Any:
+        assert links.rule is not None
+        line = LINES[type(links.rule)](pre, post, links, self._timestep)
+        if not self._plastic:  # a static network pays for no further calls in each step
+            _in_every_step(partial(_transmit, self._plastic), when="start")
+            _in_every_step(partial(_take_spikes, self._plastic), when="end")
+        self._plastic.append(line)
+        return line
+
+    def check_rule(self, rule: Rule, kind: str, excitatory: bool) -> None:
+        if type(rule) not in LINES:
+            super().check_rule(rule, kind, excitatory)
+
+    def set_learning(self, projection: Any, on: bool) -> None:
+        projection.is_learning = on
+
+    def probe_weights(self, projection: Any, rows: IntArray) -> Callable[[], FloatArray]:
+        if isinstance(projection, PlasticLine):
+            return lambda: projection.weights[rows]
+        if isinstance(projection, ArrayProjection):
+            return projection.probe(rows)
+        return super().probe_weights(projection, rows)
 
     def read_synapses(self, projection: Any) -> Connections:
         return projection.read()
@@ -164,6 +193,16 @@ def _state(population: Population, variable: str) -> FloatArray:
 def _collect(probes: Iterable[Sampler | SpikeCollector], step: int) -> None:
     for probe in probes:
         probe.collect(step)
+
+
+def _transmit(lines: Iterable[PlasticLine], step: int) -> None:
+    for line in lines:
+        line.transmit(step)
+
+
+def _take_spikes(lines: Iterable[PlasticLine], step: int) -> None:
+    for line in lines:
+        line.take_spikes(step)
 
 
 def _in_every_step(act: Callable[[int], None], when: str) -> None:

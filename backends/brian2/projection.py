@@ -1,6 +1,7 @@
 """A PyNN projection and connector that hand Brian2 whole arrays."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,11 @@ class ArrayProjection(sim.Projection):
 
     def read(self) -> Connections:
         return self._synapses(self._order())
+
+    def probe(self, rows: IntArray) -> Callable[[], FloatArray]:
+        """A function that gives the present weights of these rows of `read`."""
+        places = self._order()[rows]
+        return lambda: self._column("weight")[places]
 
     def change(self, new: Connections) -> None:
         if len(new) == 0:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from eilab.backends.brian2.loading import sim
+from eilab.backends.brian2.transit import Transit
 from eilab.backends.connector import by_source, require_inside
 from eilab.backends.stepwise.inputs import emitter
 from eilab.models.core.arrays import IntArray
@@ -58,8 +59,7 @@ class DelayLine:
     def __init__(self, pre: Sources, post: Any, links: Connections, timestep: float) -> None:
         require_inside(links, pre, post)
         self._sources, self._timestep = pre.size, timestep
-        self._inbox = post.brian2_group.array(post.celltype.post_synaptic_variables[links.receptor])
-        self._ring, self._stamp = np.zeros((1, post.size)), 0
+        self._transit = Transit(post, links.receptor)
         self.change(links)
 
     def read(self) -> Connections:
@@ -67,22 +67,14 @@ class DelayLine:
 
     def change(self, links: Connections) -> None:
         delays = np.rint(np.full(len(links), links.delays) / self._timestep).astype(np.int64)
-        old, size = self._ring, len(self._inbox)
-        self._ring = np.zeros((max(delays.max(initial=0) + 1, len(old)), size))
-        under_way = self._stamp + np.arange(len(old))
-        self._ring[under_way % len(self._ring)] = old[under_way % len(old)]
-        places = links.sources, delays * size + links.targets
+        places = links.sources, self._transit.places(delays, links.targets)
         entries = np.full(len(links), links.weights, float), places
-        self._links = sparse.csr_array(entries, (self._sources, self._ring.size))
+        self._links = sparse.csr_array(entries, (self._sources, self._transit.size))
         self._synapses = by_source(links)
 
     def pass_on(self, senders: IntArray, stamp: int) -> None:
         """Take the spikes with this stamp, and hand over what arrives at that time."""
-        self._stamp = stamp
         if len(senders):
             sent = self._links[senders]
-            places = (sent.indices.astype(np.int64) + stamp * len(self._inbox)) % self._ring.size
-            np.add.at(self._ring.reshape(-1), places, sent.data)
-        due = self._ring[stamp % len(self._ring)]
-        self._inbox += due
-        due[:] = 0
+            self._transit.send(sent.indices, sent.data, stamp)
+        self._transit.hand_over(stamp)

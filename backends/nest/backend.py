@@ -18,19 +18,20 @@ from eilab.backends.base import (
     release,
 )
 from eilab.backends.mpi import HOW_TO_GET_MPI
-from eilab.backends.nest import cells, celltypes, connector
+from eilab.backends.nest import cells, celltypes, connector, plastic
 from eilab.backends.nest.inputs import Inputs, generator_model
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.probes import SpikeRecorder, StateRecorder
 from eilab.backends.nest.sources import SOURCES, GivenSources
-from eilab.models.core.arrays import IntArray, Values
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.inputs.agenda import Agenda, Task
 from eilab.models.inputs.sources import Input
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.network import Network
+from eilab.models.spec.rules import Rule
 
-_MODELS = frozenset(nest.node_models)
+_MODELS = frozenset((*nest.node_models, *nest.synapse_models))
 
 
 class NestBackend(Backend):
@@ -72,6 +73,7 @@ class NestBackend(Backend):
 
     def check(self, network: Network) -> None:
         super().check(network)
+        plastic.check_network(network)
         for population in network.populations:
             kind = network.cell(population)
             for variable, values in network.initial_values(population).items():
@@ -84,6 +86,11 @@ class NestBackend(Backend):
     def check_input(self, given: Input) -> None:
         if model := generator_model(given):
             _require_model(model, f"{given.source.described_as} of this kind needs")
+
+    def check_rule(self, rule: Rule, kind: str, excitatory: bool) -> None:
+        if type(rule) not in plastic.MODELS:
+            return super().check_rule(rule, kind, excitatory)
+        _require_model(plastic.MODELS[type(rule)], f"{rule.name} synapses need")
 
     def synapses_per_link(self, kind: str) -> int:
         return 2 if self.cell_type(kind) is celltypes.IF_curr_biexp else 1
@@ -152,6 +159,8 @@ class NestBackend(Backend):
         return np.flatnonzero(population._mask_local)
 
     def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
+        if connections.rule:
+            return plastic.PlasticProjection(pre, post, connections)
         if isinstance(post.celltype, celltypes.RateTanh) and self._agenda.step:
             raise InputError("NEST cannot connect rate units during a run. Use --backend native.")
         projection = sim.Projection(
@@ -167,10 +176,27 @@ class NestBackend(Backend):
         return projection
 
     def read_synapses(self, projection: Any) -> Connections:
+        if isinstance(projection, plastic.PlasticProjection):
+            return projection.read()
         return connector.read_synapses(projection)
 
     def change_synapses(self, projection: Any, connections: Connections) -> None:
+        if isinstance(projection, plastic.PlasticProjection):
+            return projection.change(connections)
         connector.change_synapses(projection, connections)
+
+    def set_learning(self, projection: Any, on: bool) -> None:
+        projection.set_learning(on)
+
+    def probe_weights(self, projection: Any, rows: IntArray) -> Callable[[], FloatArray]:
+        if isinstance(projection, plastic.PlasticProjection):
+            return projection.probe(rows)
+        return connector.probe_weights(projection, rows)
+
+    def scale_synapses(
+        self, projection: Any, factors: FloatArray, weakest: float, strongest: float
+    ) -> float:
+        return connector.scale_synapses(projection, factors, weakest, strongest)
 
     def set_parameters(
         self, population: Population, indices: IntArray, values: Mapping[str, Values]

@@ -12,6 +12,7 @@ from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.spec.cell_kinds import CELL_KINDS, CellKind
 from eilab.models.spec.checks import LIST_PARAMETERS
+from eilab.models.spec.rules import Rule
 
 _build_params = sim.populations._build_params
 _POLES = (13.0, 15.0, 40.0)
@@ -37,6 +38,9 @@ class Population(sim.Population):
     PyNN's class reads every node's status five times over, and fails on an MPI rank that has none
     of the nodes.
     """
+
+    rules: tuple[Rule, ...] = ()
+    """The rules of the plastic synapses onto these neurons."""
 
     def _create_cells(self) -> None:
         self.celltype.parameter_space.shape = (self.size,)

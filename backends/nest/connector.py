@@ -1,24 +1,23 @@
 """A PyNN connector that hands NEST whole arrays, and the reading and changing of its synapses."""
 
-from operator import itemgetter
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from eilab.backends.connector import OneUseConnector, require_inside
+from eilab.backends.nest.handles import UNLABELLED, Handles
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.ports import Port, ports
 from eilab.backends.nest.sources import GivenSources
+from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
 from eilab.models.spec.cell_types import RateTanh
 from eilab.models.spec.checks import require_signs
 from eilab.models.spec.connections import Connections
 
 _SYNAPSES_PER_CALL = 1 << 19
-_MOST_SYNAPSE_MODELS = 500  # NEST numbers them in 9 bits
-_UNLABELLED = -1
-_SYNAPSES_PER_READ = 1 << 16
-_COLUMNS = ("source", "target", "receptor", "weight", "delay")
+MOST_SYNAPSE_MODELS = 500  # NEST numbers them in 9 bits
 
 
 class ArrayConnector(OneUseConnector):
@@ -47,22 +46,35 @@ class ArrayConnector(OneUseConnector):
         }
         if isinstance(projection.post.celltype, RateTanh):
             projection.nest_synapse_model = "rate_connection_instantaneous"
-            projection.nest_synapse_label = _UNLABELLED
+            projection.nest_synapse_label = UNLABELLED
             per_synapse: dict[str, Any] = {"weight": values["weight"]}
         else:
             per_synapse = _choose_model(projection, values, port.receptor)
         projection.eilab_models[port.receptor] = projection.nest_synapse_model
-        first_source, first_target = int(projection.pre.first_id), int(projection.post.first_id)
-        for start in range(0, len(connections), _SYNAPSES_PER_CALL):
-            part = slice(start, start + _SYNAPSES_PER_CALL)
-            sources = connections.sources[part].astype(np.int64) + first_source
-            targets = connections.targets[part].astype(np.int64) + first_target
-            synapse = {
-                name: np.full(len(sources), values) if np.ndim(values) == 0 else values[part]
-                for name, values in per_synapse.items()
-            }
-            synapse["synapse_model"] = projection.nest_synapse_model
-            nest.Connect(sources, targets, "one_to_one", synapse)
+        firsts = int(projection.pre.first_id), int(projection.post.first_id)
+        connect_arrays(connections, *firsts, projection.nest_synapse_model, per_synapse)
+
+
+def connect_arrays(
+    links: Connections, first_source: int, first_target: int, model: str, values: Mapping[str, Any]
+) -> None:
+    """Make synapses of one model between the nodes that count from these two, with these values."""
+    for start in range(0, len(links), _SYNAPSES_PER_CALL):
+        part = slice(start, start + _SYNAPSES_PER_CALL)
+        sources = links.sources[part].astype(np.int64) + first_source
+        targets = links.targets[part].astype(np.int64) + first_target
+        synapse = {
+            name: np.full(len(sources), each) if np.ndim(each) == 0 else each[part]
+            for name, each in values.items()
+        }
+        nest.Connect(sources, targets, "one_to_one", synapse | {"synapse_model": model})
+
+
+def own_model(kind: str, defaults: dict[str, float], receptor: int) -> str:
+    """Make a copy of a synapse model, and give its name."""
+    name = f"eilab_projection_{len(nest.synapse_models)}"
+    nest.CopyModel(kind, name, defaults | {"receptor_type": receptor})
+    return name
 
 
 def _merged(connections: Connections, post_size: int) -> Connections:
@@ -95,17 +107,14 @@ def _choose_model(projection: Any, values: dict[str, Any], receptor: int) -> dic
     """
     # All synapses of a generator must be of one model.
     generated = isinstance(projection.pre, GivenSources)
-    if generated or len(nest.synapse_models) >= _MOST_SYNAPSE_MODELS:
+    if generated or len(nest.synapse_models) >= MOST_SYNAPSE_MODELS:
         # Sorting a shared table anew would send the spikes that are under way to other targets.
         if not generated and (receptor or nest.biological_time > 0):
             raise InputError("NEST has no room for so many pathways onto these cells.")
         return values | {"synapse_label": projection.nest_synapse_label, "receptor_type": receptor}
     common = {name: float(value) for name, value in values.items() if np.ndim(value) == 0}
-    projection.nest_synapse_model = f"eilab_projection_{len(nest.synapse_models)}"
-    projection.nest_synapse_label = _UNLABELLED
-    nest.CopyModel(
-        "static_synapse", projection.nest_synapse_model, common | {"receptor_type": receptor}
-    )
+    projection.nest_synapse_model = own_model("static_synapse", common, receptor)
+    projection.nest_synapse_label = UNLABELLED
     return {name: value for name, value in values.items() if name not in common}
 
 
@@ -119,43 +128,49 @@ def _check(connections: Connections, projection: Any) -> None:
 
 def read_synapses(projection: Any) -> Connections:
     """This rank's synapses, with PyNN's units and signs."""
-    port = ports(projection.post, projection.receptor_type == "excitatory")[0]
-    return _find(projection, port)[1]
+    port = _ports(projection)[0]
+    found = _find(projection, port)
+    sources = found.senders - int(projection.pre.first_id)
+    targets = found.receivers - int(projection.post.first_id)
+    weights = found.found_weights / port.weights(1.0, targets)
+    excitatory = projection.receptor_type == "excitatory"
+    return Connections(sources, targets, weights, found.delays, excitatory)
 
 
 def change_synapses(projection: Any, new: Connections) -> None:
     """Set weights and delays. PyNN's `set` makes jumps 1000 times too large, and fails with MPI."""
-    for port in ports(projection.post, new.excitatory):
-        handles, _ = _find(projection, port)
-        values = port.weights(new.weights, new.targets), new.delays
-        columns = np.column_stack([np.full(len(new), each) for each in values])
-        for start in range(0, len(new), _SYNAPSES_PER_READ):
-            part = slice(start, start + _SYNAPSES_PER_READ)
-            rows = [{"weight": weight, "delay": delay} for weight, delay in columns[part].tolist()]
-            nest.ll_api.nestkernel.llapi_set_connection_status(handles[part], rows)
+    for port in _ports(projection):
+        weights = port.weights(new.weights, new.targets)
+        _find(projection, port).set({"weight": weights, "delay": new.delays})
 
 
-def _find(projection: Any, port: Port) -> tuple[list[Any], Connections]:
-    """NEST's handles of the synapses onto one port, and the synapses, by source and target."""
+def probe_weights(projection: Any, rows: IntArray) -> Callable[[], FloatArray]:
+    port = _ports(projection)[0]
+    found = _find(projection, port, rows)
+    factors = port.weights(1.0, found.receivers - int(projection.post.first_id))
+    return lambda: found.get("weight")[0] / factors
+
+
+def scale_synapses(projection: Any, factors: FloatArray, weakest: float, strongest: float) -> float:
+    """Scale weights as `Backend.scale_synapses` does, on handles that are kept for next time."""
+    if not hasattr(projection, "eilab_handles"):
+        projection.eilab_handles = [(port, _find(projection, port)) for port in _ports(projection)]
+    for port, found in projection.eilab_handles:
+        (weights,), targets = found.get("weight"), found.receivers - int(projection.post.first_id)
+        units = np.abs(port.weights(1.0, targets))
+        strengths = np.clip(np.abs(weights) / units * factors[targets], weakest, strongest)
+        found.set({"weight": np.copysign(strengths * units, weights)})
+    return float(strengths.max(initial=0))
+
+
+def _ports(projection: Any) -> list[Port]:
+    return ports(projection.post, projection.receptor_type == "excitatory")
+
+
+def _find(projection: Any, port: Port, rows: IntArray | None = None) -> Handles:
+    """NEST's handles of the synapses onto one port."""
     if isinstance(projection.post.celltype, RateTanh):
         raise InputError("NEST cannot tell the projections of rate units apart once they are made.")
-    # A rank without synapses must ask too, since the first question sorts them on all ranks.
-    model = getattr(projection, "eilab_models", {}).get(
-        port.receptor, projection.nest_synapse_model
-    )
-    found = nest.GetConnections(synapse_model=model, synapse_label=projection.nest_synapse_label)
-    handles = found._datum or []
-    table = np.empty((len(handles), len(_COLUMNS)))
-    for start in range(0, len(handles), _SYNAPSES_PER_READ):
-        part = slice(start, start + _SYNAPSES_PER_READ)
-        rows = nest.ll_api.nestkernel.llapi_get_connection_status(handles[part])
-        table[part] = list(map(itemgetter(*_COLUMNS), rows))
-    order = np.lexsort((table[:, 1], table[:, 0]))
-    order = order[table[order, 2] == port.receptor]
-    senders, receivers, _, weights, delays = table[order].T
-    sources = senders.astype(np.int64) - int(projection.pre.first_id)
-    targets = receivers.astype(np.int64) - int(projection.post.first_id)
-    weights = weights / port.weights(1.0, targets)
-    excitatory = projection.receptor_type == "excitatory"
-    handles = [handles[place] for place in order.tolist()]
-    return handles, Connections(sources, targets, weights, delays, excitatory)
+    models = getattr(projection, "eilab_models", {})
+    model = models.get(port.receptor, projection.nest_synapse_model)
+    return Handles(model, port.receptor, projection.nest_synapse_label, rows)

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -13,6 +14,7 @@ from eilab.backends.nest.cells import Population, set_status
 from eilab.backends.nest.generators import rates_by_digits
 from eilab.backends.nest.loading import nest, sim
 from eilab.models.core.arrays import IntArray
+from eilab.models.core.errors import InputError
 from eilab.models.inputs.agenda import Agenda
 from eilab.models.inputs.source_cells import SourceParameters
 from eilab.models.inputs.trains import GivenTrains, PoissonTrains
@@ -50,6 +52,16 @@ class Sources(Population):
         raise NotImplementedError
 
 
+def require_relayable(trains: GivenTrains, now: int, timestep: float) -> None:
+    """Refuse trains whose first spike comes too soon for new plastic synapses."""
+    if (trains.stamps == now + 1).any():
+        raise InputError(
+            f"NEST cannot send a spike at {(now + 1) * timestep:.10g} ms through plastic synapses "
+            "that are made one step before. Make that spike a step later, or use the native "
+            "backend."
+        )
+
+
 class GivenSources(Sources):
     """Spike generators. Their trains are known, so NEST need not record them."""
 
@@ -58,18 +70,53 @@ class GivenSources(Sources):
     def _create_cells(self) -> None:
         super()._create_cells()
         self._coming = np.empty((2, 0), np.int64)
+        self._relays: Any = None
+        self._early_generators: Any = None
         self._logs: WeakKeyDictionary[SpikeProbe, list[IntArray]] = WeakKeyDictionary()
 
     def _fire(self, trains: GivenTrains) -> None:
         self._log_sent()
-        now = self._agenda.step
-        tables = [
-            {"spike_times": (stamps[stamps > now] * self._timestep), "precise_times": False}
-            for stamps in trains.by_source()
-        ]
-        set_status(self.node_collection, tables)
+        now, self._trains = self._agenda.step, trains
+        self._load(self.node_collection, lead=0)
+        if self._relays is not None:
+            self._load(self._early_generators, lead=1)
         own = (trains.stamps > now) & self._mask_local[trains.sources]
         self._coming = np.array([trains.sources[own], trains.stamps[own]])
+
+    def _load(self, generators: Any, lead: int) -> None:
+        """Give generators the coming spikes, which they send `lead` steps early."""
+        sent = (stamps - lead for stamps in self._trains.by_source())
+        times = (stamps[stamps > self._agenda.step] * self._timestep for stamps in sent)
+        set_status(generators, [{"spike_times": each, "precise_times": False} for each in times])
+
+    def first_relay(self) -> int:
+        """The first of the parrot neurons that repeat these trains, for plastic synapses.
+
+        A generator takes only one model of synapse, and uses it a step sooner than a neuron does.
+        """
+        if self._relays is None:
+            require_relayable(self._trains, self._agenda.step, self._timestep)
+            self._early_generators = nest.Create("spike_generator", self.size)
+            self._relays = nest.Create("parrot_neuron", self.size)
+            nest.Connect(
+                self._early_generators, self._relays, "one_to_one", {"delay": self._timestep}
+            )
+            self._load(self._early_generators, lead=1)
+        return int(self._relays[0].global_id)
+
+    def change_parameters(self, indices: IntArray, values: Mapping[str, Any]) -> None:
+        if self._relays is not None:
+            changed, soon = deepcopy(self._parameters), self._agenda.step + 1
+            changed.update(indices, values)
+            both: tuple[Any, Any] = self._trains, changed.trains(self._timestep)
+            old, new = (np.sort(each.sources[each.stamps == soon]) for each in both)
+            if not np.array_equal(old, new):
+                raise InputError(
+                    f"NEST cannot add or remove a spike at {soon * self._timestep:.10g} ms, a "
+                    f"step from now, in {self.label}, which has plastic synapses. Set spike_times "
+                    "a step sooner, or use the native backend."
+                )
+        super().change_parameters(indices, values)
 
     def _log_sent(self) -> None:
         sent = self._coming[1] <= self._agenda.step
