@@ -51,6 +51,7 @@ class NeuronBackend(PlainBackend):
         # These outlast pyNN.neuron's setup(). The table of HH rates holds only one v_offset.
         h.CVode().active(0)
         h.secondorder, h.usetable_hh_traub = 2, 0
+        h.Cm_Izhikevich = 0  # silences that mechanism's current; see `Neurons._euler_current`
         self._seeds, self._inputs = np.random.SeedSequence(seed), Inputs()
         self._groups: dict[Population, Any] = {}
         # A probe that nobody holds any longer is forgotten.
@@ -128,6 +129,8 @@ class NeuronBackend(PlainBackend):
         for stamp in range(self.current_step() + 1, round(time / self._timestep) + 1):
             with interrupt_deferred():
                 self._advance(stamp, neurons, substeps)
+        for group in neurons:
+            group.require_finite(time)
 
     def _advance(self, stamp: int, neurons: list[Neurons], substeps: int) -> None:
         h.t, h.dt = (stamp - 1) * self._timestep, self._timestep / substeps

@@ -15,7 +15,10 @@ from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.inputs.source_cells import SPIKE_SOURCES
 from eilab.models.spec.cell_kinds import CELL_KINDS
 
-_MADE_FROM = {"IF_curr_delta": "IF_curr_exp", "IF_facets_hardware1": "IF_cond_exp"}
+_MADE_FROM = {
+    "IF_curr_delta": "IF_curr_exp",
+    **dict.fromkeys(["IF_facets_hardware1", "IF_cond_exp_gsfa_grr"], "IF_cond_exp"),
+}
 _PLACES = {
     "v": "seg._ref_v",
     "current": "stim._ref_amp",
@@ -23,7 +26,8 @@ _PLACES = {
     **dict.fromkeys(["isyn_inh", "gsyn_inh"], "isyn._ref_g"),
     "w": "adexp._ref_w",
     "u": "izh._ref_u",
-    **{name: f"gsfa_grr._ref_{name}" for name in ("g_s", "g_r")},
+    "g_s": "sfa._ref_g",
+    "g_r": "rr._ref_g",
     **{name: f"seg.hh_traub._ref_{name}" for name in "mhn"},
 }
 
@@ -52,11 +56,19 @@ def cell_type(kind: str) -> Any:
     def build(self: Any, **parameters: Any) -> None:
         declared.model.__init__(self, **parameters)
         _Sender.__init__(self)
+        for name in triggered_conductances(kind):
+            setattr(self, name, receptor(0.5, self))
+            getattr(self, name).conducts = 0.001  # these are in nS
         self.Ra = 1e30  # cuts off the section's two ends, whose voltages would ring after a reset
 
     receptors = dict.fromkeys(["current", "conductance"], dict.fromkeys(["exp", "alpha"], receptor))
     model = type(kind, (declared.model,), {"__init__": build, "synapse_models": receptors})
     return type(kind, (declared,), {"model": model})
+
+
+def triggered_conductances(kind: str) -> list[str]:
+    """The conductances that a cell's own spikes open. Each is a further receptor."""
+    return [name for name in ("sfa", "rr") if f"tau_{name}" in CELL_KINDS[kind].defaults]
 
 
 def place_of_arrivals(kind: str, excitatory: bool) -> str:

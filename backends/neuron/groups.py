@@ -8,15 +8,21 @@ from typing import Any
 import numpy as np
 
 from eilab.backends.base import Population
-from eilab.backends.neuron.cells import Variable, cell_type, place_of_arrivals
+from eilab.backends.neuron.cells import (
+    Variable,
+    cell_type,
+    place_of_arrivals,
+    triggered_conductances,
+)
 from eilab.backends.stepwise.inputs import emitter
 from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.core.errors import RunError
 from eilab.models.inputs.source_cells import SourceParameters
 from eilab.models.spec.cell_kinds import CELL_KINDS
 from eilab.models.spec.membranes import HH_SPIKE_HEIGHT
 
 _JUMPS_AT_A_SPIKE = {"w": "b", "u": "d", "g_s": "q_sfa", "g_r": "q_rr"}
-_LONGEST_SUBSTEP = {"gsyn_exc": 0.1, "w": 0.025, "u": 0.025, "m": 0.01}
+_LONGEST_SUBSTEP = {"gsyn_exc": 0.1, "w": 0.025, "m": 0.01}
 """The longest step in ms at which NEURON is accurate for cells that have these variables."""
 _NONE = np.empty(0, np.int64)
 
@@ -52,7 +58,6 @@ class Neurons:
         self._arrays = {name: np.zeros(size) for name in ("i_noise", "arriving_e", "arriving_i")}
         self._steps_held = np.zeros(size, np.int64)
         longest = min(_LONGEST_SUBSTEP.get(name, math.inf) for name in self.kind.variables)
-        self._diverges = not self.kind.variables.keys().isdisjoint("wu")
         self.substeps = max(1, math.ceil(round(timestep / longest, 6)))
         self._substep = timestep / self.substeps
         self.spikes: IntArray = _NONE
@@ -76,6 +81,8 @@ class Neurons:
             # With this capacitance a Crank-Nicolson step leaks by exactly exp(-dt / tau_m).
             half = self._substep / cell["tau_m"] / 2
             cell |= {name: cell[name] * half / np.tanh(half) for name in ("cm", "tau_m")}
+        if "u" in self.kind.variables:
+            cell["a"] = np.zeros(len(self))  # see `_euler_current`
         names = cell_type(self.kind.name).default_parameters
         return {name: cell[name] for name in names if name in cell}
 
@@ -86,15 +93,22 @@ class Neurons:
         for name, value in (self.kind.variables | {"v": v_init}).items():
             self.state[name].write(value)
         self._current = Variable(self.cells, "current")
-        self._tell_leak()
+        self._set_receptors()
         self._receptors = [
             (self._arrays[name], Variable(self.cells, place_of_arrivals(self.kind.name, excites)))
             for name, excites in (("arriving_e", True), ("arriving_i", False))
         ]
 
-    def _tell_leak(self) -> None:
-        for receptor in ("esyn", "isyn") if self.kind.leaky else ():
-            Variable(self.cells, f"{receptor}._ref_leak_rate").write(1 / self._cell["tau_m"])
+    def _set_receptors(self) -> None:
+        """Give the receptors the parameters that PyNN does not know them to have."""
+        cell, values = self._cell, {}
+        for name in ("esyn", "isyn") if self.kind.leaky else ():
+            values[f"{name}._ref_leak_rate"] = 1 / cell["tau_m"]
+        for name in triggered_conductances(self.kind.name):
+            values[f"{name}._ref_tau"] = cell[f"tau_{name}"]
+            values[f"{name}._ref_e"] = cell[f"e_rev_{name}"]
+        for path, value in values.items():
+            Variable(self.cells, path).write(value)
 
     def __len__(self) -> int:
         return len(self._steps_held)
@@ -119,8 +133,7 @@ class Neurons:
         changed = {name: new[indices] for name, new in after.items() if (new != before[name]).any()}
         if changed:
             self._population[indices].set(**changed)
-        if "tau_m" in changed:
-            self._tell_leak()
+        self._set_receptors()
 
     def set_state(self, variable: str, indices: IntArray, values: Values) -> None:
         state = self.state[variable].read()
@@ -130,14 +143,24 @@ class Neurons:
         self.state[variable].write(state)
 
     def begin_step(self) -> None:
-        self._current.write(self._cell["i_offset"] + self._arrays["i_noise"])
+        own = self._euler_current() if "u" in self.state else 0
+        self._current.write(own + self._cell["i_offset"] + self._arrays["i_noise"])
         self._arrays["i_noise"][:] = 0
         self.spikes = _NONE
         if "v_fire" not in self._cell:
             self._last_voltages = self.state["v"].read()
 
+    def _euler_current(self) -> FloatArray:
+        """Advance Izhikevich's u, and give the cell's own current, which is held for the step.
+
+        His model is defined by Euler's method, where NEURON's mechanism would solve the equations.
+        """
+        cell, v, u = self._cell, self.state["v"].read(), self.state["u"].read()
+        self.state["u"].write(u + self._timestep * cell["a"] * (cell["b"] * v - u))
+        return cell["cm"] * (0.04 * v**2 + 5 * v + 140 - u)
+
     def begin_substep(self) -> None:
-        if self._diverges:
+        if "w" in self.state:
             self._fire_and_reset()
 
     def end_step(self) -> None:
@@ -152,6 +175,14 @@ class Neurons:
             is_high = v >= self._cell["v_offset"] + HH_SPIKE_HEIGHT
             self._count_spikes(is_high & (v < self._last_voltages))
         self._steps_held -= self._steps_held > 0
+
+    def require_finite(self, time: float) -> None:
+        for name, variable in self.state.items():
+            if not (is_finite := np.isfinite(variable.read())).all():
+                raise RunError(
+                    f"{name} of neuron {is_finite.argmin()} in {self._population.label} has "
+                    f"diverged by {time:g} ms. Check its parameters and input, or shorten the step."
+                )
 
     def _count_spikes(self, is_firing: Any) -> IntArray:
         fired = np.flatnonzero(is_firing & (self._steps_held == 0))

@@ -166,7 +166,10 @@ def test_every_variable_and_spike_follows_the_equations(started, cells, name, ki
     for variable in CELL_KINDS[kind].variables:
         samples = cells.samples(sim, population, variable)
         span = 1 if variable in "mhn" else np.ptp(silent[variable])
-        assert samples[:, 0] == pytest.approx(silent[variable], abs=1e-3 * span), variable
+        # NEURON's gates are half a substep apart from its voltage, which is worth 0.005 ms.
+        lag = 0.005 if (name, kind) == ("neuron", "HH_cond_exp") else 0
+        allowed = 1e-3 * span + lag * np.abs(np.diff(silent[variable])).max() / DT
+        assert samples[:, 0] == pytest.approx(silent[variable], abs=allowed), variable
         assert samples[:, 1].mean() == pytest.approx(firing[variable].mean(), rel=0.01), variable
 
 
@@ -243,7 +246,7 @@ def test_an_exponential_cell_without_its_exponential_is_a_leaky_one(started, cel
     assert exponential == plain
 
 
-@pytest.mark.parametrize("name", ["nest", "brian2", "native"])
+@pytest.mark.parametrize("name", ["nest", "brian2", "native", "neuron"])
 def test_synaptic_currents_are_recorded_in_nanoamperes(started, cells, name):
     sim = started(name)
     population = cells.create(sim, "IF_curr_exp", 1)

@@ -15,7 +15,7 @@ PARAMETER {
     tau = 1 (ms)
     e = 0 (mV)
     leak_rate = 0 (/ms)
-    conducts = 0
+    conducts = 0    : the unit of g in uS, or 0 if g is a current
     rises = 0
     jumps = 0
 }
@@ -41,7 +41,7 @@ BREAKPOINT {
     prepare(dt / tau, dt * leak_rate)
     i = mean_of_g * g + mean_of_rise * rise
     if (conducts) {
-        i = i * (v - e)
+        i = conducts * i * (v - e)
     } else {
         i = -i
     }

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from eilab.backends import load_backend
-from eilab.models.core.errors import InputError
+from eilab.models.core.errors import InputError, RunError
 
 DURATION = 150.0
 
@@ -65,28 +65,11 @@ def test_an_exponential_cell_loses_no_spike_on_its_upstroke(sim, v_spike):
     assert voltages(cells).min() == pytest.approx(-70.6)
 
 
-def test_an_izhikevich_cell_takes_its_current_in_nanoamperes(sim):
-    cells = sim.Population(1, sim.Izhikevich(i_offset=0.01, d=8.0))
-    cells.record("spikes")
-    sim.run(DURATION)
-
-    def slope(t, y):
-        return 0.04 * y[0] ** 2 + 5 * y[0] + 140 - y[1] + 10, 0.02 * (0.2 * y[0] - y[1])
-
-    expected = solved_spike_times(slope, (-70, -14), 30, lambda y: (-65, y[1] + 8))
-    assert_same_intervals(spike_times(cells)[0], expected, 0.005)
-
-
-def test_each_spike_adds_to_the_adapting_and_refractory_conductances(sim):
-    cells = sim.Population(1, sim.IF_cond_exp_gsfa_grr(i_offset=3.0, tau_refrac=0.0))
-    cells.record("spikes")
-    sim.run(DURATION)
-
-    def slope(t, y):
-        return (-65 - y[0]) / 20 + 3 + (y[1] + y[2]) * (-75 - y[0]), -y[1] / 100, -y[2] / 2
-
-    expected = solved_spike_times(slope, (-65, 0, 0), -50, lambda y: (-65, y[1] + 0.015, y[2] + 3))
-    assert_same_intervals(spike_times(cells)[0], expected, 0.01)
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_state_that_diverges_stops_the_run(sim):
+    sim.Population(2, sim.Izhikevich(a=[0.02, 900.0]), label="cells")
+    with pytest.raises(RunError, match="of neuron 1 in cells has diverged"):
+        sim.run(30.0)
 
 
 def test_each_hodgkin_huxley_cell_has_its_own_offset(sim):
