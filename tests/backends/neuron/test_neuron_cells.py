@@ -67,7 +67,7 @@ def test_an_exponential_cell_loses_no_spike_on_its_upstroke(sim, v_spike):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_state_that_diverges_stops_the_run(sim):
-    sim.Population(2, sim.Izhikevich(a=[0.02, 900.0]), label="cells")
+    sim.Population(2, sim.Izhikevich(a=[0.02, 900.0], i_offset=0.001), label="cells")
     with pytest.raises(RunError, match="of neuron 1 in cells has diverged"):
         sim.run(30.0)
 
