@@ -7,7 +7,7 @@ import numpy as np
 from eilab.backends.interrupts import interrupt_deferred
 from eilab.backends.sim.state import State
 from eilab.models.core.arrays import Values
-from eilab.models.core.errors import RunError
+from eilab.models.core.errors import Diverged
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.rule_checks import strength_bounds
 from eilab.models.spec.rules import ScalingRule
@@ -61,7 +61,7 @@ class Scaler:
             factors = np.exp(np.clip(exponents, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
             strongest = state.backend.scale_synapses(self._handle, factors, *strength_bounds(rule))
         if np.isinf(rule.w_max) and max(state.ranks.collect(strongest)) > self._limit:
-            raise RunError(
+            raise Diverged(
                 f"the weights onto {self._post.label} have diverged: by {state.t:g} ms, "
                 f"homeostatic scaling had made one {_MOST_GROWTH:,.0f} times as strong as any was "
                 f"at first, without bringing its target to {rule.rho:g} Hz. Give the rule a "

@@ -24,6 +24,10 @@ class RunError(EilabError, RuntimeError):
     """What `eilab.simulate` had recorded by then, as a Run."""
 
 
+class Diverged(RunError):
+    """A state or a weight has grown beyond bounds. All ranks raise it after the same step."""
+
+
 def suggest(name: str, choices: Iterable[str], prefix: str = "") -> str:
     """A sentence that offers the choice nearest to a mistyped name, or else all choices."""
     by_folded_name = {choice.casefold(): choice for choice in choices}

@@ -1,9 +1,11 @@
 """A simulation under way. It advances in pieces, between which it is recorded and checked."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
+from eilab.models.core.errors import Diverged
 from eilab.protocols.monitors.base import Rig
 from eilab.protocols.monitors.recorder import Recorder
 from eilab.protocols.monitors.weights import WeightMonitor
@@ -52,7 +54,12 @@ class RunningSimulation:
         while sim.step < end:
             piece = min(resources.piece, longest)
             length, start = min(piece, end - sim.step), perf_counter()
-            sim.advance(sim.step + length)
+            try:
+                sim.advance(sim.step + length)
+            except Diverged as reason:
+                with suppress(Stopped):  # the divergence is the better reason
+                    self._after_piece(sim.step)
+                raise Stopped(str(reason).rstrip(".")) from reason
             fitting = length * resources.backend.seconds_per_piece / (perf_counter() - start + 1e-9)
             if length == piece:
                 piece = int(max(1, min(fitting, _GREATEST_GROWTH * length, longest)))

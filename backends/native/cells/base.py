@@ -135,7 +135,7 @@ class Cells(ABC):
         return
 
     def require_finite(self) -> None:
-        """Raise RunError if the state has diverged. It is called whenever the stages pause."""
+        """Raise Diverged if the state has diverged. It is called whenever the stages pause."""
         return
 
     def for_stage(self, values: Any) -> Any:

@@ -13,11 +13,12 @@ from eilab.backends.native.kernels.machine import at, lowest_bit, rarely
 from eilab.backends.native.kernels.stages import Call, aligned_zeros, helper
 from eilab.backends.sim.grid import NEVER
 from eilab.models.core.arrays import FloatArray, IntArray, Values
-from eilab.models.core.errors import RunError
+from eilab.models.core.errors import Diverged
 from eilab.models.spec.membranes import fixed_threshold
 
 _FAR_BELOW_ANY_INPUT = 1e-60
 _STEPS_BETWEEN_ROUNDINGS = 128
+_STEPS_BETWEEN_FULL_CHECKS = 32
 
 
 class Membranes(NamedTuple):
@@ -128,6 +129,7 @@ class Neurons(Cells):
         self._held_until = aligned_zeros(self.padded_size)
         self._charges = aligned_zeros(2 * self.padded_size).reshape(2, -1)
         self._sums_charge = False
+        self._last_full_check = NEVER
 
     @abstractmethod
     def coefficients(self, parameters: Parameters, dt: float) -> Any:
@@ -138,13 +140,18 @@ class Neurons(Cells):
         return self.parameters | self.implied(self.parameters)
 
     def require_finite(self) -> None:
+        # Runs of a few steps would otherwise spend as long on this check as on their steps.
+        is_recent = 0 < self.clock.step - self._last_full_check < _STEPS_BETWEEN_FULL_CHECKS
+        if is_recent and np.isfinite(self.state["v"][: self.size]).all():
+            return
         for name, values in reversed(self.state.items()):  # the voltage only follows the others
             if not (is_finite := np.isfinite(values[: self.size])).all():
-                raise RunError(
+                raise Diverged(
                     f"{name} of neuron {is_finite.argmin()} in {self.label} has diverged by "
                     f"{self.clock.step * self.clock.dt:.10g} ms: it is not finite, or changes too "
                     "fast to follow. Check the size and units of weights, currents and parameters."
                 )
+        self._last_full_check = self.clock.step
 
     def reset(self) -> None:
         super().reset()

@@ -255,6 +255,21 @@ def test_a_state_that_diverges_stops_the_run(sim, kind):
     assert np.isfinite(recorded(cells)["v"][:50]).all()
 
 
+def test_a_protocol_keeps_what_it_recorded_before_the_divergence():
+    unstable = {"kind": ADEX, "a": -1e5, "w_init": 2.0, "v_init": -90.0}
+    tables = {
+        "network": {"kind": "blocks", "populations": {"E": {"size": 3}, "I": {"size": 2}}},
+        "neuron": unstable,
+        "protocol": {"warmup": 0, "duration": 1000},
+        "record": {"voltages": 2, "interval": 0.1},
+    }
+    with pytest.raises(RunError, match="has diverged") as caught:
+        eilab.simulate(tables, backend="native")
+    recording = caught.value.run.results.recording
+    assert 400 < recording.t_stop < 500
+    assert f"by {recording.t_stop:g} ms" in str(caught.value)
+
+
 def _exponentials(arguments, step):
     values, size, plain, less_one = arguments[0]
     for i in range(0, size, WIDTH):
