@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn, TypeVar
 
@@ -19,6 +19,7 @@ HOW_TO_GET_MPI = (
     "eilab's source (see docs/cluster.md), or run without the launcher and use --threads."
 )
 _MESSAGE_BYTES = 1 << 30  # MPI counts in 32 bits
+_SECONDS_OF_PATIENCE = 10
 # What Open MPI, MVAPICH, MPICH and Intel MPI, and srun set. A batch script's SLURM_NTASKS is not
 # among them: it is also set for a single process.
 _SIZE_AND_RANK_VARIABLES = (
@@ -86,6 +87,15 @@ class Ranks:
         """End the job on an unforeseen error, since the other ranks would wait for ever."""
         yield
 
+    @contextmanager
+    def meeting(self) -> Iterator[Callable[[str | None], None]]:
+        """Gives a function that waits for all ranks to call it, whatever else they were doing.
+
+        A rank that calls it with the message of an error waits only briefly, and then ends the
+        job, since the others may be waiting for it elsewhere.
+        """
+        yield lambda error: None
+
 
 class MpiRanks(Ranks):
     """The ranks of MPI's world."""
@@ -125,6 +135,20 @@ class MpiRanks(Ranks):
             raise  # raised on all ranks alike, or through `together`
         except BaseException as error:
             self._abort(f"rank {self.rank}: {type(error).__name__}: {error}")
+
+    @contextmanager
+    def meeting(self) -> Iterator[Callable[[str | None], None]]:
+        apart = self._communicator.Dup()
+
+        def meet(error: str | None) -> None:
+            request, deadline = apart.Ibarrier(), time.monotonic() + _SECONDS_OF_PATIENCE
+            while not request.Test():
+                if error and time.monotonic() > deadline:
+                    self._abort(f"rank {self.rank}: {error}")
+                time.sleep(0.01)
+
+        yield meet
+        apart.Free()
 
     def _abort(self, message: str) -> NoReturn:
         # Where several ranks fail at once, the lowest speaks and ends the others while they wait.

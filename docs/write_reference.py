@@ -65,6 +65,7 @@ _TOPICS = {
     "RateTanh": "rate-units.md",
     "StochasticBinary": "binary.md",
     **{kind: "experiments.md#neuron" for kind, cell in CELL_KINDS.items() if "v" in cell.records},
+    "script": "scripts.md",
     "custom": "own-models.md#a-protocol",
     "hierarchy": "hierarchy.md",
     "homeostasis": "homeostasis.md",
@@ -217,6 +218,7 @@ def _kinds(name: str, base: type[Settings], kinds: Any, **defaults: str) -> Iter
     for kind, table in kinds.items():
         fields = table.model_fields.items()
         own = [key for key, f in fields if key not in shared or f.default != shared[key].default]
+        own = [key for key in own if not table.model_fields[key].exclude]
         yield _section(f"### {name}: {kind}", kind, _rows(table, own))
 
 

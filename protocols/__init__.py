@@ -10,6 +10,7 @@ from eilab.protocols.homeostasis import Homeostasis
 from eilab.protocols.learning import Learning
 from eilab.protocols.relaxation import Relaxation
 from eilab.protocols.rewiring import Rewiring
+from eilab.protocols.script import Script
 from eilab.protocols.spontaneous import Spontaneous
 from eilab.protocols.stability import Stability
 from eilab.protocols.stimulation import Stimulation
@@ -26,4 +27,5 @@ PROTOCOLS: dict[str, type[Protocol]] = {
     "homeostasis": Homeostasis,
     "learning": Learning,
     "custom": Custom,
+    "script": Script,
 }

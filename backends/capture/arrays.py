@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 from pyNN.random import NumpyRNG, RandomDistribution
-from pyNN.space import Line
 
 from eilab.backends.capture.drive import Feed, take_drive
 from eilab.backends.capture.sim import ModelSim
 from eilab.backends.capture.sources import injected_inputs, spike_sources
-from eilab.backends.capture.space import torus_side
+from eilab.backends.capture.space import positions_of, torus_side
 from eilab.backends.sim.assemblies import by_population
 from eilab.backends.sim.standardmodels import cell_type
 from eilab.backends.sim.state import State
@@ -177,10 +176,7 @@ def _annotations(
         given = [np.broadcast_to(each.annotations["module"], each.size) for each in neurons]
         labels["module"] = modules = Labels.of(np.concatenate(given))
         known |= number_modules(modules, notes)
-    if all(each.structure is None or vars(each.structure) != vars(Line()) for each in neurons):
-        axes = np.hstack([each.positions for each in neurons]).astype(float)
-        known |= dict(zip("xyz" if np.ptp(axes[2]) else "xy", axes, strict=False))
-    return known, labels
+    return known | positions_of(neurons), labels
 
 
 def _initial_values(

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from pyNN import common
 from pyNN.random import RandomDistribution
 
+from eilab.backends.capture.seeding import is_unseeded
 from eilab.backends.native.backend import NativeBackend
 from eilab.backends.sim import Sim, electrodes, populations, projections, recording
 from eilab.backends.sim.standardmodels import StaticSynapse
@@ -110,11 +111,6 @@ class Projection(projections.Projection):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.place = self._sim.locate()
-
-
-def is_unseeded(rng: Any) -> bool:
-    """Whether the model made this generator without a seed of its own."""
-    return "unseeded" in vars(rng)
 
 
 class ModelSim(Sim):

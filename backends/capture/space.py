@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from pyNN.connectors import DistanceDependentProbabilityConnector
+from pyNN.space import Line
 
 from eilab.models.core.notes import Note
 
@@ -12,6 +13,14 @@ _OTHER_SPACE = Note(
     "The model's Space is neither flat nor one torus with the same side on every axis. Its links "
     "are made as it asks, but their lengths are measured as straight lines between the positions.",
 )
+
+
+def positions_of(populations: list[Any]) -> dict[str, Any]:
+    """Each neuron's x, y and any z, if all the populations were given a structure."""
+    if any(e.structure is not None and vars(e.structure) == vars(Line()) for e in populations):
+        return {}
+    axes = np.hstack([each.positions for each in populations]).astype(float)
+    return dict(zip("xyz" if np.ptp(axes[2]) else "xy", axes, strict=False))
 
 
 def torus_side(projections: list[Any], known: dict[str, Any], notes: list[Note]) -> float | None:

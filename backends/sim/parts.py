@@ -29,6 +29,8 @@ class Part:
         self.handle, self._scaler = connect(state, pre.handle, post, links)
         self.count = len(links)
         self._applied: Applied | None = None
+        state.room_for_links -= self.count
+        self._keeps_links = state.room_for_links >= 0 and not pre.is_spike_source
         self._note(links)
         if pre.is_spike_source:
             self.renew_input()
@@ -44,6 +46,8 @@ class Part:
         values = {"weight": links.weights, "delay": links.delays} if self.count else {}
         self.extremes = {n: (float(np.min(x)), float(np.max(x))) for n, x in values.items()}
         """The least and the greatest weight and delay."""
+        self.links = _copied(links) if self._keeps_links else None
+        """This rank's synapses as they were last given, which a script's measures read."""
         if self.pre.is_spike_source:  # the timeline holds the synapses of all ranks
             own = Connection(links.sources, links.targets, links.weights, links.delays)
             table = joined([*self._state.ranks.collect(own), joined([])])
@@ -102,6 +106,14 @@ class Part:
             if name == "weight" and any(state.ranks.collect(others_learn)):
                 value = None
             state.timeline.append(SynapseChange(state.step, pre.label, post.label, name, value))
+
+
+def _copied(links: Connections) -> Connections:
+    ends = (each.astype(np.int32) for each in (links.sources, links.targets))
+    weights, delays = (
+        x.copy() if isinstance(x, np.ndarray) else x for x in (links.weights, links.delays)
+    )
+    return Connections(next(ends), next(ends), weights, delays, links.excitatory, links.rule)
 
 
 def divided(

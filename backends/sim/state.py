@@ -80,6 +80,10 @@ class State(common.control.BaseState):
         self.senders: dict[Any, Any] = {}
         """The spike sources that `add_input` has made, by their trains."""
         self.supervisor: Callable[[int], None] | None = None
+        self.pacer: Callable[[int], None] | None = None
+        """What carries out the runs of a script. Unlike a supervisor, it forbids nothing."""
+        self.room_for_links: float = -1
+        """The count of further synapses of which their projections may keep a copy."""
 
     @property
     def state(self) -> "State":
@@ -137,7 +141,9 @@ class State(common.control.BaseState):
             self.unsettled.pop(0)()
 
     def run_until(self, time: float) -> None:
-        (self.supervisor or self.advance)(self.grid.whole_steps(time, "the end of the run"))
+        (self.supervisor or self.pacer or self.advance)(
+            self.grid.whole_steps(time, "the end of the run")
+        )
 
     def advance(self, stop: int) -> None:
         self.require_open()

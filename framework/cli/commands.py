@@ -9,7 +9,14 @@ from typer import Exit, Option, Typer
 import eilab
 from eilab.cli import analyse_command, export_command, options, sweep_commands, wiring_command
 from eilab.cli.help_pages import Command, Group
-from eilab.cli.output import print_ending, print_json, print_run, print_table, print_titled
+from eilab.cli.output import (
+    print_ending,
+    print_json,
+    print_run,
+    print_table,
+    print_titled,
+    prints_aside,
+)
 from eilab.models.core.errors import InputError
 
 app = Typer(
@@ -40,6 +47,7 @@ def _eilab(
 @app.command()
 def run(
     experiment: options.Experiment,
+    arguments: options.Arguments = None,
     backend: options.Backend = None,
     threads: options.Threads = None,
     seed: options.Seed = None,
@@ -52,16 +60,18 @@ def run(
     """Simulate an experiment, and write its spikes, statistics and report."""
     from eilab.backends.mpi import launched_as
 
-    result = eilab.run(
-        experiment,
-        backend=backend,
-        threads=threads,
-        seed=seed,
-        overrides=options.overrides_from(assignments),
-        out=out,
-        overwrite=overwrite,
-        progress=not quiet,
-    )
+    with prints_aside(json):
+        result = eilab.run(
+            experiment,
+            arguments=arguments,
+            backend=backend,
+            threads=threads,
+            seed=seed,
+            overrides=options.overrides_from(assignments),
+            out=out,
+            overwrite=overwrite,
+            progress=not quiet,
+        )
     if launched_as()[0] == 0:
         print_run(result, json)
 

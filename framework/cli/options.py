@@ -8,8 +8,12 @@ from typer import Argument, Option
 Experiment = Annotated[
     str,
     Argument(
-        metavar="EXPERIMENT", help="A TOML file, a preset (see `eilab list`) or a run folder."
+        metavar="EXPERIMENT",
+        help="A TOML file, a PyNN script, a preset (see `eilab list`) or a run folder.",
     ),
+]
+Arguments = Annotated[
+    list[str] | None, Argument(metavar="[-- ARGUMENTS]", help="A PyNN script's own arguments.")
 ]
 Backend = Annotated[
     str | None,

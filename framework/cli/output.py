@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, redirect_stdout
 from pathlib import Path
 from textwrap import indent
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,11 @@ from rich.table import Table
 if TYPE_CHECKING:
     from eilab import Run
     from eilab.analysis.measure import TextTable
+
+
+def prints_aside(as_json: bool) -> AbstractContextManager[Any]:
+    """A context that keeps what a user's script prints out of any JSON."""
+    return redirect_stdout(sys.stderr if as_json else sys.stdout)
 
 
 def print_json(content: Any) -> None:

@@ -13,7 +13,7 @@ from eilab.models.files.in_memory import attach_object
 from eilab.models.user_code.naming import attach_callable, split_name
 
 _CODE_KEYS = ("network.model", "protocol.code", "analysis.measures")
-_FILE_KEYS = ("network.edges", "network.nodes", *_CODE_KEYS)
+_FILE_KEYS = ("network.edges", "network.nodes", "network.script", *_CODE_KEYS)
 _SWEPT = ("sweep.over.", "sweep.points.")
 
 

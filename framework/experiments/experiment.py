@@ -29,11 +29,14 @@ from eilab.models.spec.cell_kinds import TALLY, CellKind
 from eilab.models.spec.cells import Neuron, kinds_named_in
 from eilab.models.spec.model_network import ModelNetwork
 from eilab.models.spec.network import Network, NetworkTables
+from eilab.models.spec.outline import Outline
 from eilab.models.spec.record import Record
 from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings import WIRINGS, WiringSettings
 from eilab.models.wirings.own_networks.pynn_model import PynnModel
+from eilab.models.wirings.own_networks.pynn_script import PynnScript
 from eilab.protocols import PROTOCOLS, Protocol
+from eilab.protocols.script import Script
 from eilab.protocols.spontaneous import Spontaneous
 
 _MOST_BINS = 1e8
@@ -79,9 +82,16 @@ class Experiment(Settings):
     @cached_property
     def model(self) -> Network:
         """The network as plain data."""
+        if isinstance(self.protocol, Script) and isinstance(self.network, PynnScript):
+            return Outline(self.network, self.protocol.timestep, self.seed, self.trial)
         tables = NetworkTables(self.network, self.neuron, self.synapses, self.drive, self.inputs)
         kind = ModelNetwork if isinstance(self.network, PynnModel) else Network
         return kind(tables, self.protocol.timestep, self.seed, self.trial)
+
+    @property
+    def prints(self) -> bool:
+        """Whether a script writes to the terminal while the experiment runs."""
+        return not self.model.is_known
 
     def to_tables(self) -> dict[str, Any]:
         """The tables that `check_experiment` reads back as the same experiment."""
@@ -90,6 +100,8 @@ class Experiment(Settings):
         if isinstance(self.network, PynnModel):  # these would only show defaults that are not used
             tables["neuron"] = {}
             del tables["synapses"]["delay"]
+        if not self.model.is_known:
+            tables["synapses"] = tables["drive"] = {}
         return _without_empty_tables(tables)
 
     def to_toml(self) -> str:

@@ -19,6 +19,7 @@ Table = dict[str, Any]
 _KINDS: Table = {"network": WIRINGS, "protocol": PROTOCOLS, "inputs": INPUTS}
 _RIVAL_KEYS = {"probability": "indegree", "indegree": "probability"}
 _OF_A_MODEL = ("neuron", "synapses", "drive")
+_OF_CODE = ("pynn", "script")
 _OF_WEIGHTS = {"weight", "weight_factor", "scale_with_indegree"}
 
 
@@ -29,7 +30,7 @@ def overlay(base: Table, layer: Table) -> Table:
     layer has no way to remove them.
     """
     base, kind_before = dict(base), _kind_in(base, "network")
-    if _kind_in(layer, "network") == "pynn" and kind_before not in (None, "pynn"):
+    if _kind_in(layer, "network") in _OF_CODE and kind_before not in (None, *_OF_CODE):
         base = {name: table for name, table in base.items() if name not in _OF_A_MODEL}
     for name, table in layer.items():
         inherited = base.get(name)

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from eilab.models.core.settings import PositiveTime, Seed, SettingError
 from eilab.models.wirings.own_networks.pynn_model import PynnModel
 from eilab.protocols import Protocol
+from eilab.protocols.script import GIVE_A_PROTOCOL
 
 
 class _Timing(BaseModel):
@@ -25,7 +26,12 @@ class _Needed(BaseModel):
 def with_model_built(tables: dict[str, Any]) -> dict[str, Any]:
     """The tables with their PyNN model executed and built, if they name one."""
     network = tables.get("network")
-    if not isinstance(network, dict) or network.get("kind") != "pynn":
+    kind = network.get("kind") if isinstance(network, dict) else None
+    if kind == "script":
+        return _with_script(tables)
+    if isinstance(network, dict) and "arguments" in network:
+        raise SettingError("network.arguments", "(what follows --) are for a PyNN script alone")
+    if kind != "pynn":
         return tables
     needed = _Needed.model_validate(tables)
     if tables.get("neuron"):
@@ -39,6 +45,23 @@ def with_model_built(tables: dict[str, Any]) -> dict[str, Any]:
     given, timestep = needed.network, needed.protocol.timestep
     build = partial(build_model, given.model, given.parameters, timestep=timestep)
     model = given.built_by(build, needed.seed)
-    general, *_ = model.built.kinds.values()
-    others = {name: {"kind": kind} for name, kind in model.built.kinds.items() if kind != general}
-    return tables | {"network": model, "neuron": {"kind": general, "of": others}}
+    return tables | {"network": model, "neuron": model.built.neuron_table}
+
+
+def _with_script(tables: dict[str, Any]) -> dict[str, Any]:
+    protocol, record = tables.get("protocol", {}), tables.get("record", {})
+    if not (isinstance(protocol, dict) and isinstance(record, dict)):
+        return tables  # that fault is reported as itself
+    if tables.get("neuron"):
+        raise SettingError("neuron", "cannot be given: a script makes its own cells")
+    if protocol.get("kind", "script") != "script":
+        raise SettingError("protocol.kind", "cannot be given with a script yet")
+    for name in ("synapses", "drive", "inputs"):
+        if tables.get(name):
+            problem = f"cannot be given for a script that runs itself. {GIVE_A_PROTOCOL}"
+            raise SettingError(name, problem)
+    return tables | {
+        "neuron": {"kind": "IF_curr_exp"},  # an experiment needs one, and this is never read
+        "protocol": {"kind": "script"} | protocol,
+        "record": {"voltages": 0} | record,
+    }

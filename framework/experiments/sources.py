@@ -1,7 +1,7 @@
 """Reads an experiment from a file, a preset, a run folder, or tables."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -24,7 +24,7 @@ from eilab.models.core.notes import Note
 _MODEL_TABLES = ("network.", "neuron.", "synapses.", "drive.", "inputs.")
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
-"""A preset's name, the path of a TOML file or of a run folder, or the tables of such a file."""
+"""A preset's name, the path of a TOML file, a PyNN script or a run folder, or the tables."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def read_whole_draft(source: Source) -> Draft:
             "experiment",
         )
     file = _find(source, Path())
-    tables = _extended(read_toml(file), file.parent, os.fspath(source), (file.resolve(),))
+    tables = _extended(_read(file), file.parent, os.fspath(source), (file.resolve(),))
     if Path(source).is_dir() and file.parent == Path(source):
         return Draft(tables, file.resolve().parent.name, str(file), run_folder=file.parent)
     notes = []
@@ -105,6 +105,20 @@ def read_whole_draft(source: Source) -> Draft:
             )
         )
     return Draft(tables, file.stem, os.fspath(source), notes=notes)
+
+
+def _read(file: Path) -> Table:
+    """The tables of an experiment file, or those that a PyNN script stands for."""
+    if file.suffix.lower() == ".py":
+        return {"network": {"kind": "script", "script": file.absolute()}}
+    return read_toml(file)
+
+
+def with_arguments(
+    overrides: Mapping[str, Any] | None, arguments: Sequence[object] | None
+) -> Mapping[str, Any] | None:
+    """The values by dotted key, with a script's arguments among them if it is given any."""
+    return {**(overrides or {}), "network.arguments": arguments} if arguments else overrides
 
 
 def _find(source: str | os.PathLike[str], folder: Path) -> Path:
@@ -140,7 +154,7 @@ def _extended(tables: Table, folder: Path, origin: str, chain: tuple[Path, ...])
         raise InputError(f"{origin}: extends: {error}") from None
     if file.resolve() in chain:
         raise InputError(f"{origin}: extends goes round in a circle through {parent}.")
-    base = _extended(read_toml(file), file.parent, str(file), (*chain, file.resolve()))
+    base = _extended(_read(file), file.parent, str(file), (*chain, file.resolve()))
     base.pop("description", None)  # it may no longer be true
     return overlay(base, tables)
 

@@ -16,11 +16,14 @@ That first piece includes loading and compiling, so it says nothing about the sp
 
 
 class ProgressDisplay:
-    """A display of the progress of one stage at a time. It prints nothing unless `shown`."""
+    """A display of the progress of one stage at a time. It prints nothing unless `shown`.
 
-    def __init__(self, shown: bool) -> None:
+    If the terminal is `shared` with a script's own output, there is no bar to be drawn over that.
+    """
+
+    def __init__(self, shown: bool, shared: bool = False) -> None:
         self._console = Console(stderr=True, quiet=not shown, markup=False, highlight=False)
-        self._live = shown and self._console.is_terminal
+        self._live = shown and self._console.is_terminal and not shared
         self._bar = progress.Progress(
             progress.TextColumn("{task.description}", markup=False),
             progress.BarColumn(),

@@ -22,6 +22,7 @@ from eilab.models.inputs.trains import GivenTrains, Trains
 from eilab.models.inputs.waveforms import Sine, Steps, Waveform
 from eilab.models.results.recording import step_times
 from eilab.models.results.timeline import (
+    Call,
     Entry,
     StateChange,
     SynapseChange,
@@ -128,6 +129,8 @@ def timeline_table(timelines: Sequence[Timeline], timestep: float) -> "pd.DataFr
 def _row(entry: Entry) -> tuple[Any, ...]:
     if isinstance(entry, Window):
         return "recording", entry.start, entry.stop, None, None, f"trial {entry.trial}"
+    if isinstance(entry, Call):
+        return entry.name, entry.start, entry.stop, None, None, entry.detail
     if isinstance(entry, sources.Input):
         detail = ", ".join([entry.source.described_as, *_strengths(entry.source)])
         return "input", entry.start, entry.stop, entry.target, entry.indices, detail

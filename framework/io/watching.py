@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from eilab.io.journal import append_discard, append_piece, append_window
+from eilab.io.journal import append_discard, append_piece, append_window, start_journal
 from eilab.io.progress import ProgressDisplay
 from eilab.models.core.arrays import IntArray
+from eilab.models.core.populations import Population
 from eilab.models.results.trials import TrialWindow
 from eilab.protocols.session.resources import Observer
 
@@ -25,6 +26,10 @@ class Watcher(Observer):
 
     def reach(self, done: float) -> None:
         self._display.reach(done)
+
+    def begin_journal(self, populations: tuple[Population, ...], timestep: float) -> None:
+        if self._journal:
+            start_journal(self._journal, populations, timestep, None)
 
     def keep(self, neurons: IntArray, stamps: IntArray, reached: int) -> None:
         if self._journal:

@@ -100,7 +100,14 @@ class Repeat:
     @property
     def _timestep(self) -> float | None:
         given = self._tables.get("protocol", {}).get("timestep")
+        if self._kind == "script":
+            return self._timestep_of_script
         return to_unit(given, "ms") if given else self.run.provenance.get("timestep_ms")
+
+    @cached_property
+    def _timestep_of_script(self) -> float | None:
+        stored = self.run.timelines()
+        return stored[1] if stored else None
 
     @cached_property
     def _changed(self) -> list[str]:

@@ -1,5 +1,6 @@
 """The provenance of a run: all that is needed to get its spikes again."""
 
+import hashlib
 import platform
 from datetime import datetime
 from functools import cache
@@ -9,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 from eilab.backends.base import Backend
 from eilab.io.files import FORMAT
 from eilab.models.core.seeds import simulator_seed
+from eilab.models.wirings import WiringSettings
+from eilab.models.wirings.own_networks.pynn_script import PynnScript
 
 if TYPE_CHECKING:
     from eilab.runs.planning import Plan
@@ -34,8 +37,18 @@ def describe_run(plan: "Plan", ranks: int, started: datetime) -> dict[str, Any]:
         "seed": experiment.seed,
         "trial": experiment.trial,
         "simulator_seed": simulator_seed(experiment.seed, experiment.trial),
+        **_describe_script(experiment.network),
         **describe_software(started, backend),
     }
+
+
+def _describe_script(network: WiringSettings) -> dict[str, Any]:
+    if not isinstance(network, PynnScript):
+        return {}
+    code = network.model
+    digest = hashlib.sha256(code.content).hexdigest()
+    script = {"file": code.file, "origin": str(code.origin), "sha256": digest}
+    return {"script": script | {"arguments": network.command_line}}
 
 
 def describe_software(started: datetime, backend: Backend | None = None) -> dict[str, Any]:

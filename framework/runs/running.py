@@ -1,7 +1,7 @@
 """`eilab.run`: from an experiment to a run folder."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 
 from eilab.backends.mpi import Ranks
 from eilab.experiments.attached import attachments
-from eilab.experiments.sources import Source
+from eilab.experiments.sources import Source, with_arguments
 from eilab.io import files
 from eilab.io.csv_files import write_tables
 from eilab.io.folders import ResultFolder
@@ -27,6 +27,7 @@ from eilab.runs.simulating import SimulatedRun, gather_resources, planned
 def run(
     experiment: Source,
     *,
+    arguments: Sequence[object] | None = None,
     backend: str | None = None,
     threads: int | None = None,
     seed: int | None = None,
@@ -37,10 +38,12 @@ def run(
 ) -> Run:
     """Simulate and analyse an experiment, and write its run folder (by default under runs/).
 
-    `overrides` sets values by dotted key, as in {"drive.rate": "20 Hz"}. Raises InputError before
+    `overrides` sets values by dotted key, as in {"drive.rate": "20 Hz"}. A PyNN script gets the
+    `arguments`. Raises InputError before
     anything is simulated, or RunError if the run does not finish. Under mpirun, every rank calls
     this and gets the same Run.
     """
+    overrides = with_arguments(overrides, arguments)
     with planned(experiment, backend, threads, seed, overrides, progress) as (plan, ranks, display):
         folder = None if out is None else Path(out).expanduser()
         return carry_out(plan, ranks, folder, overwrite, display)
@@ -88,6 +91,8 @@ def _start_journal(plan: Plan, folder: Path) -> Path | None:
     network, protocol = plan.experiment.model, plan.experiment.protocol
     if not network.records("spikes"):
         return None
+    if not network.is_known:  # it is begun when the script has made its populations
+        return folder.absolute() / files.JOURNAL
     warmup = None if protocol.has_trials else protocol.steps(protocol.warmup)
     start_journal(folder / files.JOURNAL, network.populations, protocol.timestep, warmup)
     return folder / files.JOURNAL

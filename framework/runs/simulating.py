@@ -1,7 +1,7 @@
 """`eilab.simulate`: from an experiment to a run in memory. Runs and sweeps take this path too."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
@@ -13,16 +13,17 @@ from typing import TYPE_CHECKING, Any
 from eilab.analysis.measure import Findings
 from eilab.analysis.measure.registry import MEASURES
 from eilab.backends.mpi import Ranks, join_ranks
-from eilab.experiments.sources import Source, read_draft
+from eilab.experiments.sources import Source, read_draft, with_arguments
 from eilab.io import files
 from eilab.io.csv_files import as_stored
 from eilab.io.folders import ResultFolder
 from eilab.io.progress import ProgressDisplay
+from eilab.io.readers.grids import fit_bins
 from eilab.io.stored_run import Run
 from eilab.io.watching import Watcher
 from eilab.models.core.errors import InputError, RunError
 from eilab.models.results.recording import Recording
-from eilab.models.results.results import Results
+from eilab.models.results.results import Results, Simulation
 from eilab.models.results.timeline import Timeline
 from eilab.models.results.trials import Slot
 from eilab.protocols.session.resources import Resources
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 def simulate(
     experiment: Source,
     *,
+    arguments: Sequence[object] | None = None,
     backend: str | None = None,
     threads: int | None = None,
     seed: int | None = None,
@@ -50,12 +52,13 @@ def simulate(
     The arguments are those of `eilab.run`. If the run does not finish, the RunError holds what
     there is of it as `run`. Under mpirun, every rank calls this and gets the same Run.
     """
+    overrides = with_arguments(overrides, arguments)
     with planned(experiment, backend, threads, seed, overrides, progress) as (plan, ranks, display):
         resources = gather_resources(plan, ranks)
         resources.observer = Watcher(display, None)
         run = SimulatedRun.of(plan, resources)
         if ranks.size > 1:
-            run.results = _shared(run.results, plan, ranks)
+            run.results = _shared(run.results, ranks)
     if run.results.stopped:
         error = RunError(f"{run.results.stopped}. This error's `run` has what was recorded.")
         error.run = run
@@ -78,7 +81,7 @@ def planned(
         with ranks.together():
             draft = read_draft(experiment)
             plan = make_plan(draft, draft.check(overrides, seed), backend, threads, ranks)
-        with ProgressDisplay(progress and ranks.is_root) as display:
+        with ProgressDisplay(progress and ranks.is_root, plan.experiment.prints) as display:
             yield plan, ranks, display
 
 
@@ -89,12 +92,12 @@ def gather_resources(plan: Plan, ranks: Ranks) -> Resources:
     return Resources(plan.backend, plan.threads, spare, ranks)
 
 
-def _shared(results: Results, plan: Plan, ranks: Ranks) -> Results:
+def _shared(results: Results, ranks: Ranks) -> Results:
     """Send the root rank's results to every rank. Each rank has the networks already."""
     logs = [(each.timeline, each.synapses) for each in results.simulations]
+    networks = [each.network for each in results.simulations]
     results, logs = ranks.from_root((replace(results, simulations=[]), logs))
-    experiment = plan.experiment
-    results.simulations = experiment.protocol.simulations(experiment.model, results.trials, logs)
+    results.simulations = [Simulation(own, *log) for own, log in zip(networks, logs, strict=True)]
     return results
 
 
@@ -117,7 +120,19 @@ class SimulatedRun(Run):
         """Carry out the plan's protocol. Under MPI, the root rank alone gets the recordings."""
         experiment, started = plan.experiment, started or datetime.now().astimezone()
         results = experiment.protocol.carry_out(experiment.model, experiment.record, resources)
-        return cls(plan, resources, results, started)
+        run = cls(plan, resources, results, started)
+        if not experiment.model.is_known:  # only now is the script's time step known
+            analysis, notes = fit_bins(experiment.analysis, run.timestep, ())
+            run.plan = replace(
+                plan, experiment=experiment.model_copy(update={"analysis": analysis})
+            )
+            results.notes += notes
+        return run
+
+    @property
+    def timestep(self) -> float:
+        networks = (each.network for each in self.results.simulations)
+        return next(networks, self.plan.experiment.protocol).timestep
 
     def __repr__(self) -> str:
         return f"<eilab.Run of {self.name} on {self.plan.backend.name}, in memory>"
@@ -132,7 +147,8 @@ class SimulatedRun(Run):
 
     @cached_property
     def findings(self) -> Findings:
-        return Findings(self.results, self.plan.experiment.analysis, self.plan.experiment.seed)
+        experiment = self.plan.experiment
+        return Findings(self.results, experiment.analysis, experiment.seed, self.timestep)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -169,7 +185,7 @@ class SimulatedRun(Run):
 
     def timelines(self) -> tuple[list[Timeline], float]:
         timelines = [each.timeline for each in self.results.simulations]
-        return timelines, self.plan.experiment.protocol.timestep
+        return timelines, self.timestep
 
     def save(self, out: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> Run:
         """Write the run folder that `eilab.run` would have, by default under runs/, and open it."""

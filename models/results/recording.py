@@ -95,16 +95,18 @@ class Recording:
         reached: int,
         neurons: IntArray,
         stamps: IntArray,
+        with_last_step: bool = False,
     ) -> "Recording":
         """Make a recording of the spikes after the warm-up, or of the warm-up if the run ended in
         it.
 
-        `warmup`, `reached` and the spike times `stamps` count time steps.
+        `warmup`, `reached` and the spike times `stamps` count time steps. Spikes that are stamped
+        with the very end belong to what follows. If they are wanted, they are put 1 ns before it.
         """
         start = warmup if reached > warmup else 0
-        kept = (stamps >= start) & (stamps < reached)
+        kept = (stamps >= start) & (stamps < reached + with_last_step)
         t_start, t_stop = step_times(np.array([start, reached]), timestep).tolist()
-        times = step_times(stamps[kept], timestep)
+        times = np.minimum(step_times(stamps[kept], timestep), round(t_stop - 1e-6, 7))
         return cls.from_spikes(populations, t_start, t_stop, neurons[kept], times)
 
     @property

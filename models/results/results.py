@@ -51,7 +51,7 @@ class Observation:
     recording: Recording
     network: Network | None = None
     """The network with the timeline's inputs, and with the parameters and weights that were set
-    before the window. It is None for spikes from a file.
+    before the window. It is None for spikes from a file, and for some scripts.
     """
     window: tuple[float, float] = (0.0, 0.0)
     """The recording's start and end in ms on the simulation's clock, by which inputs are timed.
@@ -66,6 +66,9 @@ class Observation:
     def of(cls, recording: Recording, simulation: Simulation, window: Window) -> "Observation":
         """Replay the simulation's timeline up to the end of the window."""
         network, timeline = simulation.network, simulation.timeline
+        start, stop = step_times(np.array([window.start, window.stop]), network.timestep).tolist()
+        if not network.is_known:
+            return cls(recording, None, (start, stop), (), window.last_spike_before)
         populations = {population.name: population for population in network.populations}
         pathways = {(each.source.name, each.target.name): each for each in network.pathways}
         parameters: dict[str, dict[str, Values]] = {}
@@ -92,7 +95,6 @@ class Observation:
         inputs = [each for each in timeline if isinstance(each, Input) and each.start < window.stop]
         sizes = {name: population.size for name, population in populations.items()}
         inputs = with_private_trains(inputs, sizes, network.timestep)
-        start, stop = step_times(np.array([window.start, window.stop]), network.timestep).tolist()
         return cls(
             recording,
             network.as_simulated(inputs, parameters, list(pathways.values())),

@@ -66,8 +66,18 @@ class Window:
     """The time in ms of the simulation's last spike before the window, if it had one."""
 
 
+@dataclass(frozen=True)
+class Call:
+    """A script steered the simulation, as by `setup`, `run` or `reset`. Measures pass over it."""
+
+    start: int
+    stop: int
+    name: str
+    detail: str = ""
+
+
 Change = StateChange | ParameterChange | SynapseChange
-Entry = Input | Change | Window | WeightSnapshot | WeightSample
+Entry = Input | Change | Call | Window | WeightSnapshot | WeightSample
 Timeline = list[Entry]
 
 

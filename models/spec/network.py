@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +52,9 @@ class Network:
     It raises SettingError where the tables do not fit together. Links are drawn only when asked
     for. Delays, refractory times and stops are rounded to the time grid here, for all backends.
     """
+
+    is_known: ClassVar[bool] = True
+    """Whether it has cells and synapses, and is more than the outline of a script's network."""
 
     def __init__(self, tables: NetworkTables, timestep: float, seed: int, trial: int) -> None:
         self._tables, self._grid = tables, TimeGrid(timestep)

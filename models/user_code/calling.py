@@ -3,10 +3,12 @@
 import inspect
 import random
 import sys
+import sysconfig
 import traceback
 import types
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, chdir, contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,9 @@ import numpy as np
 from eilab.models.core.errors import EilabError, InputError, suggest
 from eilab.models.core.seeds import derive_generator
 from eilab.models.files.attachments import Attachment
+
+_LIBRARIES = (f"{sysconfig.get_path('stdlib')}/", f"{Path(__file__).parents[2]}/")
+"""The folders of Python's own library and of eilab."""
 
 
 class CodeError(InputError):
@@ -48,13 +53,16 @@ def _seeded(generator: np.random.Generator) -> Iterator[None]:
 
 
 @contextmanager
-def running(code: Attachment, seed: int, *purpose: str | int) -> Iterator[None]:
-    """A context for a user's code, with seeded random numbers and printing sent to stderr.
+def running(
+    code: Attachment, seed: int, *purpose: str | int, prints: bool = False
+) -> Iterator[None]:
+    """A context for a user's code, with seeded random numbers.
 
-    Whatever is raised inside becomes a CodeError.
+    Whatever is raised inside becomes a CodeError. Unless the code `prints`, its output goes to
+    standard error.
     """
     with ExitStack() as stack:
-        stack.enter_context(redirect_stdout(sys.stderr))
+        stack.enter_context(redirect_stdout(sys.stdout if prints else sys.stderr))
         stack.enter_context(_seeded(derive_generator(seed, "users' code", *purpose)))
         if code.live is None:
             stack.enter_context(replacing(sys, "path", [str(code.origin.parent), *sys.path]))
@@ -79,10 +87,22 @@ def running(code: Attachment, seed: int, *purpose: str | int) -> Iterator[None]:
 
 def modules_beside(code: Attachment) -> list[str]:
     """The modules from the folder of the user's file that have been imported."""
-    folder = code.origin.parent
-    names = [] if code.live is not None else [file.stem for file in folder.glob("*.py")]
-    files = {name: getattr(sys.modules.get(name), "__file__", None) for name in names}
-    return sorted(name for name, file in files.items() if file == str(folder / f"{name}.py"))
+    folder, found = code.origin.parent, []
+    files = [] if code.live is not None else [*folder.glob("*.py"), *folder.glob("*/")]
+    tops = {file.stem for file in files} - {"eilab", "__main__"}
+    for name, module in list(sys.modules.items()):
+        if name.partition(".")[0] in tops:
+            stem, file = folder.joinpath(*name.split(".")), getattr(module, "__file__", None)
+            is_folder = file is None and list(getattr(module, "__path__", ())) == [str(stem)]
+            if is_folder or file in (f"{stem}.py", str(stem / "__init__.py")):
+                found.append(name)
+    return sorted(found)
+
+
+def is_users_file(file: str) -> bool:
+    """Whether a file of source code belongs to no installed package, and not to Python."""
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+    return not (is_installed or file.startswith((*_LIBRARIES, "<frozen")))
 
 
 def _forget_modules(code: Attachment, earlier: set[str]) -> None:
@@ -99,12 +119,35 @@ def _file_of(code: Attachment) -> str:
 
 
 def locate(code: Attachment, frames: traceback.StackSummary | None = None) -> str:
-    """The innermost line of the user's file among the frames, or on the present stack."""
-    file = _file_of(code)
-    lines = [
-        frame.lineno for frame in frames or traceback.extract_stack() if frame.filename == file
-    ]
-    return f"{file}, line {lines[-1]}" if lines else file
+    """The innermost line of the user's file among the frames, or on the present stack.
+
+    If that line leads into another file of the user's, the innermost line there follows.
+    """
+    file, stack = _file_of(code), list(frames or traceback.extract_stack())
+    places = [place for place, frame in enumerate(stack) if frame.filename == file]
+    if not places:
+        return file
+    deeper = [f for f in stack[places[-1] + 1 :] if is_users_file(f.filename) and f.line]
+    inner = f", then {deeper[-1].filename}, line {deeper[-1].lineno}" if deeper else ""
+    return f"{file}, line {stack[places[-1]].lineno}{inner}"
+
+
+def execute(code: Attachment, arguments: Sequence[str]) -> None:
+    """Execute a script as Python's main program, with these arguments. Call it in `running`."""
+    module = types.ModuleType("__main__")
+    module.__file__ = str(code.origin)
+    main, sys.modules["__main__"] = sys.modules["__main__"], module
+    try:
+        with chdir(Path.cwd()), replacing(sys, "argv", [module.__file__, *arguments]):
+            exec(compile(code.content, module.__file__, "exec", dont_inherit=True), vars(module))
+    except SystemExit as ending:
+        if code_or_text := ending.code:
+            how = "with status" if isinstance(code_or_text, int) else "and said:"
+            error = InputError(f"the script exited {how} {code_or_text}")
+            raise error.with_traceback(ending.__traceback__) from None
+    finally:
+        sys.modules["__main__"] = main
+        sys.stdout.flush()
 
 
 def load(code: Attachment) -> Any:

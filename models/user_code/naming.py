@@ -50,6 +50,15 @@ def _attached(given: object) -> Attachment:
         raise ValueError(f"cannot be read: {error}") from None
 
 
+def _attached_script(given: object) -> Attachment:
+    if not isinstance(given, str):
+        raise ValueError(f'must name a file, as "paper.py", not {given!r}')
+    try:
+        return given if isinstance(given, Attachment) else Attachment.read(Path(given))
+    except InputError as error:
+        raise ValueError(f"cannot be read: {error}") from None
+
+
 def _storable(given: Any) -> Any:
     if isinstance(given, np.ndarray | np.generic):
         given = given.tolist()
@@ -63,5 +72,6 @@ def _storable(given: Any) -> Any:
 
 
 Code = Annotated[Any, PlainValidator(_attached)]
+ScriptFile = Annotated[Any, PlainValidator(_attached_script)]
 Codes = Annotated[list[Code], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
 Parameters = dict[str, Annotated[Any, PlainValidator(_storable)]]

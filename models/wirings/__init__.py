@@ -12,6 +12,7 @@ from eilab.models.wirings.modular_networks.modular import Modular
 from eilab.models.wirings.modular_networks.nested import Nested
 from eilab.models.wirings.own_networks.edges import Edges
 from eilab.models.wirings.own_networks.pynn_model import PynnModel
+from eilab.models.wirings.own_networks.pynn_script import PynnScript
 
 __all__ = ["WIRINGS", "Wiring", "WiringSettings"]
 
@@ -27,4 +28,5 @@ WIRINGS: dict[str, type[WiringSettings]] = {
     "lattice": Lattice,
     "edges": Edges,
     "pynn": PynnModel,
+    "script": PynnScript,
 }

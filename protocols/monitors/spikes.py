@@ -26,6 +26,8 @@ class SpikeLog:
         }
         """The probes, each under the id of the neuron from which its indices count."""
         self._pieces: list[tuple[IntArray, IntArray]] = []
+        self.with_last_step = False
+        """Whether a window keeps the spikes at its very end, since no other follows it."""
         self.held = 0
         """The count of spikes in memory."""
         self.last_before = -1
@@ -59,7 +61,8 @@ class SpikeLog:
         start = 0 if self._start == NEVER else self._start
         self._pieces = [spikes]
         self._drop_before(reached)
-        return Recording.from_stamps(network.populations, network.timestep, start, reached, *spikes)
+        span = network.timestep, start, reached
+        return Recording.from_stamps(network.populations, *span, *spikes, self.with_last_step)
 
     def _on_root(self, parts: list[IntArray], empty: IntArray) -> IntArray:
         own = np.concatenate([empty, *parts], dtype=empty.dtype, casting="unsafe")

@@ -8,6 +8,7 @@ from time import perf_counter
 from eilab.backends.base import Backend
 from eilab.backends.mpi import Ranks
 from eilab.models.core.arrays import IntArray
+from eilab.models.core.populations import Population
 from eilab.models.results.trials import TrialWindow
 
 
@@ -19,6 +20,9 @@ class Observer:
 
     def reach(self, done: float) -> None:
         """Report that `done` units of the stage's work are finished."""
+
+    def begin_journal(self, populations: tuple[Population, ...], timestep: float) -> None:
+        """Start the journal anew for trials of these populations, which a script has made."""
 
     def keep(self, neurons: IntArray, stamps: IntArray, reached: int) -> None:
         """Receive the neuron and the time step of each new spike, on the root rank."""

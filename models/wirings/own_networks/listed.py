@@ -79,10 +79,25 @@ class Listing:
                         for each in (links.weights, links.delays)
                     ),
                 )
-        degrees = {
-            "indegree": np.bincount(links.targets, minlength=size),
-            "outdegree": np.bincount(links.sources, minlength=size),
-        }
+        return cls.of_pathways(populations, pathways, annotations, notes)
+
+    @classmethod
+    def of_pathways(
+        cls,
+        populations: tuple[Population, ...],
+        pathways: dict[tuple[str, str], ListedPathway],
+        annotations: dict[str, NDArray[Any]],
+        notes: Sequence[Note] = (),
+    ) -> "Listing":
+        """The listing of sorted pathways, with each neuron's degrees among the annotations."""
+        named, size = {each.name: each for each in populations}, sum(p.size for p in populations)
+        degrees = {"indegree": np.zeros(size, np.int64), "outdegree": np.zeros(size, np.int64)}
+        for (source, target), links in pathways.items():
+            for key, home, ends in (
+                ("indegree", named[target], links.targets),
+                ("outdegree", named[source], links.sources),
+            ):
+                degrees[key][home.ids] += np.bincount(ends, minlength=home.size)
         return cls(populations, pathways, annotations | degrees, list(notes))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from pydantic import Field, PrivateAttr
 
@@ -26,6 +27,13 @@ class BuiltModel:
     initial_values: Callable[[int], dict[str, FloatArray]]
     """A function that gives each variable's initial values over all neurons in a trial."""
     inputs: tuple[Input, ...]
+
+    @property
+    def neuron_table(self) -> dict[str, Any]:
+        """The [neuron] table that names these cell types."""
+        general, *_ = self.kinds.values()
+        others = {name: {"kind": kind} for name, kind in self.kinds.items() if kind != general}
+        return {"kind": general, "of": others}
 
 
 class PynnModel(Listed):
