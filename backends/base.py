@@ -118,6 +118,13 @@ class Backend(OldInputMethods, ABC):
     """Whether it can set voltages during a run."""
     fires_at_once: ClassVar[bool] = False
     """Whether a spike source can be given a spike at the present time, such as 0."""
+    rebuilds_to_reset: ClassVar[bool] = False
+    """Whether `sim.reset` is to call `setup` and build the network again, in place of `reset`."""
+    varies_rules: ClassVar[bool] = False
+    """Whether the parameters of a rule that does not learn may be arrays over the synapses.
+
+    `read_synapses` then gives them back, and `change_synapses` takes new ones at time 0.
+    """
     reads_noise: ClassVar[bool] = False
     """Whether it has `read_noise`."""
     memory: ClassVar[MemoryUse] = MemoryUse(5e8, 5000, 100, 100, 32)

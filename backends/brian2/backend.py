@@ -34,6 +34,7 @@ class Brian2Backend(Backend):
     """Brian2's NumPy runtime, on one thread. It needs no compiler, and is the same with one."""
 
     name = "brian2"
+    rebuilds_to_reset = True
     packages = ("brian2",)
     cell_kinds = BUILT_IN_CELLS["brian2"]
     memory = MemoryUse(

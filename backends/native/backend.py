@@ -103,6 +103,7 @@ class NativeBackend(Backend):
     threaded = True
     fires_at_once = True
     reads_noise = True
+    varies_rules = True
     rate_order = 4
     default_max_delay = None
 

@@ -6,6 +6,7 @@ the same order, and the same rounding, for any count of parts.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -18,6 +19,7 @@ from eilab.backends.native.kernels.stages import Call, aligned_zeros, helper
 from eilab.backends.sim.values import rows, shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.rules import is_varied, rule_at
 
 _CHUNK = 1 << 18
 _BATCH = 16
@@ -166,6 +168,7 @@ class Pathway:
         self.targets = _narrowed(targets[order], post.size - 1)
         self.rule: Any = None
         weights = shared_or_each(np.asarray(links.weights, float))
+        links = replace(links, rule=rule_at(links.rule, order))
         self._adopt(links, rows(weights, order), rows(shared_or_each(delays), order))
         sources = sources[order]
         # With another type of needle, NumPy would convert the whole haystack.
@@ -193,7 +196,8 @@ class Pathway:
         weights, delays = shared_or_each(np.asarray(links.weights, float)), shared_or_each(delays)
         given, rule = self._given, self.rule
         keeps_weights = np.all(weights == self.weights)
-        is_about_weights = np.all(delays == self.delays) and links.rule in (None, rule)
+        keeps_rule = is_varied(rule) or is_varied(links.rule) or links.rule in (None, rule)
+        is_about_weights = np.all(delays == self.delays) and keeps_rule
         self._adopt(links, weights, delays)
         if keeps_weights and not is_about_weights:
             self._given = given

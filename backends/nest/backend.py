@@ -29,7 +29,7 @@ from eilab.models.inputs.agenda import Agenda, Task
 from eilab.models.inputs.sources import Input
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.network import Network
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.rules import RELEASE_RULES, Rule
 
 _MODELS = frozenset((*nest.node_models, *nest.synapse_models))
 
@@ -38,6 +38,8 @@ class NestBackend(Backend):
     """NEST on the time grid, with threads and MPI."""
 
     name = "nest"
+    rebuilds_to_reset = True
+    varies_rules = True
     packages = ("nest-simulator",)
     cell_kinds = BUILT_IN_CELLS["nest"]
     memory = MemoryUse(
@@ -91,6 +93,8 @@ class NestBackend(Backend):
         if type(rule) not in plastic.MODELS:
             return super().check_rule(rule, kind, excitatory)
         _require_model(plastic.MODELS[type(rule)], f"{rule.name} synapses need")
+        if isinstance(rule, RELEASE_RULES) and self.synapses_per_link(kind) > 1:
+            raise InputError(f"NEST has no {rule.name} onto {kind} cells. Use --backend native.")
 
     def synapses_per_link(self, kind: str) -> int:
         return 2 if self.cell_type(kind) is celltypes.IF_curr_biexp else 1

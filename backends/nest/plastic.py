@@ -1,6 +1,7 @@
 """Plastic synapses, on NEST's own models. pyNN.nest gets their units and signs wrong."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,25 @@ from eilab.models.inputs.sources import SharedSpikes
 from eilab.models.inputs.trains import GivenTrains
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.network import Network
-from eilab.models.spec.rules import InhibitoryRule, PairRule, Rule, ShortTermRule
+from eilab.models.spec.rules import (
+    ChanceRule,
+    InhibitoryRule,
+    PairRule,
+    QuantalRule,
+    ReleaseSiteRule,
+    Rule,
+    ShortTermRule,
+)
 
 MODELS: dict[type[Rule], str] = {
     ShortTermRule: "tsodyks_synapse",
     PairRule: "stdp_synapse",
     InhibitoryRule: "vogels_sprekeler_synapse",
+    ChanceRule: "bernoulli_synapse",
+    ReleaseSiteRule: "quantal_stp_synapse",
+    QuantalRule: "quantal_stp_synapse",
 }
+_NEST_NAMES = {"tau_facil": "tau_fac", "p": "p_transmit"}
 _TINY = 1e-200
 """Stands for 0 where NEST divides by a value, or asks for its sign."""
 _NEARLY_EQUAL = 1e-8
@@ -70,7 +83,7 @@ class PlasticProjection:
 
     def __init__(self, pre: Any, post: Any, links: Connections) -> None:
         assert links.rule is not None
-        self._rule, self._excitatory = links.rule, links.excitatory
+        self._rule, self._excitatory, self._post = links.rule, links.excitatory, post
         self._floor = getattr(self._rule, "w_min", 0.0)
         self._is_learning = True
         require_inside(links, pre, post)
@@ -96,6 +109,8 @@ class PlasticProjection:
         values = values | {"delay": links.delays}
         # NEST checks that a model's default weight has the sign of its default Wmax.
         defaults = {n: float(np.ravel(x)[0]) for n, x in values.items() if len(links)}
+        if isinstance(self._rule, QuantalRule):
+            defaults |= dict.fromkeys("na", int(self._rule.n))
         model = own_model(kind, defaults, port.receptor)
         varied = {name: each for name, each in values.items() if np.ndim(each)}
         connect_arrays(links, *self._firsts, model, varied)
@@ -114,6 +129,10 @@ class PlasticProjection:
                 "tau_fac": rule.tau_facil,
                 "tau_psc": times,
             }
+        if isinstance(rule, ChanceRule):
+            return {"p_transmit": rule.p}
+        if isinstance(rule, ReleaseSiteRule):
+            return {"U": rule.U, "u": rule.U, "tau_rec": rule.tau_rec, "tau_fac": rule.tau_facil}
         assert isinstance(rule, PairRule | InhibitoryRule)
         bound = {"Wmax": port.weights(rule.w_max - rule.w_min, targets)}
         if isinstance(rule, InhibitoryRule):
@@ -147,7 +166,11 @@ class PlasticProjection:
         found = Handles(model, port.receptor)
         sources, targets = found.senders - self._firsts[0], found.receivers - self._firsts[1]
         weights = self._from_nest(port, found.found_weights, targets)
-        return Connections(sources, targets, weights, found.delays, self._excitatory, self._rule)
+        rule = self._rule
+        if varied := [name for name, each in vars(rule).items() if np.ndim(each)]:
+            columns = found.get(*(_NEST_NAMES.get(name, name) for name in varied))
+            rule = replace(rule, **dict(zip(varied, columns, strict=True)))
+        return Connections(sources, targets, weights, found.delays, self._excitatory, rule)
 
     def probe(self, rows: IntArray) -> Callable[[], FloatArray]:
         port, model = self._models[0]
@@ -159,10 +182,15 @@ class PlasticProjection:
         for port, model in self._models:
             found = Handles(model, port.receptor)
             values = {"weight": self._to_nest(port, new.weights, new.targets)}
+            if not self._rule.learns:
+                values["delay"] = new.delays
+                if new.rule and not nest.biological_time:
+                    self._rule = new.rule
+                    values |= self._constants(port, new.targets, self._post)
             if isinstance(self._rule, ShortTermRule):
                 # NEST refuses any change once rounding has left x + y above 1.
                 recovered, active = found.get("x", "y")
-                values |= {"delay": new.delays, "x": np.minimum(recovered, 1 - active)}
+                values["x"] = np.minimum(recovered, 1 - active)
             found.set(values)
 
     def set_learning(self, on: bool) -> None:

@@ -37,6 +37,7 @@ class NeuronBackend(PlainBackend):
     """Cells and synapses made by plain PyNN calls, and advanced by NEURON one step at a time."""
 
     name = "neuron"
+    rebuilds_to_reset = True
     packages = ("neuron",)
     cell_kinds = BUILT_IN_CELLS["neuron"]
     memory = MemoryUse(3e8, 12_000, 900, 900, 0)

@@ -9,7 +9,7 @@ from pyNN.parameters import LazyArray
 
 from eilab.backends.sim.drawing import ids_of
 from eilab.backends.sim.standardmodels import refusal
-from eilab.backends.sim.whole_arrays import whole_arrays
+from eilab.backends.sim.whole_arrays import Drawn, whole_arrays
 from eilab.models.core.arrays import BoolArray, IntArray, Values
 
 
@@ -44,13 +44,16 @@ class FromArraysConnector(connectors.Connector):
             self.table = joined([])
 
 
-def synapses_from(connector: Any, projection: Any) -> Connection:
-    """The table of synapses that a connector makes. PyNN's give all MPI ranks the same one."""
+def synapses_from(connector: Any, projection: Any) -> tuple[Connection, dict[str, Any]]:
+    """The table of synapses that a connector makes, and the other parameters that it evaluated.
+
+    PyNN's connectors give all MPI ranks the same ones.
+    """
     state = projection._simulator
     if isinstance(connector, FromArraysConnector):
-        return connector.table
+        return connector.table, {}
     _refuse_the_unsupported(connector, state)
-    projection.tables = []
+    projection.pieces = []
     rank, state.mpi_rank = state.mpi_rank, 0  # PyNN is to act as on a single process
     try:
         if not all(projection.shape):
@@ -58,18 +61,30 @@ def synapses_from(connector: Any, projection: Any) -> Connection:
         elif isinstance(connector, connectors.ArrayConnector):
             connector._standard_connect(projection, lambda _=None: _columns(connector, projection))
         elif drawn := whole_arrays(connector, projection):
-            sources, targets, values = drawn
-            projection.tables.append(
-                Connection(sources, targets, values["weight"], values["delay"])
-            )
+            projection.pieces.append(drawn)
         else:
             connector.connect(projection)
     finally:
         state.mpi_rank = rank
-    table = state.ranks.from_root(None if rank else joined(projection.tables))
-    del projection.tables
+    table, others = state.ranks.from_root(None if rank else _assembled(projection.pieces))
+    del projection.pieces
     _check_connector_was_obeyed(connector, projection, table)
-    return table
+    return table, others
+
+
+def _assembled(pieces: list[Drawn]) -> tuple[Connection, dict[str, Any]]:
+    table = joined([Connection(i, j, v.pop("weight"), v.pop("delay")) for i, j, v in pieces])
+    if len(pieces) < 2:
+        return table, pieces[0][2] if pieces else {}
+    others = {}
+    for name in pieces[0][2]:
+        columns = [np.ravel(values[name]) for _, _, values in pieces]
+        if len(distinct := np.unique(np.concatenate(columns))) == 1:
+            others[name] = distinct[0]
+        else:
+            sized = zip(columns, (len(sources) for sources, _, _ in pieces), strict=True)
+            others[name] = np.concatenate([np.broadcast_to(*each) for each in sized])
+    return table, others
 
 
 def _columns(connector: Any, projection: Any) -> Iterator[BoolArray]:

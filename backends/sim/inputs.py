@@ -17,6 +17,7 @@ from eilab.models.inputs.trains import GivenTrains, PoissonTrains, Trains
 from eilab.models.results.timeline import SynapseChange
 from eilab.models.spec.checks import require_signs, require_valid_input
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.rules import rule_at
 
 
 class Applied:
@@ -60,8 +61,11 @@ def add_input(state: State, given: Input) -> None:
     if isinstance(source, SharedSpikes):
         given = replace(given, start=state.step) if given.start < state.step else given
         _connect_senders(state, given, source, population)
+        segment = state.segment_counter
 
         def apply() -> None:
+            if state.backend.rebuilds_to_reset and state.segment_counter > segment:
+                _connect_senders(state, given, source, population)
             state.timeline.append(given)
             if rule := source.links.rule:
                 ends = f"sources of {given.target}", given.target
@@ -116,7 +120,10 @@ def local_links(links: Connections, post: Any) -> Connections:
         return links
     weights, delays = rows(links.weights, own), rows(links.delays, own)
     sources, targets = links.sources[own], links.targets[own]
-    return replace(links, sources=sources, targets=targets, weights=weights, delays=delays)
+    rule = rule_at(links.rule, own)
+    return replace(
+        links, sources=sources, targets=targets, weights=weights, delays=delays, rule=rule
+    )
 
 
 def _cut(trains: Trains, given: Input) -> Trains:

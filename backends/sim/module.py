@@ -142,8 +142,7 @@ class Sim:
         state = State(self.backend, timestep, min_delay, max_delay, threads, rng_seed)
         state.follow_settings(unknown)
         self.release()
-        longest = state.delay_limit or state.min_delay
-        self.backend.setup(state.dt, longest, int(rng_seed), int(threads))
+        state.start_backend(state.seed)
         self._state, state.is_open = state, True
         return self.rank()
 

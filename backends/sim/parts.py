@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from eilab.backends.connector import by_source
 from eilab.backends.sim.assemblies import by_population
 from eilab.backends.sim.connectors import Connection, joined
 from eilab.backends.sim.inputs import Applied, local_links
@@ -16,7 +17,7 @@ from eilab.models.core.arrays import IntArray
 from eilab.models.inputs.sources import Input, SharedSpikes
 from eilab.models.results.timeline import SynapseChange
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.rules import Rule, is_varied, rule_at, summarised
 
 
 class Part:
@@ -24,8 +25,13 @@ class Part:
 
     def __init__(self, state: State, pre: Any, post: Any, links: Connections) -> None:
         self._state, self.pre, self.post = state, pre, post
+        self.rule, self._is_varied = summarised(links.rule), is_varied(links.rule)
+        """The rule, with the mean of any parameter that differs between the synapses."""
         links = local_links(links, post)
-        self.rule = links.rule
+        self._is_learning = True
+        is_lost = state.backend.rebuilds_to_reset and self.rule and self.rule.learns
+        self._given = by_source(links).weights if is_lost else None
+        """The weights to which a reset goes back, if the backend does not keep them."""
         self.handle, self._scaler = connect(state, pre.handle, post, links)
         self.count = len(links)
         self._applied: Applied | None = None
@@ -74,15 +80,41 @@ class Part:
     def read(self) -> Connections:
         """This rank's synapses with their present weights, by source and then by target."""
         self._state.settle()
-        return replace(self._state.backend.read_synapses(self.handle), rule=self.rule)
+        links = self._state.backend.read_synapses(self.handle)
+        return links if self._is_varied and len(links) else replace(links, rule=self.rule)
+
+    def as_given(self) -> Connections:
+        """This rank's synapses as they were before any learning."""
+        return self.read() if self._given is None else replace(self.read(), weights=self._given)
+
+    def reconnect(self, links: Connections) -> None:
+        """Make the synapses on a backend that was set up again."""
+        self.handle, self._scaler = connect(self._state, self.pre.handle, self.post, links)
+        if not self._is_learning:
+            self._switch_learning(False)
 
     def set_learning(self, on: bool) -> None:
         state, ends = self._state, (self.pre.label, self.post.label)
+        self._switch_learning(on)
+        state.timeline.append(SynapseChange(state.step, *ends, "learning", float(on)))
+
+    def _switch_learning(self, on: bool) -> None:
         if self._scaler:
             self._scaler.is_on = on
         else:
-            state.backend.set_learning(self.handle, on)
-        state.timeline.append(SynapseChange(state.step, *ends, "learning", float(on)))
+            self._state.backend.set_learning(self.handle, on)
+        self._is_learning = on
+
+    def change_rule(self, rule: Rule, chosen: IntArray, names: list[str]) -> None:
+        """Take new parameters, at time 0. Of an array, this part has the `chosen` rows."""
+        state, links = self._state, replace(self.read(), rule=rule_at(rule, chosen))
+        state.backend.change_synapses(self.handle, links)
+        self.rule, self._is_varied = summarised(rule), is_varied(rule)
+        self._note(links)
+        if self.pre.is_spike_source:
+            self.renew_input()
+        ends = self.pre.label, self.post.label
+        state.timeline.extend(SynapseChange(state.step, *ends, n, rule=self.rule) for n in names)
 
     def change(self, links: Connections, attributes: list[str]) -> None:
         state, pre, post = self._state, self.pre, self.post
@@ -91,6 +123,8 @@ class Part:
         )
         if self._scaler and "weight" in attributes:
             self._scaler.start_from(links.weights)
+        if self._given is not None and "weight" in attributes:
+            self._given = np.array(np.broadcast_to(links.weights, len(links)))
         self._note(links)
         if pre.is_spike_source:
             return self.renew_input()
@@ -124,7 +158,8 @@ def divided(
         all_targets, weights, delays = (rows(column, from_it) for column in table[1:])
         for target, to_it, targets in _split(all_targets, post, state):
             values = rows(weights, to_it), rows(delays, to_it)
-            yield source, target, Connections(sources[to_it], targets, *values, excitatory, rule)
+            own = rule_at(rule_at(rule, from_it), to_it)
+            yield source, target, Connections(sources[to_it], targets, *values, excitatory, own)
 
 
 def places_in(side: Any, state: State) -> dict[Any, IntArray]:

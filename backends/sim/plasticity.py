@@ -10,12 +10,13 @@ import numpy as np
 from eilab.backends.sim.scaling import Scaler
 from eilab.backends.sim.standardmodels import Unavailable
 from eilab.backends.sim.state import State
+from eilab.backends.sim.synapse_types import varied_refusal
 from eilab.models.core.arrays import Values
 from eilab.models.core.errors import InputError
 from eilab.models.core.settings import SettingError
 from eilab.models.spec import rule_checks
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import InhibitoryRule, PairRule, Rule, ScalingRule
+from eilab.models.spec.rules import InhibitoryRule, PairRule, Rule, ScalingRule, summarised
 
 
 @contextmanager
@@ -29,10 +30,19 @@ def _as_input_error(rule: Rule) -> Iterator[None]:
         raise InputError(f"{rule.name}: {text}") from None
 
 
+def _may_vary(state: State, rule: Rule, name: str) -> bool:
+    return state.backend.varies_rules and not rule.learns and name != "n"
+
+
 def require_rule(state: State, rule: Rule, pre: Any, post: Any, excitatory: bool) -> None:
     """Refuse a rule that cannot join these populations. `pre` may be None for spike sources."""
+    for name in (name for name, values in vars(rule).items() if np.ndim(values)):
+        if not _may_vary(state, rule, name):
+            raise varied_refusal(name)
     with _as_input_error(rule):
-        rule_checks.check_rule_values(rule, state.dt)
+        for extreme in (np.min, np.max):
+            rule_checks.check_rule_values(summarised(rule, extreme), state.dt)
+        rule = summarised(rule)
         source = None if pre is None else pre.celltype
         rule_checks.check_rule_fits(rule, source, post.celltype, excitatory)
     state.backend.check_rule(rule, post.kind, excitatory)
@@ -52,7 +62,7 @@ def within_bounds(rule: Rule, weights: Values) -> Values:
     return mended if np.ndim(weights) else float(mended)
 
 
-def require_settable(rule: Rule | None, name: str, value: Any) -> None:
+def require_settable(state: State, rule: Rule | None, name: str, value: Any) -> None:
     """Refuse what `projection.set` cannot change in synapses that follow this rule."""
     settable = ("weight",) if isinstance(rule, PairRule | InhibitoryRule) else ("weight", "delay")
     if name == "learning":
@@ -61,10 +71,11 @@ def require_settable(rule: Rule | None, name: str, value: Any) -> None:
             raise InputError(f"learning cannot be switched on or off: a {kind} does not learn")
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"learning must be True or False, not {value!r}")
-    elif rule and name not in settable:
+    elif rule and name not in settable and (state.step or not _may_vary(state, rule, name)):
+        when = " in mid-run" * _may_vary(state, rule, name)
         raise Unavailable(
-            f"Setting {name} of {rule.name} synapses is not available. Give it to the synapse "
-            "type when you make the Projection."
+            f"Setting {name} of {rule.name} synapses{when} is not available. Give it to the "
+            "synapse type when you make the Projection."
         )
 
 

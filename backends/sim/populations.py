@@ -1,6 +1,7 @@
 """PyNN's Population and PopulationView."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -125,7 +126,7 @@ class Population(_Viewable, common.Population):
         if self._sim.demands_sorted_spikes:
             _require_sorted(self._parameters.get("spike_times", ()))
         if self.kind in RENEWAL_SOURCES:
-            self._renewal = RenewalTrains(self.size, state.grid, (state.seed, state.next_id))
+            self._renewal = RenewalTrains(self.size, state.grid, state.seed, state.next_id)
             self._renewal.set_parameters(self._parameters, state.step)
             self._trains = self._renewal.coming(state.step)
         # PyNN's constructor needs only the first and the last.
@@ -136,17 +137,17 @@ class Population(_Viewable, common.Population):
         require_valid_parameters(new, state.dt)
         if self.kind in RENEWAL_SOURCES:
             require_valid_intervals(new, state.dt)
-        if not state.backend.fires_at_once and self._firing_now(new) - self._firing_now(old):
+        firing = partial(self._firing_at, state.step)
+        if not state.backend.fires_at_once and firing(new) - firing(old):
             raise InputError(
                 f"the {state.backend.name} backend cannot emit a spike at the present time, "
                 f"{state.t:g} ms. Make spike_times a step later, or use the native backend."
             )
 
-    def _firing_now(self, parameters: Mapping[str, Any]) -> set[int]:
-        """The spike sources that have a spike stamped with the present step."""
-        grid, now = self._simulator.grid, self._simulator.step
-        trains = enumerate(parameters.get("spike_times", ()))
-        return {cell for cell, times in trains if now in grid.covering_steps(times.value)}
+    def _firing_at(self, step: int, parameters: Mapping[str, Any]) -> set[int]:
+        """The spike sources that have a spike stamped with this step."""
+        grid, trains = self._simulator.grid, enumerate(parameters.get("spike_times", ()))
+        return {cell for cell, times in trains if step in grid.covering_steps(times.value)}
 
     def initialize(self, **initial_values: Any) -> None:
         if self._is_built:
@@ -282,12 +283,25 @@ class Population(_Viewable, common.Population):
             lifted = np.maximum(voltages[above], rows(p["v_fire"] + margin, above))
             state.backend.set_state(self.handle, "v", above, lifted)
 
-    def restore_initial_values(self) -> None:
+    def require_restartable(self) -> None:
+        if not self._simulator.backend.fires_at_once and self._firing_at(0, self._parameters):
+            raise refusal(f"A spike of {self.label} at 0 ms after reset()", self._simulator.backend)
+        self._parameters = dict(self.parameters)
+
+    def rebuild(self) -> None:
+        """Make the cells anew on the backend, with their present parameters, at time 0."""
+        self._restart()
+        self._build({name: x.evaluate(simplify=True) for name, x in self.initial_values.items()})
+
+    def _restart(self) -> None:
         self._set_voltages = None
         if self._renewal:
             self._renewal.restart()
             self._renewal.set_parameters(self._parameters, 0)
             self._trains = self._renewal.coming(0)
+
+    def restore_initial_values(self) -> None:
+        self._restart()
         for variable, lazy in self.initial_values.items():
             values = lazy.evaluate(simplify=True)
             self._simulator.backend.set_state(self.handle, variable, self.indices, values)

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 from weakref import proxy
 
 import numpy as np
 from pyNN import common, errors
-from pyNN.parameters import ParameterSpace
+from pyNN.parameters import LazyArray, ParameterSpace
 from pyNN.space import Space
 from pyNN.standardmodels import check_weights
 
@@ -31,7 +31,7 @@ from eilab.backends.sim.whole_arrays import at_synapses
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.spec.checks import require
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.rules import Rule, summarised
 
 _LONGEST_DELAY_STEPS = 2**31 - 1
 
@@ -67,27 +67,28 @@ class Projection(common.Projection):
         self._signed = all(
             getattr(each.celltype, "signed", False) for each, _, _ in by_population(post, state)
         )
-        table = synapses_from(connector, self)
-        self._adopt_rule(connector)
+        table, others = synapses_from(connector, self)
+        rule = self._adopt_rule(synapse_types.rule_parameters(synapse_type, others, table))
         table = self._checked(table)
         if isinstance(connector, FromArraysConnector):  # do not keep its arrays alive
             self._connector = FromArraysConnector(*joined([]))
-        pairs = divided(table, pre, post, self.receptor_type == "excitatory", state, self.rule)
+        pairs = divided(table, pre, post, self.receptor_type == "excitatory", state, rule)
         self.parts = [Part(state, *pair) for pair in pairs]
         state.projections.append(self)
         for part in self.parts:
             if part.pre.is_spike_source:
                 state.repeat_after_reset(part.replay)
 
-    def _adopt_rule(self, connector: Any) -> None:
+    def _adopt_rule(self, parameters: dict[str, Values]) -> Any:
+        """Check and give the rule with these parameters. The backend will keep those that vary."""
         state, excitatory = self._simulator, self.receptor_type == "excitatory"
-        self._rule_parameters = synapse_types.rule_parameters(self.synapse_type, connector)
-        self.rule = synapse_types.rule_of(self.synapse_type, self._rule_parameters)
-        if self.rule is None:
-            return
-        for source, _, _ in by_population(self.pre, state):
+        rule = synapse_types.rule_of(self.synapse_type, parameters)
+        for source, _, _ in by_population(self.pre, state) if rule else ():
             for target, _, _ in by_population(self.post, state):
-                require_rule(state, self.rule, source, target, excitatory)
+                require_rule(state, cast(Rule, rule), source, target, excitatory)
+        self._rule_parameters = {n: None if np.ndim(x) else x for n, x in parameters.items()}
+        self.rule = summarised(rule)
+        return rule
 
     def _guess_receptor_type(self) -> None:
         if self.pre.size and self.post.size:
@@ -116,16 +117,13 @@ class Projection(common.Projection):
     ) -> None:
         sources = np.asarray(presynaptic_indices, np.int64).ravel()
         targets = np.full(len(sources), postsynaptic_index)
-        self.tables.append(Connection(sources, targets, attributes["weight"], attributes["delay"]))
+        self.pieces.append((sources, targets, attributes))
 
     def _checked(self, table: Connection) -> Connection:
         """The synapses with their delays on the grid. Raises an error if any is impossible."""
         sources, targets = table[:2]
         for name, column in zip(table._fields, table, strict=True):
-            if np.ndim(column) and np.shape(column) != (len(sources),):
-                raise errors.ConnectionError(
-                    f"there are {len(sources)} synapses, and {np.size(column)} values of {name}"
-                )
+            _require_one_each(name, column, len(sources))
         if not len(sources):
             return joined([])
         check_range(sources, self.pre, "source")
@@ -181,9 +179,6 @@ class Projection(common.Projection):
         table = Connection(*(np.broadcast_to(column, order.shape)[order] for column in table))
         return table, own_rows[first : first + len(self)], own
 
-    def _table(self) -> Connection:
-        return self._read()[0]
-
     def __len__(self) -> int:
         return sum(part.count for part in self.parts)
 
@@ -193,7 +188,7 @@ class Projection(common.Projection):
 
     def _all_columns(self) -> dict[str, Any]:
         names = [*Connection._fields, *self._rule_parameters]
-        return dict(zip(names, self._columns(self._table(), names), strict=True))
+        return dict(zip(names, self._columns(names), strict=True))
 
     def __iter__(self) -> Iterator[Synapse]:
         return iter(self[:])
@@ -212,27 +207,38 @@ class Projection(common.Projection):
         """One synapse's value as it would be stored. Raises an error if it cannot be set."""
         by_population(self.post, self._simulator)
         self._require_attribute(name)
-        require_settable(self.rule, name, value)
+        require_settable(self._simulator, self.rule, name, value)
+        if name in self._rule_parameters:
+            raise refusal(f"Assigning {name} to a single synapse", self._simulator.backend)
         return (self._valid_weights if name == "weight" else self._on_grid)(float(value))
 
     def _get_attributes_as_list(self, names: list[str]) -> list[tuple[Any, ...]]:
-        return list(zip(*(x.tolist() for x in self._columns(self._table(), names)), strict=True))
+        return list(zip(*(x.tolist() for x in self._columns(names)), strict=True))
 
-    def _columns(self, table: Connection, names: list[str]) -> list[Any]:
+    def _columns(self, names: list[str]) -> list[Any]:
         """Each synapse's value of some attributes, which may be parameters of the rule."""
-        shared = self._rule_parameters
-        return [
-            np.full(len(table[0]), shared[n]) if n in shared else getattr(table, n) for n in names
-        ]
+        table, own_rows, own = self._read()
+
+        def column(name: str) -> Any:
+            if name not in self._rule_parameters:
+                return getattr(table, name)
+            values = np.full(len(table[0]), self._rule_parameters[name], float)
+            if self._rule_parameters[name] is None:
+                held = np.concatenate([np.full(len(c), getattr(c.rule, name)) for c in own])
+                for chosen, share in self._simulator.ranks.collect((own_rows, held)):
+                    values[chosen] = share
+            return values
+
+        return list(map(column, names))
 
     def _get_attributes_as_arrays(
         self, names: list[str], multiple_synapses: str = "sum"
     ) -> list[Any]:
-        table = self._table()
-        places = table.presynaptic_index * self.post.size + table.postsynaptic_index
+        sources, targets, *columns = self._columns([*Connection._fields[:2], *names])
+        places = sources * self.post.size + targets
         pairs, firsts, counts = np.unique(places, return_index=True, return_counts=True)
         arrays = []
-        for values in self._columns(table, names):
+        for values in columns:
             array = np.full(self.shape, np.nan)
             if multiple_synapses in ("first", "last"):
                 array.flat[pairs] = values[firsts + (multiple_synapses == "last") * (counts - 1)]
@@ -250,7 +256,7 @@ class Projection(common.Projection):
         for name, value in attributes.items():
             if name != "learning":
                 self._require_attribute(name)
-            require_settable(self.rule, name, value)
+            require_settable(self._simulator, self.rule, name, value)
         learning = attributes.pop("learning", None)
         if attributes:
             self._simulator.settle()
@@ -262,7 +268,8 @@ class Projection(common.Projection):
                 part.set_learning(bool(learning))
 
     def _set_values(self, attributes: dict[str, Any]) -> None:
-        if all(isinstance(value, Real) for value in attributes.values()):
+        of_rule = [name for name in attributes if name in self._rule_parameters]
+        if not of_rule and all(isinstance(value, Real) for value in attributes.values()):
             return self._set_all_alike(attributes)
         table, own_rows, own = self._read()
         changes: dict[str, Values] = {}
@@ -274,11 +281,27 @@ class Projection(common.Projection):
                 changes[name] = at_synapses(
                     self._handle_distance_expressions(space)[name], *table[:2]
                 )
+        new = {name: changes.pop(name) for name in of_rule}
         table = self._checked(table._replace(**changes))
         by_part = np.split(own_rows, np.cumsum([len(links) for links in own])[:-1])
+        rule = self._changed_rule(new, len(table[0])) if new else None
         for part, links, chosen in zip(self.parts, own, by_part, strict=True):
             weights, delays = (shared_or_each(rows(column, chosen)) for column in table[2:])
-            part.change(replace(links, weights=weights, delays=delays), list(changes))
+            if changes:
+                part.change(replace(links, weights=weights, delays=delays), list(changes))
+            if rule:
+                part.change_rule(rule, chosen, of_rule)
+
+    def _changed_rule(self, new: dict[str, Values], count: int) -> Any:
+        for name, values in new.items():
+            _require_one_each(name, values, count)
+        names = list(self._rule_parameters)
+        parameters = dict(zip(names, self._columns(names), strict=True)) | new
+        return (
+            self._adopt_rule({n: shared_or_each(x) for n, x in parameters.items()})
+            if count
+            else None
+        )
 
     def _set_all_alike(self, attributes: dict[str, float]) -> None:
         """Give all synapses one weight or delay, without sorting or gathering them."""
@@ -292,8 +315,25 @@ class Projection(common.Projection):
             part.change(replace(part.read(), **values), list(attributes))  # type: ignore[arg-type]
 
     def initialize(self, **initial_values: Any) -> None:
-        for name in initial_values:
-            if name in self.synapse_type.default_initial_values:
+        """Accept the state at rest, in which all synapses start, and refuse any other."""
+        shared = self._rule_parameters
+        at_rest = {"a": shared["n"], "u": shared["U"]} if "n" in shared else {}
+        for name, value in initial_values.items():
+            if name in at_rest and not self._simulator.step and _is_number(value, at_rest[name]):
+                continue
+            if name in {*at_rest, *self.synapse_type.default_initial_values}:
                 raise refusal(f"Initializing {name} of synapses", self._simulator.backend)
             kind = type(self.synapse_type).__name__
             raise errors.NonExistentParameterError(name, f"the state of {kind}", [])
+
+
+def _require_one_each(name: str, values: Any, count: int) -> None:
+    if np.ndim(values) and np.shape(values) != (count,):
+        raise errors.ConnectionError(
+            f"there are {count} synapses, and {np.size(values)} values of {name}"
+        )
+
+
+def _is_number(value: Any, number: Any) -> bool:
+    lazy = LazyArray(value)
+    return bool(lazy.is_homogeneous and not lazy.operations and lazy.base_value == number)

@@ -12,6 +12,7 @@ from scipy.special import gammaincc, gammainccinv
 
 from eilab.backends.sim.grid import Grid
 from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.seeds import derive_generator
 from eilab.models.inputs.trains import GivenTrains
 from eilab.models.spec.checks import require
 
@@ -41,8 +42,8 @@ class RenewalTrains:
     window by window, so that they do not depend on how a run is cut.
     """
 
-    def __init__(self, size: int, grid: Grid, seed: tuple[int, ...]) -> None:
-        self._size, self._grid, self._seed = size, grid, seed
+    def __init__(self, size: int, grid: Grid, seed: int, first_id: int) -> None:
+        self._size, self._grid, self._seed, self._first_id = size, grid, seed, first_id
         self._changes = 0
         self.restart()
 
@@ -68,7 +69,7 @@ class RenewalTrains:
         self._forget_until(now)
         self._cells, self._times, self.drawn_until = self._cells[:0], self._times[:0], now
         self._changes += 1
-        self._generator = np.random.default_rng([*self._seed, self._changes])
+        self._generator = derive_generator(self._seed, "renewal", self._first_id, self._changes)
         live = np.isfinite(self._scale)
         self._earlier[~live] = np.nan
         self._next = np.full(self._size, np.inf)

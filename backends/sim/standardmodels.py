@@ -32,12 +32,18 @@ def unchanged(model: Any) -> Any:
     return build_translations(*((name, name) for name in model.default_parameters))
 
 
+def real_defaults(model: Any) -> dict[str, Any]:
+    """A model's defaults with no integer, since PyNN would cut off the fraction of its values."""
+    return {n: float(x) if type(x) is int else x for n, x in model.default_parameters.items()}
+
+
 @cache
 def cell_type(kind: str) -> Any:
     """The class for one of eilab's or PyNN's cell types, which all backends share."""
     model = getattr(cell_types, kind, None) or getattr(cells, kind)
     assert issubclass(model, StandardCellType)
     attributes = {"__doc__": model.__doc__, "translations": unchanged(model), "kind": kind}
+    attributes["default_parameters"] = real_defaults(model)
     if "v" in model.default_initial_values:
         attributes["recordable"] = list(
             dict.fromkeys([*model.recordable, *model.default_initial_values])

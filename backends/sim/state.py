@@ -10,6 +10,7 @@ from pyNN import common
 from eilab.backends.interrupts import interrupt_deferred
 from eilab.backends.mpi import Ranks, join_ranks
 from eilab.backends.sim.grid import Grid
+from eilab.backends.sim.rebuilding import plan_rebuilding
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.results.timeline import Timeline
 
@@ -46,7 +47,7 @@ class State(common.control.BaseState):
                 raise InputError(f"{name} must be an integer of at least {least}, not {value!r}")
         backend.require_timestep(timestep)
         self.backend, self.name = backend, f"eilab.backends.{backend.name}"
-        self.dt, self.seed = float(timestep), int(seed)
+        self.dt, self.seed, self._threads = float(timestep), int(seed), int(threads)
         self.grid = Grid(self.dt)
         self.min_delay = self.dt if min_delay == "auto" else float(min_delay)
         self._finds_least_delay = min_delay == "auto"
@@ -64,6 +65,9 @@ class State(common.control.BaseState):
         self.segment_counter = self.next_id = self._last_step = 0
         self.is_open = False
         self.release()
+
+    def start_backend(self, seed: int) -> None:
+        self.backend.setup(self.dt, self.delay_limit or self.min_delay, seed, self._threads)
 
     def release(self) -> None:
         """Let go of every object that refers back to this one, so that none awaits a collection."""
@@ -186,15 +190,21 @@ class State(common.control.BaseState):
             raise InputError("sim.reset() cannot repeat the inputs of a supervised simulation")
         self.settle()
         segments = [each.recorder.finished_segment(annotations) for each in self.populations]
-        self.backend.reset()
+        rebuild = plan_rebuilding(self) if self.backend.rebuilds_to_reset else None
+        if not rebuild:
+            self.backend.reset()
         self.running = False
         self.segment_counter += 1
         self.timeline.clear()
         for population, segment in zip(self.populations, segments, strict=True):
             population.recorder.begin_segment(segment)
-            population.restore_initial_values()
-        for scaler in self.scalers:
-            scaler.restart()
+        if rebuild:
+            rebuild()
+        else:
+            for population in self.populations:
+                population.restore_initial_values()
+            for scaler in self.scalers:
+                scaler.restart()
         for replay in self._replays:
             replay()
 

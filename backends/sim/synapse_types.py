@@ -1,15 +1,23 @@
 """PyNN's plastic synapse types, and the `Rule` that each of them describes."""
 
-import math
 from dataclasses import asdict, fields
 from typing import Any, ClassVar
 
 import numpy as np
 from pyNN.standardmodels import StandardSynapseType, build_translations, synapses
 
-from eilab.backends.sim.standardmodels import StaticSynapse, Unavailable, unchanged
+from eilab.backends.sim.standardmodels import StaticSynapse, Unavailable, real_defaults, unchanged
+from eilab.backends.sim.values import shared_or_each
+from eilab.models.core.arrays import Values
 from eilab.models.core.errors import InputError
-from eilab.models.spec.rules import InhibitoryRule, PairRule, Rule, ScalingRule, ShortTermRule
+from eilab.models.spec.rules import (
+    RELEASE_RULES,
+    InhibitoryRule,
+    PairRule,
+    Rule,
+    ScalingRule,
+    ShortTermRule,
+)
 
 _OF_EACH_SYNAPSE = ("weight", "delay")
 
@@ -87,7 +95,20 @@ class STDPMechanism(_OnSim, synapses.STDPMechanism):
         self.translations = build_translations(*((n, n) for n in self.get_parameter_names()))
 
 
-ALL = (StaticSynapse, TsodyksMarkramSynapse, STDPMechanism, HomeostaticScaling)
+def _stochastic(rule: type[Rule]) -> type:
+    model = getattr(synapses, rule.name)
+    attributes = {"__doc__": rule.__doc__, "default_parameters": real_defaults(model)}
+    return type(rule.name, (_OnSim, _component(model)), attributes)
+
+
+_RELEASES = {_stochastic(rule): rule for rule in RELEASE_RULES}
+ALL: tuple[Any, ...] = (
+    StaticSynapse,
+    TsodyksMarkramSynapse,
+    STDPMechanism,
+    HomeostaticScaling,
+    *_RELEASES,
+)
 
 
 def _require_components(timing: Any, weights: Any, voltage: Any) -> None:
@@ -115,31 +136,35 @@ def _require_dendritic(fraction: float) -> None:
         )
 
 
-def rule_parameters(synapse: Any, connector: Any) -> dict[str, float]:
-    """A synapse type's parameters besides weight and delay, which a connection list may give."""
-    given = {n: lazy for n, lazy in synapse.parameter_space.items() if n not in _OF_EACH_SYNAPSE}
-    columns = list(getattr(connector, "column_names", ()))
+def rule_parameters(synapse: Any, drawn: dict[str, Any], table: Any) -> dict[str, Values]:
+    """A synapse type's parameters besides weight and delay. A connector may have evaluated them."""
     parameters = {}
-    for name, lazy in given.items():
-        if name in columns and len(connector.conn_list):
-            values = connector.conn_list[:, 2 + columns.index(name)]
+    for name, lazy in synapse.parameter_space.items():
+        if name in _OF_EACH_SYNAPSE:
+            continue
+        if name in drawn and np.size(drawn[name]):
+            parameters[name] = shared_or_each(np.asarray(drawn[name], float))
         elif lazy.is_homogeneous:
             lazy = lazy + 0  # a copy, which can be given a shape
             lazy.shape = lazy.shape or (1,)
-            values = lazy.evaluate(simplify=True)
+            parameters[name] = float(lazy.evaluate(simplify=True))
+        elif len(table[0]) or name not in synapse.default_parameters:
+            raise varied_refusal(name)
         else:
-            values = lazy.evaluate() if isinstance(lazy.base_value, np.ndarray) else math.nan
-        if np.size(np.unique(values)) > 1 or (values is math.nan and not lazy.is_homogeneous):
-            raise Unavailable(
-                f"A value of {name} that differs between synapses is not available. Make a "
-                "Projection for each value."
-            )
-        parameters[name] = float(np.ravel(values)[0])
-    _require_dendritic(parameters.get("dendritic_delay_fraction", 1))
+            parameters[name] = synapse.default_parameters[name]
+    _require_dendritic(np.min(parameters.get("dendritic_delay_fraction", 1)))
     return parameters
 
 
-def rule_of(synapse: Any, parameters: dict[str, float]) -> Rule | None:
+def varied_refusal(name: str) -> Unavailable:
+    return Unavailable(
+        f"A value of {name} that differs between synapses is not available here. Only U, "
+        "tau_rec, tau_facil and p can differ, on the native and NEST "
+        "backends. Make a Projection for each value."
+    )
+
+
+def rule_of(synapse: Any, parameters: dict[str, Any]) -> Rule | None:
     """The rule of a synapse type that has these `rule_parameters`, or None if it is static."""
     kind: Any
     if isinstance(synapse, STDPMechanism):
@@ -151,8 +176,8 @@ def rule_of(synapse: Any, parameters: dict[str, float]) -> Rule | None:
     elif isinstance(synapse, TsodyksMarkramSynapse | HomeostaticScaling):
         kind = ShortTermRule if isinstance(synapse, TsodyksMarkramSynapse) else ScalingRule
     else:
-        return None
-    return kind(**{field.name: parameters[field.name] for field in fields(kind)})
+        kind = next((_RELEASES[each] for each in _RELEASES if isinstance(synapse, each)), None)
+    return kind and kind(**{field.name: parameters[field.name] for field in fields(kind)})
 
 
 def synapse_type(sim: Any, rule: Rule | None, given: dict[str, Any]) -> Any:

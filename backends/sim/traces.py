@@ -11,7 +11,7 @@ from eilab.models.core.arrays import FloatArray, IntArray
 
 class _Trace:
     def __init__(self, state: State, population: Any) -> None:
-        self._state, self._handle = state, population.handle
+        self._state, self._population = state, population
         self._probe: Any = None
 
     def close(self) -> None:
@@ -27,7 +27,6 @@ class SpikeTrace(_Trace):
     def __init__(self, state: State, population: Any) -> None:
         super().__init__(state, population)
         self._included = np.zeros(population.size, bool)
-        self._population = population
         self.clear(0)
 
     def include(self, indices: IntArray) -> None:
@@ -37,7 +36,7 @@ class SpikeTrace(_Trace):
 
     def collect(self, origin: int) -> None:
         if self._probe is None:
-            self._probe = self._state.backend.probe_spikes(self._handle)
+            self._probe = self._state.backend.probe_spikes(self._population.handle)
             return
         indices, stamps = self._probe()
         if (kept := self._included[indices]).any():
@@ -100,7 +99,9 @@ class StateTrace(_Trace):
         if self._probe is None:
             interval = self._interval * state.dt
             backend = state.backend
-            self._probe = backend.probe_state(self._handle, self._name, self._indices, interval)
+            self._probe = backend.probe_state(
+                self._population.handle, self._name, self._indices, interval
+            )
             self.follows_origin = hasattr(self._probe, "restart")
             self.clear(origin)
         due = len(range(self._next, state.step, self._interval))

@@ -31,7 +31,7 @@ from eilab.models.results.timeline import (
 )
 from eilab.models.results.weights import WeightSample, WeightSnapshot
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import RULES
+from eilab.models.spec.rules import RELEASE_RULES, RULES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +40,7 @@ _CLASSES: dict[str, Any] = {
     kind.__name__: kind
     for union in (Entry, sources.Source, Trains, Waveform, Connections | None)
     for kind in get_args(union)
-} | {kind.__name__: kind for kind in RULES.values()}
+} | {kind.__name__: kind for kind in (*RULES.values(), *RELEASE_RULES)}
 _COLUMNS = ("simulation", "event", "start_ms", "stop_ms", "target", "neurons", "detail")
 
 

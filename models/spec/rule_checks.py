@@ -13,6 +13,7 @@ from eilab.models.spec.rules import InhibitoryRule, Rule, ScalingRule
 
 _POSITIVE = ("tau", "tau_rec", "tau_plus", "tau_minus", "interval", "eta")
 _NOT_NEGATIVE = ("tau_facil", "A_plus", "A_minus", "mu_plus", "mu_minus", "rho")
+_MOST_SITES = 10_000
 _ROUNDING = 1e-6
 """The share by which a weight may pass its bound, as one does that was kept in single precision."""
 
@@ -29,6 +30,12 @@ def check_rule_values(rule: Rule, timestep: float) -> None:
             raise SettingError(name, f"must be at least 0, not {value:g}")
         if name == "U" and not 0 < value <= 1:
             raise SettingError(name, f"must be above 0 and at most 1, not {value:g}")
+        if name == "p" and not 0 <= value <= 1:
+            raise SettingError(name, f"must be from 0 to 1, not {value:g}")
+        if name == "n" and (value % 1 or not 1 <= value <= _MOST_SITES):
+            raise SettingError(
+                name, f"must be a whole number from 1 to {_MOST_SITES}, not {value:g}"
+            )
         if name == "interval" and not math.isclose(value / timestep, round(value / timestep)):
             raise SettingError(
                 name, f"must be a whole number of time steps of {timestep:g} ms, not {value:g} ms"

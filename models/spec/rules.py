@@ -15,11 +15,15 @@
   source in one step count one after the other.
 - While learning is switched off, presynaptic spikes leave the weight alone, and traces go on. The
   postsynaptic spikes that such a spike would have applied are passed over.
+- Between `sim` and a backend, a rule that does not learn may hold arrays, with a value for each
+  synapse. The timeline gets their means.
 """
 
 import math
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
 
 
 @dataclass(frozen=True)
@@ -126,6 +130,69 @@ class ScalingRule(Rule):
     """Infinity stands for no bound, for weights of either sign."""
 
 
+@dataclass(frozen=True)
+class ChanceRule(Rule):
+    """Each synapse transmits each spike with the probability `p`."""
+
+    name = "SimpleStochasticSynapse"
+    learns = False
+
+    p: float = 0.5
+
+
+@dataclass(frozen=True)
+class ReleaseSiteRule(Rule):
+    """One site that releases at random, and then recovers at the rate 1 / tau_rec.
+
+    The probability of release, u, decays with `tau_facil`, and rises at each spike by U (1 - u).
+    """
+
+    name = "StochasticTsodyksMarkramSynapse"
+    learns = False
+
+    U: float = 0.5
+    tau_rec: float = 100.0
+    tau_facil: float = 0.0
+
+
+@dataclass(frozen=True)
+class QuantalRule(ReleaseSiteRule):
+    """`n` independent release sites, each of which transmits the whole weight, as in NEST."""
+
+    name = "MultiQuantalSynapse"
+
+    n: float = 1
+
+
+RELEASE_RULES = (ChanceRule, ReleaseSiteRule, QuantalRule)
+"""The stochastic synapses, which PyNN calls can make, and experiment files cannot."""
+
 RULES: dict[str, type[Rule]] = {
     rule.name: rule for rule in (ShortTermRule, PairRule, InhibitoryRule, ScalingRule)
 }
+
+
+def _arrays(rule: Rule | None) -> dict[str, Any]:
+    return {name: each for name, each in vars(rule).items() if np.ndim(each)} if rule else {}
+
+
+def is_varied(rule: Rule | None) -> bool:
+    """Whether a parameter has a value for each synapse."""
+    return bool(_arrays(rule))
+
+
+def rule_at(rule: Any, chosen: Any) -> Any:
+    """The rule of some of the synapses."""
+    arrays = _arrays(rule)
+    return (
+        replace(rule, **{name: each[chosen] for name, each in arrays.items()}) if arrays else rule
+    )
+
+
+def summarised(rule: Any, summary: Any = np.mean) -> Any:
+    """The rule with one number in place of each array. An empty array gives the default."""
+    arrays = _arrays(rule)
+    numbers = {
+        n: float(summary(x)) if len(x) else getattr(type(rule), n) for n, x in arrays.items()
+    }
+    return replace(rule, **numbers) if arrays else rule

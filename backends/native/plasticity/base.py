@@ -2,9 +2,17 @@
 
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from eilab.backends.native.synapses import Pathway
+from eilab.models.core.arrays import Values
 
 State = TypeVar("State", bound=tuple[Any, ...])
+
+
+def as_floats(values: Any) -> Values:
+    """A rule's parameter as a stage takes it: one number, or one for each synapse."""
+    return np.ascontiguousarray(values, float) if np.ndim(values) else float(values)
 
 
 class PlasticPathway(Pathway, Generic[State]):

@@ -1,7 +1,7 @@
 """Synapses that depress and facilitate by the use of resources (Tsodyks, Uziel and Markram 2000).
 
 The resources of a synapse depend only on the spikes of its source and on tau_psc. So if all
-targets have one tau_psc, all synapses of a source share one state, and cost what static ones do.
+have the same parameters, the synapses of a source share one state, and cost what static ones do.
 """
 
 import math
@@ -13,11 +13,11 @@ import numpy as np
 from eilab.backends.native.cells.base import Cells, list_of_step
 from eilab.backends.native.kernels.machine import at, onward
 from eilab.backends.native.kernels.stages import Call, aligned_zeros, helper
-from eilab.backends.native.plasticity.base import PlasticPathway
+from eilab.backends.native.plasticity.base import PlasticPathway, as_floats
 from eilab.backends.native.synapses import DelayLine, Delivery, slot_before, transmit
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import ShortTermRule
+from eilab.models.spec.rules import ShortTermRule, is_varied
 
 
 class _Sources(NamedTuple):
@@ -31,13 +31,13 @@ class _Release(NamedTuple):
     synapses: Delivery
     sources: _Sources
     dt: float
-    U: float
-    tau_rec: float
-    tau_facil: float
+    U: Values
+    tau_rec: Values
+    tau_facil: Values
     tau_psc: Values
     varies: bool
     resources: FloatArray
-    """The resources of each synapse, if tau_psc varies between the targets."""
+    """The two resources and the use of each synapse, if they differ within a source."""
 
 
 @helper
@@ -61,23 +61,28 @@ def _release(
 
 
 @helper
+def _facilitated(a: _Release, synapse: int, use: float, wait: float) -> float:
+    tau_facil = at(a.tau_facil, synapse)
+    use = use * math.exp(-wait / tau_facil) if tau_facil > 0 else 0.0
+    return use + at(a.U, synapse) * (1.0 - use)
+
+
+@helper
 def _fire(a: _Release, source: int, step: int, slot: int) -> None:
     s, sources = a.synapses, a.sources
     wait = (step - sources.stamps[source]) * a.dt
-    use = sources.use[source] * math.exp(-wait / a.tau_facil) if a.tau_facil > 0 else 0.0
-    use += a.U * (1.0 - use)
-    sources.stamps[source], sources.use[source] = step, use
+    sources.stamps[source] = step
     start, stop = at(s.rows, 2 * source), at(s.rows, 2 * source + 1)
     if a.varies:
         for synapse in range(start, stop):
-            resources, tau_psc = (
-                onward(a.resources, 2 * synapse),
-                at(a.tau_psc, at(s.targets, synapse)),
-            )
-            transmit(s, synapse, _release(resources, use, wait, a.tau_rec, tau_psc), slot)
+            resources = onward(a.resources, 3 * synapse)
+            use = resources[2] = _facilitated(a, synapse, resources[2], wait)
+            tau_rec, tau_psc = at(a.tau_rec, synapse), at(a.tau_psc, at(s.targets, synapse))
+            transmit(s, synapse, _release(resources, use, wait, tau_rec, tau_psc), slot)
     else:
+        use = sources.use[source] = _facilitated(a, 0, sources.use[source], wait)
         resources = onward(sources.resources, 2 * source)
-        released = _release(resources, use, wait, a.tau_rec, at(a.tau_psc, 0))
+        released = _release(resources, use, wait, at(a.tau_rec, 0), at(a.tau_psc, 0))
         for synapse in range(start, stop):
             transmit(s, synapse, released, slot)
 
@@ -109,16 +114,25 @@ class ShortTermPathway(PlasticPathway[_Sources]):
         size = self.pre.size
         stamps = aligned_zeros(size, np.int64)
         self._states = [_Sources(stamps, aligned_zeros(size), aligned_zeros(2 * size))]
-        self._resources = np.zeros(2 * len(self) if np.ndim(self._tau_psc) else 0)
+        self._make_room()
+
+    def _make_room(self) -> None:
+        varies = np.ndim(self._tau_psc) or is_varied(self.rule)
+        self._resources = np.zeros(3 * len(self) if varies else 0)
+
+    def change(self, links: Connections, delays: int | IntArray) -> None:
+        super().change(links, delays)
+        if is_varied(self.rule) and not len(self._resources):  # which happens only at rest
+            self._make_room()
 
     def call(self, part: int, line: DelayLine | None) -> Call:
         arguments = _Release(
             synapses=self.delivery(*self.post.span(part), line),
             sources=self._state_of(part),
             dt=float(self.post.clock.dt),
-            U=float(self.rule.U),
-            tau_rec=float(self.rule.tau_rec),
-            tau_facil=float(self.rule.tau_facil),
+            U=as_floats(self.rule.U),
+            tau_rec=as_floats(self.rule.tau_rec),
+            tau_facil=as_floats(self.rule.tau_facil),
             tau_psc=self._tau_psc,
             varies=bool(len(self._resources)),
             resources=self._resources,

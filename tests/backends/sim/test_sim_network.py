@@ -141,8 +141,6 @@ def test_a_supervisor_gets_every_run_and_keeps_the_network_as_it_is(native):
 def test_what_a_backend_lacks_is_refused_by_name(name):
     sim = load_backend(name).sim
     sim.setup()
-    with pytest.raises(InputError, match=f"{name} backend has no reset"):
-        sim.reset()
     with pytest.raises(InputError, match=f"StochasticBinary is not available on the {name}"):
         sim.StochasticBinary()
     sim.end()

@@ -82,7 +82,7 @@ def _intervals(sources):
 @pytest.mark.parametrize(
     ("kind", "parameters", "law"),
     [
-        ("Gamma", {"alpha": 4, "beta": 200.0}, stats.gamma(4, scale=5)),
+        ("Gamma", {"alpha": 3.5, "beta": 200.0}, stats.gamma(3.5, scale=5)),
         ("PoissonRefractory", {"rate": 50.0, "tau_refrac": 8}, stats.expon(8, 12)),
     ],
 )
