@@ -59,6 +59,7 @@ _TOPICS = {
     "modular": "wirings.md#modular",
     "nested": "wirings.md#nested",
     "pynn": "own-models.md#a-model",
+    "run": "weights.md#a-run-as-a-wiring",
     "scale-free": "degrees.md#scale-free",
     "small-world": "degrees.md#small-world",
     "BinaryThreshold": "experiments.md#binary-neurons",

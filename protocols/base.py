@@ -33,6 +33,8 @@ class Effort:
     builds: int = 1
     other_seconds: float = 0
     """The rough time on one core for anything but building and simulating."""
+    snapshots: int = 0
+    """The number of times that the protocol calls `session.keep_weights`."""
 
 
 def featuring(what: str) -> Note:
@@ -82,7 +84,13 @@ class Protocol(Settings):
         effort, start = self.effort(network), self.trial_start(network)
         spans = effort.simulated_ms, effort.recorded_ms
         limits = Limits(
-            self.has_trials, start, *spans, self.max_rate, self.max_delay, self.featured
+            self.has_trials,
+            start,
+            *spans,
+            self.max_rate,
+            self.max_delay,
+            self.featured,
+            effort.snapshots,
         )
         session = Session(network, self.recorded(record, network), limits, resources)
         session.results.design, stopped = self.design(network), None

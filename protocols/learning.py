@@ -233,7 +233,8 @@ class Learning(Protocol):
     def effort(self, network: Network) -> Effort:
         phases = self.schedule()
         stretches = [each for phase in phases for each in self._stretches(phase, self.timestep)]
-        return Effort(phases[-1].stop, sum(stop - start for start, stop in stretches))
+        recorded = sum(stop - start for start, stop in stretches)
+        return Effort(phases[-1].stop, recorded, snapshots=3 * sum(e.learning for e in phases))
 
 
 def _learners(network: Network) -> list[Pathway]:

@@ -39,6 +39,13 @@ _NO_DYNAMICS = Note(
     "nor have the cells' parameters that do not enter the matrix.",
 )
 
+_NO_PLASTICITY = Note(
+    "spectrum.no-plasticity",
+    "The spectrum is that of the weights as they are given, before any learning and without "
+    "short-term plasticity. For the spectrum after learning, give a run as the wiring, with "
+    'network.kind = "run".',
+)
+
 Solver = Callable[[SparseMatrix], solving.Eigenvalues]
 
 
@@ -89,7 +96,7 @@ class Stability(Protocol):
             full = solving.dense_bytes(network.size) < resources.spare_bytes
             text = "The full spectrum does not fit in the free memory."
             results.notes += [] if full else [Note("spectrum.too-large", text)]
-        results.notes.append(_NO_DYNAMICS)
+        results.notes += [_NO_DYNAMICS, *[_NO_PLASTICITY] * bool(network.changing_synapses)]
         for key in ("eigenvalues", "iterations") if full else ():
             if getattr(self, key) != Stability.model_fields[key].default:
                 results.notes.append(no_effect(f"protocol.{key}", "all eigenvalues are found"))

@@ -1,5 +1,6 @@
 """Each neuron's mean excitatory, inhibitory and net input (Gu et al. 2019, Figs. 2, 5 and S2)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from eilab.analysis.balance.link_sums import LinkSums
 from eilab.analysis.balance.outside import Outside
 from eilab.models.core.arrays import BoolArray, FloatArray
+from eilab.models.core.populations import Population
 from eilab.models.results.input_currents import Pulses
 from eilab.models.results.recording import INPUT_KEYS, INPUT_SIGNALS, Recording
 from eilab.models.spec.network import Network
@@ -55,7 +57,8 @@ def neuron_inputs(
 ) -> NeuronInputs | None:
     """The inputs by Eq. 13-14, from sums of spikes per ms or of binary states.
 
-    Cells with conductances have their recorded inputs instead. It is None if no input is known.
+    Cells with conductances or plastic synapses have their recorded inputs instead. It is None if
+    no input is known.
     """
     network, means, variances = outside.network, sums.means, sums.variances
     if network.records("v"):
@@ -63,7 +66,7 @@ def neuron_inputs(
         means, variances = means * pulses.charge, variances * pulses.variance(width)
     variance = np.sum(variances + outside.drive_variance, axis=0) + outside.given_variance
     variance += outside.noise_variance + outside.current_variance()
-    unknown = has_conductances(network)
+    unknown = needs_recorded_inputs(network)
     means = np.where(unknown, _recorded_means(recording), means + outside.drive)
     if np.isnan(means).all():
         return None
@@ -72,10 +75,17 @@ def neuron_inputs(
     return NeuronInputs(excitation, inhibition, outside.threshold, sd)
 
 
-def has_conductances(network: Network) -> BoolArray:
-    """A mask of the neurons with conductances, whose input cannot be computed from spikes alone."""
-    sizes = [each.size for each in network.populations]
-    return np.repeat([network.cell(each).conductance_based for each in network.populations], sizes)
+def needs_recorded_inputs(network: Network) -> BoolArray:
+    """A mask of the neurons whose input cannot be computed from spikes and weights alone."""
+    needs = [bool(what_hides_inputs(network, [each])) for each in network.populations]
+    return np.repeat(needs, [each.size for each in network.populations])
+
+
+def what_hides_inputs(network: Network, populations: Sequence[Population]) -> str:
+    """What these populations have that makes their inputs differ from spikes times weights."""
+    reasons = ["conductances"] * any(network.cell(p).conductance_based for p in populations)
+    by_current = (each for each in populations if not network.cell(each).conductance_based)
+    return " or ".join(reasons + ["changing synapses"] * any(map(network.rules_onto, by_current)))
 
 
 def _recorded_means(recording: Recording) -> FloatArray:

@@ -21,7 +21,7 @@ def why_inputs_are_unknown(observation: Observation) -> str | None:
     assert network is not None
     case = Case(network, observation.window, changes=observation.changes)
     try:
-        case.require_unchanged(states_matter=False)
+        case.require_no_changes(states_matter=False)
     except Declined as reason:
         return str(reason)
     for each in network.inputs:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from eilab.analysis.balance.hallmarks import RULES
+from eilab.analysis.balance.inputs import what_hides_inputs
 from eilab.analysis.balance.limits import why_inputs_are_unknown
 from eilab.analysis.balance.measuring import Balance, BalanceSettings
 from eilab.analysis.balance.tables import balance_tables
@@ -58,16 +59,22 @@ def _unknown_thresholds(balance: Balance) -> list[Note]:
 
 def _partial_inputs(balance: Balance) -> list[Note]:
     """A note if the inputs of some populations are known and those of others are not."""
-    inputs = balance.inputs
+    inputs, network = balance.inputs, balance.network
+    if inputs is None and (plastic := network.changing_synapses):
+        text = (
+            f"The measures of balance leave out the inputs: what {plastic} synapses transmit is "
+            "not known from their weights. record.inputs = true lets the simulator sum it."
+        )
+        return [Note("balance.declined", text)]
     if inputs is None or not balance.rebuilt.any():
         return []
-    populations = balance.recording.populations
-    unknown = [each.name for each in populations if np.isnan(inputs.excitation[each.ids]).any()]
+    unknown = [each for each in network.populations if np.isnan(inputs.net[each.ids]).any()]
     if not unknown:
         return []
     text = (
         "The mean inputs and the verdict on balanced input leave out neurons of "
-        f"{', '.join(unknown)}, which have conductances. record.inputs = true includes them."
+        f"{', '.join(each.name for each in unknown)}, which have "
+        f"{what_hides_inputs(network, unknown)}. record.inputs = true includes them."
     )
     return [Note("balance.partial-inputs", text)]
 

@@ -8,7 +8,13 @@ import numpy as np
 
 from eilab.analysis.balance import hallmarks
 from eilab.analysis.balance.by_degree import RateByDegree, degree_edges, rate_by_degree
-from eilab.analysis.balance.inputs import NeuronInputs, divide, has_conductances, neuron_inputs
+from eilab.analysis.balance.inputs import (
+    NeuronInputs,
+    divide,
+    needs_recorded_inputs,
+    neuron_inputs,
+    what_hides_inputs,
+)
 from eilab.analysis.balance.limits import shared_sides
 from eilab.analysis.balance.link_sums import LinkSums, sum_links
 from eilab.analysis.balance.outside import Outside
@@ -39,7 +45,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PAPERS_BIN_MS = 2.5
-_NEEDS_INPUTS = "cells with conductances need record.inputs = true"
 _NEEDS_A_SWEEP = "one run has one drive: sweep drive.{}"
 
 
@@ -120,7 +125,7 @@ class Balance:
     @cached_property
     def rebuilt(self) -> BoolArray:
         """A mask of the neurons whose input traces can be rebuilt from spikes and links."""
-        return ~has_conductances(self.network) & (not self.binary)
+        return ~needs_recorded_inputs(self.network) & (not self.binary)
 
     @property
     def _signal(self) -> Traces | None:
@@ -195,7 +200,7 @@ class Balance:
     @cached_property
     def hallmarks(self) -> dict[str, hallmarks.Hallmark]:
         recording, settings = self.recording, self.settings
-        lacking = self.declined or _NEEDS_INPUTS
+        lacking = self.declined or self._needs_inputs
         sweep = _NEEDS_A_SWEEP.format("activity" if self.binary else "rate")
         return {
             "balanced_input": hallmarks.balanced_input(self.inputs, self.active, lacking),
@@ -244,14 +249,24 @@ class Balance:
                 summary[name]["correlation"] = self.correlations[name].at_zero()
         return summary
 
+    @property
+    def _hidden_cells(self) -> str:
+        return f"cells with {what_hides_inputs(self.network, self.network.populations)}"
+
+    @property
+    def _needs_inputs(self) -> str:
+        if INPUT_KEYS[0] in self.recording.annotations:
+            return f"{self._hidden_cells} need a backend that sums their inputs, as native does"
+        return f"{self._hidden_cells} need record.inputs = true"
+
     def _missing(self) -> str | None:
         if self.declined:
             return f"inputs, because {self.declined}"
         if self.inputs is None:
-            return f"{_NEEDS_INPUTS}, and for theta and correlations record.input_traces"
+            return f"{self._needs_inputs}, and for theta and correlations record.input_traces"
         if self.rebuilt.any() and not self.rebuilt.all() and self._signal is None:
             known = INPUT_KEYS[0] in self.recording.annotations
-            needs = "cells with conductances need" if known else f"{_NEEDS_INPUTS}, and"
+            needs = f"{self._hidden_cells} need" if known else f"{self._needs_inputs}, and"
             return f"{needs} record.input_traces for theta and correlations"
         if self.traces is not None:
             return None

@@ -4,6 +4,7 @@ from eilab.analysis.avalanches.measure import AvalancheMeasure
 from eilab.analysis.balance.measure import BalanceMeasure
 from eilab.analysis.measure.base import Measure
 from eilab.analysis.network.spectrum import SpectrumMeasure
+from eilab.analysis.network.weights import WeightsMeasure
 from eilab.analysis.network.wiring import WiringMeasure
 from eilab.analysis.spikes.firing import Correlations, Rates, Variability
 from eilab.analysis.spikes.groups import WithinModules
@@ -42,6 +43,7 @@ MEASURES: dict[str, Measure] = {
         BalanceMeasure(),
         WithinModules(),
         AvalancheMeasure(),
+        WeightsMeasure(),
         WiringMeasure(),
         OwnMeasures(),
         TheoryMeasure(),

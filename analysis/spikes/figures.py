@@ -227,6 +227,8 @@ def draw_inputs(findings: Findings) -> Drawn:
     if INPUT_KEYS[0] not in recording.annotations:
         return None
     excitation, inhibition = (recording.annotations[key] for key in INPUT_KEYS)
+    if np.isnan(excitation + inhibition).all():
+        return None
     figure, (balance, rates) = new_figure(1, 2, 3.1)
     dots = _scatter(balance, findings, excitation, inhibition)
     balance.set(xlabel="Excitatory input (nA)", ylabel="Inhibitory input (nA)")

@@ -99,6 +99,11 @@ def _mean(values: FloatArray) -> float | None:
     return float(np.mean(values)) if len(values) else None
 
 
+def known_mean(values: FloatArray) -> float | None:
+    """The mean of the values that are not NaN, or None if there are none."""
+    return None if np.isnan(values).all() else float(np.nanmean(values))
+
+
 class Rates(Measure):
     name = "rates"
     keys = ("rate_hz", "rate_sd_hz", "active_fraction")

@@ -128,9 +128,10 @@ def module_dynamics(recording: Recording, width: float) -> dict[str, float | Non
     if traces is not None and (sizes := np.abs(traces.values.mean(axis=0))).all():
         cv = float(np.mean(traces.values.std(axis=0) / sizes))
     if INPUT_KEYS[0] in recording.annotations:
-        excitation, inhibition = (np.nanmean(recording.annotations[key]) for key in INPUT_KEYS)
-        if excitation > 0 and len(recording.spike_times):
-            ratio = float((excitation + inhibition) / excitation)
+        excitation, inhibition = (recording.annotations[key] for key in INPUT_KEYS)
+        known = np.isfinite(excitation + inhibition)
+        if excitation[known].sum() > 0 and len(recording.spike_times):
+            ratio = float(1 + inhibition[known].mean() / excitation[known].mean())
     return {
         "current_ratio": ratio,
         "activity_cv": cv,

@@ -2,10 +2,8 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
-
 from eilab.analysis.measure import Finding, Findings, Measure, drawn_later
-from eilab.analysis.spikes.firing import by_population
+from eilab.analysis.spikes.firing import known_mean
 from eilab.models.results.recording import INPUT_KEYS, STATE_INPUT_KEYS
 
 _SECTION = "Voltages and inputs"
@@ -52,7 +50,10 @@ class RecordedInputs(Measure):
     def compute(self, findings: Findings) -> Finding:
         recording = findings.recording
         values = {
-            key: by_population(recording, recording.annotations[key], np.nanmean)
+            key: {
+                each.name: known_mean(recording.annotations[key][each.ids])
+                for each in recording.populations
+            }
             for key in self.keys
             if key in recording.annotations
         }

@@ -27,8 +27,19 @@ class Case:
     """A run's measures, for a theory that estimates a parameter from them."""
 
     def require_unchanged(self, states_matter: bool = True) -> None:
-        """Raise Declined if the network was changed. A state that is set at the very start of the
-        window is only an initial state."""
+        """Raise Declined unless the network is fixed, with weights drawn as it describes them."""
+        self.require_no_changes(states_matter)
+        if plastic := self.network.changing_synapses:
+            raise Declined(f"the weights of {plastic} synapses change during the run")
+        for each in (each for each in self.network.pathways if each.recorded is not None):
+            raise Declined(
+                f"the weights from {each.source.name} to {each.target.name} were learned or set "
+                "one by one, and the theory assumes that they are drawn independently"
+            )
+
+    def require_no_changes(self, states_matter: bool = True) -> None:
+        """Raise Declined if there are changes that `network` does not show. A state that is set at
+        the very start of the window is only an initial state."""
         timestep = self.network.timestep
         for change in self.changes:
             if isinstance(change, StateChange) and (
@@ -36,8 +47,6 @@ class Case:
             ):
                 continue
             raise Declined(describe_change(change, timestep))
-        if plastic := self.network.changing_synapses:
-            raise Declined(f"the weights of {plastic} synapses change during the run")
 
     @cached_property
     def core(self) -> "CoreTheory":

@@ -20,14 +20,27 @@ def save_wiring(
     threads: options.Unneeded = None,
     seed: options.Seed = None,
     assignments: options.Set = None,
+    time: Annotated[
+        str | None,
+        Option("--time", metavar="TIME", help="The time of a run's weights. Default: its end."),
+    ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace files that exist.")] = False,
     json: options.Json = False,
 ) -> None:
-    """Write an experiment's links and neurons, and print the settings that read them back."""
+    """Write an experiment's or a run's links and neurons, and print the settings that read them."""
     import tomli_w
 
+    from eilab.experiments.layers import parse_value
+
     overrides = options.overrides_from(assignments)
-    saved = eilab.save_wiring(experiment, file, seed=seed, overrides=overrides, overwrite=overwrite)
+    saved = eilab.save_wiring(
+        experiment,
+        file,
+        seed=seed,
+        overrides=overrides,
+        overwrite=overwrite,
+        time=None if time is None else parse_value(time),
+    )
     if json:
         print_json(asdict(saved))
     else:

@@ -13,7 +13,7 @@ from eilab.models.files.in_memory import attach_object
 from eilab.models.user_code.naming import attach_callable, split_name
 
 _CODE_KEYS = ("network.model", "protocol.code", "analysis.measures")
-_FILE_KEYS = ("network.edges", "network.nodes", "network.script", *_CODE_KEYS)
+_FILE_KEYS = ("network.edges", "network.nodes", "network.script", "network.run", *_CODE_KEYS)
 _SWEPT = ("sweep.over.", "sweep.points.")
 
 
@@ -30,6 +30,8 @@ def attach(tables: Any, folder: Path, prefix: str = "") -> Any:
         return [attach(each, folder, prefix) for each in tables]
     if key in _CODE_KEYS:
         return _attach_code(tables, folder)
+    if key == "network.run":
+        return _attach_run(tables, folder)
     if key in _FILE_KEYS:
         return _attach_one(tables, folder, key)
     if isinstance(tables, Mapping):
@@ -51,6 +53,41 @@ def _attach_code(given: Any, folder: Path) -> Any:
     with suppress(InputError):
         return Attachment.read(path, parts[1])
     return f"{path}:{parts[1]}"
+
+
+def _path_and_time(given: str | os.PathLike[str], folder: Path) -> tuple[Path, str]:
+    """The two parts of "PATH:TIME". A path that exists is taken whole, whatever its name."""
+    name, colon, time = os.fspath(given).rpartition(":")
+    if colon and not os.path.exists(_located(given, folder)):  # noqa: PTH110  (it never raises)
+        return _located(name, folder), time.strip()
+    return _located(given, folder), ""
+
+
+def named_folder(given: Any, folder: Path) -> bool:
+    """Whether a value of `network.run` may name a run folder, and not a stored copy."""
+    if not isinstance(given, str):
+        return given is not None
+    return os.path.isdir(_path_and_time(given, folder)[0])  # noqa: PTH112
+
+
+def _attach_run(given: Any, folder: Path) -> Any:
+    """The wiring of a run folder as an archive, or the stored copy of one."""
+    if isinstance(given, Attachment) or not isinstance(given, str | os.PathLike):
+        return given
+    path, time = _path_and_time(given, folder)
+    if not named_folder(os.fspath(given), folder):
+        with suppress(InputError):
+            return Attachment.read(path, time)
+        return str(path)
+    from eilab.experiments.layers import parse_value
+    from eilab.experiments.learned_networks import network_of_run  # which reads an experiment
+    from eilab.models.wirings.own_networks.from_run import wiring_archive
+
+    try:
+        content = wiring_archive(*network_of_run(path, parse_value(time) if time else None))
+    except InputError as error:
+        raise InputError(f"network.run: {error}") from None
+    return Attachment.of(content, path.resolve(), time)
 
 
 def _located(given: str | os.PathLike[str], folder: Path) -> Path:

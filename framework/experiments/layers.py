@@ -52,6 +52,14 @@ def overlay(base: Table, layer: Table) -> Table:
             if kind_before == "edges":
                 _refuse_doubtful_factors(synapses, layer)
             base["synapses"] = _without(synapses, _OF_WEIGHTS)
+    if _names_a_run(layer) and isinstance(base.get("synapses"), dict):
+        if kind_before != "run":  # the run's weights and delays take the place of all these
+            base["synapses"] = _without(base["synapses"], {*_OF_WEIGHTS, "delay"})
+        elif doubtful := _doubtful_factor(base["synapses"], layer):
+            raise InputError(
+                f"it is unclear whether the weights of the new network.run include {doubtful} "
+                "already. Give that key again beside network.run: 1 keeps the weights as they are."
+            )
     return _merge(_with_flat_grid(base), _with_flat_grid(layer))
 
 
@@ -109,16 +117,28 @@ def _takes_weights_from_file(base: Table, layer: Table) -> bool:
     return stated and (inherited | own).get("weights") in (None, "absolute")
 
 
-def _refuse_doubtful_factors(synapses: Table, layer: Table) -> None:
-    """Refuse an inherited `weight_factor` that may or may not be meant for a wiring file."""
+def _names_a_run(layer: Table) -> bool:
+    own = layer.get("network")
+    return isinstance(own, dict) and ("run" in own or own.get("kind") == "run")
+
+
+def _doubtful_factor(synapses: Table, layer: Table) -> str | None:
+    """The first inherited `weight_factor` that changes weights, and that the layer leaves."""
     renewed = dict(dotted(layer))
     for key, value in dotted(synapses, "synapses."):
         if key.endswith(".weight_factor") and value != 1 and key not in renewed:
-            raise InputError(
-                f"it is unclear whether {key} = {value} goes with the inherited weights, or "
-                'applies to those of the file. Set network.weights = "absolute" where network.kind '
-                "is set: factors given there or later then apply, and earlier ones do not."
-            )
+            return f"{key} = {value}"
+    return None
+
+
+def _refuse_doubtful_factors(synapses: Table, layer: Table) -> None:
+    """Refuse an inherited `weight_factor` that may or may not be meant for a wiring file."""
+    if doubtful := _doubtful_factor(synapses, layer):
+        raise InputError(
+            f"it is unclear whether {doubtful} goes with the inherited weights, or "
+            'applies to those of the file. Set network.weights = "absolute" where network.kind '
+            "is set: factors given there or later then apply, and earlier ones do not."
+        )
 
 
 def _with_flat_grid(tables: Table) -> Table:

@@ -53,6 +53,13 @@ _COLUMN_MEANINGS = {
     X_MEAN: "the rate unit's mean x",
     X_SD: "the s.d. over time of the rate unit's x",
     "neuron_id": "the neuron's id in the run, from 0 through the whole network",
+    "simulation": "the number of the simulation, from 0, if the protocol built several",
+    "time_ms": "the time in ms from the start of the simulation's warm-up",
+    "synapse": "the number of the sampled synapse within its simulation",
+    "source": "the neuron_id of the presynaptic neuron",
+    "target": "the neuron_id of the postsynaptic neuron",
+    "weight": "with PyNN's sign, and in the target's unit, which the file's notes give",
+    "delay_ms": "the synapse's delay in ms",
     "population": "the neuron's population",
     "_name": "the name in Neo; for a unit, its population and id",
     "start_time": "in seconds",
@@ -194,6 +201,14 @@ def neurons_table(description: str, ids: IntArray, columns: Mapping[str, Any]) -
 
     content = plain_columns(columns)
     return DynamicTable(name=NEURONS, description=description, id=ids, columns=content)
+
+
+def weights_table(name: str, columns: Mapping[str, Any]) -> Any:
+    """A table with a row for each recorded weight of a synapse."""
+    from hdmf.common import DynamicTable
+
+    rows, meaning = np.arange(len(columns["weight"])), "recorded weights of synapses"
+    return DynamicTable(name=name, description=meaning, id=rows, columns=plain_columns(columns))
 
 
 def trials_table(numbers: Sequence[int], columns: Mapping[str, Any]) -> Any:

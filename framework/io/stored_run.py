@@ -14,6 +14,7 @@ from eilab.io import files
 from eilab.io.csv_files import read_tables
 from eilab.io.journal import read_journal
 from eilab.io.timelines import read_timelines, timeline_table
+from eilab.io.weight_tables import WeightTables
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.results.recording import Recording
@@ -83,12 +84,45 @@ class Run:
     @property
     def timeline(self) -> "pd.DataFrame":
         """Every input, change and recording of the run, with a row for each. Times are in ms."""
+        return timeline_table(*self._required_timelines())
+
+    def _required_timelines(self) -> tuple[list[Timeline], float]:
         if (found := self.timelines()) is None:
             raise InputError(
                 f"{self.path} has no timeline: it is of spikes from a file, was killed, or was "
                 "written by eilab 0.2.0 or earlier."
             )
-        return timeline_table(*found)
+        return found
+
+    @cached_property
+    def _weight_tables(self) -> WeightTables:
+        return WeightTables(*self._required_timelines(), self.stored[0].populations)
+
+    def weights(
+        self, time: float | str | None = None, *, simulation: int | None = None
+    ) -> "pd.DataFrame":
+        """The recorded weights, with a row for each synapse, by default as they were last kept.
+
+        `time` is one of `weight_times()`, in ms or as text such as "2 s". Neurons have their ids in
+        the whole network, and weights PyNN's sign, so conductances are positive. A protocol that
+        builds its network several times numbers each `simulation` from 0; the default is the last.
+        """
+        tables = self._weight_tables
+        return tables.frame(tables.at(time, tables.chosen(simulation)))
+
+    def weight_times(self, *, simulation: int | None = None) -> list[float]:
+        """The times, in ms from the start of the warm-up, at which all weights were recorded."""
+        return self._weight_tables.times(self._weight_tables.chosen(simulation))
+
+    @property
+    def weight_samples(self) -> "pd.DataFrame":
+        """The weights of the sampled synapses over time, with a row for each time and synapse."""
+        if not (columns := self._weight_tables.all_samples()):
+            raise InputError(
+                "this run has no sample of weights: none of its synapses learn, or "
+                "record.weight_sample is 0."
+            )
+        return self._weight_tables.frame(columns)
 
     @property
     def trials(self) -> list[dict[str, Any]]:

@@ -1,7 +1,9 @@
 """A run's timeline as files, and as a table.
 
 timeline.json lists the entries of each simulation, each under the name of its class. An array
-stands there as {"array": NAME}, and is kept once in timeline.npz however often it is used.
+stands there as {"array": NAME}, and is kept once in timeline.npz however often it is used. Those of
+weights are stored in the narrowest type that is exact, with "as" for their own; one whose values
+are all equal stands as {"repeated": VALUE, "count": LENGTH}.
 """
 
 import hashlib
@@ -64,7 +66,7 @@ def _is_of_plasticity(entry: Entry) -> bool:
     if isinstance(entry, sources.Input):
         return isinstance(entry.source, sources.SharedSpikes) and bool(entry.source.links.rule)
     if isinstance(entry, SynapseChange):
-        return entry.attribute == "learning"
+        return entry.attribute == "learning" or entry.rule is not None
     return isinstance(entry, WeightSnapshot | WeightSample)
 
 
@@ -84,14 +86,24 @@ def read_timelines(folder: Path) -> tuple[list[Timeline], float] | None:
         raise InputError(f"the timeline in {folder} is damaged: {error}") from None
 
 
-def _encoded(value: Any, arrays: dict[str, Any], numbers: dict[Trains, int]) -> Any:
+def _encoded(
+    value: Any, arrays: dict[str, Any], numbers: dict[Trains, int], narrowed: bool = False
+) -> Any:
     if is_dataclass(value):
-        parts = {f.name: _encoded(getattr(value, f.name), arrays, numbers) for f in fields(value)}
-        if isinstance(value, Connections) and value.rule is None:
+        narrowed |= isinstance(value, WeightSnapshot | WeightSample)
+        parts = {
+            field.name: _encoded(getattr(value, field.name), arrays, numbers, narrowed)
+            for field in fields(value)
+        }
+        if isinstance(value, Connections | SynapseChange) and value.rule is None:
             del parts["rule"]  # which format 1 lacks
         if isinstance(value, Trains):  # inputs that share their sources must still do so when read
             parts["id"] = numbers.setdefault(value, len(numbers))
         return {"kind": type(value).__name__, **parts}
+    if isinstance(value, np.ndarray) and value.size and narrowed:
+        if value.strides == (0,) and np.isfinite(value[0]):
+            return {"repeated": value[0].item(), "count": len(value)}
+        return _encoded(_narrowest(value), arrays, numbers) | {"as": value.dtype.name}
     if isinstance(value, np.ndarray) and value.ndim:
         layout = value.dtype.str + (str(value.shape) if value.ndim > 1 else "")
         name = hashlib.sha256(layout.encode() + value.tobytes()).hexdigest()[:16]
@@ -101,9 +113,23 @@ def _encoded(value: Any, arrays: dict[str, Any], numbers: dict[Trains, int]) -> 
     return {"number": str(plain)} if isinstance(plain, float) and math.isinf(plain) else plain
 
 
+def _narrowest(values: Any) -> Any:
+    if values.dtype.kind in "iu":
+        return values.astype(np.min_scalar_type(values.max()))
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    return single if np.array_equal(single, values) else values
+
+
 def _decoded(value: Any, arrays: dict[str, Any], trains: dict[int, Trains]) -> Any:
     if not isinstance(value, dict):
         return value
+    if "repeated" in value:
+        return np.broadcast_to(value["repeated"], value["count"])
+    if "as" in value:  # snapshots that shared an array do so again
+        if (name := f"{value['array']} as {value['as']}") not in arrays:
+            arrays[name] = arrays[value["array"]].astype(value["as"], copy=False)
+        return arrays[name]
     if "kind" not in value:
         return arrays[value["array"]] if "array" in value else float(value["number"])
     parts = {name: _decoded(each, arrays, trains) for name, each in value.items()}

@@ -15,6 +15,7 @@ from eilab.analysis.balance.measure import FIGURES
 from eilab.analysis.measure import Findings
 from eilab.analysis.spikes.state import last_spike
 from eilab.analysis.spikes.statistics import spike_counts
+from eilab.experiments.attached import named_folder
 from eilab.experiments.experiment import Experiment
 from eilab.experiments.layers import Table
 from eilab.experiments.sources import read_draft
@@ -37,7 +38,7 @@ from eilab.reports.pages import Picture
 from eilab.reports.run_report import render_run_report
 from eilab.runs.summary import add_notes, summarise
 
-_OF_THE_RUN = ("backend", "synapses", "wiring", "drive_indegree_correlation")
+_OF_THE_RUN = ("backend", "synapses", "weights", "wiring", "drive_indegree_correlation")
 """The keys of a summary that no [analysis] setting affects."""
 _EARLIER = "From the earlier analysis: "
 _PICTURE = re.compile(
@@ -85,7 +86,9 @@ class Repeat:
         """The experiment with the new settings, or None with a note on why it cannot be made."""
         if "network" not in self._tables:  # spikes from a file
             return None, []
-        if names_code(self._tables) or "extends" in self._tables:
+        # Reading another run as the wiring could execute that run's model.
+        other_run = named_folder(self._tables["network"].get("run"), self.run.path)
+        if names_code(self._tables) or "extends" in self._tables or other_run:
             text = "The experiment names another file, which is not run: its network is unknown."
             return None, [Note("reanalysis.no-network", text)]
         draft = read_draft(self.run.path)

@@ -13,12 +13,17 @@ from eilab.experiments.experiment import Experiment
 from eilab.models.core.errors import InputError
 from eilab.models.inputs.sources import SharedSpikes
 from eilab.models.spec.cell_kinds import TALLY
+from eilab.protocols.session.kept_weights import BYTES_PER_WEIGHT
 
 _ARRAY_BYTES_PER_SYNAPSE = {False: 12, True: 48}
 """Bytes per synapse in the arrays of the pathway being connected, by whether its synapses vary."""
 _MATRIX_BYTES_PER_SYNAPSE = 60
 """Bytes per synapse in the matrices that stochastic binary neurons and rate units also keep."""
 _BYTES_PER_SAMPLE = 32
+_BYTES_PER_SYNAPSE_READ = 64
+"""Bytes per synapse of the pathway whose weights are being read and gathered."""
+_WEIGHTS_PER_ROW = 8
+"""What each reading of a sample costs besides its weights, counted in weights."""
 _SMALL_MODULE = 100
 """The size assumed for a module, since an estimate does not draw the wiring."""
 _LEAST_SPARE_BYTES = 5e7
@@ -57,7 +62,25 @@ def estimate_bytes(experiment: Experiment, backend: Backend, ranks: int = 1) -> 
     samples = traces * protocol.effort(network).recorded_ms / record.interval * _BYTES_PER_SAMPLE
     wiring = max(each.wiring_settings.working_bytes() for each in protocol.networks(network))
     on_every_rank = use.fixed + wiring + network.size * use.per_neuron + samples
-    return on_every_rank + (synapses + arrays + neurons) / ranks
+    return on_every_rank + weight_bytes(experiment) + (synapses + arrays + neurons) / ranks
+
+
+def weight_bytes(experiment: Experiment) -> float:
+    """The peak memory of the recorded weights, all of which the root rank holds."""
+    network, protocol = experiment.model, experiment.protocol
+    record, effort = protocol.recorded(experiment.record, network), protocol.effort(network)
+    learning = [each.expected_count for each in network.pathways if each.learns]
+    snapshots = len(set(record.weights or ())) * effort.builds + effort.snapshots
+    if not (protocol.simulates and (learning or record.weights)):
+        return 0.0
+    kept = learning or [each.expected_count for each in network.pathways]
+    # The start, the end and the featured trial. Static weights are held once in each simulation.
+    snapshots = snapshots + 3 * min(effort.builds, 2) if learning else effort.builds
+    layouts = effort.builds if record.weights else min(effort.builds, 2)
+    readings = effort.simulated_ms / record.time_between_weights + 2 * effort.builds
+    sampled = sum(min(record.sampled_synapses, count) + _WEIGHTS_PER_ROW for count in learning)
+    weights = sum(kept) * (snapshots + layouts) + sampled * readings
+    return BYTES_PER_WEIGHT * weights + _BYTES_PER_SYNAPSE_READ * max(kept, default=0)
 
 
 def available_bytes() -> float:
@@ -106,6 +129,13 @@ def spare_bytes(experiment: Experiment, backend: Backend, ranks: Ranks, sharers:
                 f"not enough memory: {experiment.protocol.described_as} needs about "
                 f"{need / 1e9:,.1f} GB for {network.size:,} neurons and {synapses:,.0f} synapses, "
                 f"and {have / 1e9:,.1f} GB is free."
+            )
+        if need - (weights := weight_bytes(experiment)) + _LEAST_SPARE_BYTES <= have:
+            raise InputError(
+                f"not enough memory: the recording of weights needs about {weights / 1e9:,.1f} GB, "
+                f"and the network leaves {(have - need + weights) / 1e9:,.1f} GB free. Give "
+                "record.weights fewer times, lower record.weight_sample, lengthen "
+                "record.weight_interval, or make the network smaller."
             )
         each = " for each process" if neighbours > 1 or ranks.size > 1 else ""
         raise InputError(

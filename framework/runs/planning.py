@@ -13,6 +13,7 @@ from eilab.experiments.sources import Draft
 from eilab.io.files import PROVENANCE, SWEEP, read_json
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
+from eilab.protocols.monitors.recorder import check_recording
 from eilab.runs.provenance import package_versions
 
 DEFAULT_BACKEND = "nest"
@@ -49,6 +50,8 @@ def check_support(backend: Backend, experiment: Experiment) -> None:
     if not experiment.protocol.simulates:
         return
     backend.check(experiment.model)
+    record = experiment.protocol.recorded(experiment.record, experiment.model)
+    check_recording(backend, experiment.model, record)
     experiment.protocol.check_backend(backend, experiment.model)
 
 

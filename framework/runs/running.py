@@ -18,6 +18,7 @@ from eilab.io.progress import ProgressDisplay
 from eilab.io.stored_run import Run
 from eilab.io.watching import Watcher
 from eilab.models.core.errors import EilabError, InputError, RunError
+from eilab.models.results.weights import WeightSnapshot
 from eilab.runs import writing
 from eilab.runs.planning import Plan
 from eilab.runs.provenance import describe_run
@@ -109,7 +110,9 @@ def _save_so_far(run: SimulatedRun, folder: Path) -> str:
     tables = writing.protocol_tables(run)
     write_tables(folder / files.TABLES, tables)
     besides = f", and in {files.TABLES}/ the results so far" if tables else ""
-    return f"The spikes {span} are saved{besides}"
+    entries = (entry for each in run.results.simulations for entry in each.timeline)
+    weights = ", with the weights" * any(isinstance(entry, WeightSnapshot) for entry in entries)
+    return f"The spikes {span} are saved{weights}{besides}"
 
 
 @contextmanager

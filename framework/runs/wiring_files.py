@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eilab.experiments.learned_networks import BEFORE_PROTOCOL, network_of_run
 from eilab.experiments.sources import Source, read_draft
 from eilab.io.csv_files import inert
-from eilab.io.files import write_whole
+from eilab.io.files import PROVENANCE, write_whole
 from eilab.io.stored_run import Run, folder_of
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
@@ -46,11 +47,13 @@ def save_wiring(
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    time: float | str | None = None,
 ) -> SavedWiring:
     """Write the links of an experiment or a run: .csv, .tsv, .npy, .npz, .mat or .graphml.
 
-    Weights are as simulated, and negative if inhibitory. A matrix has a row for each source. Except
-    in GraphML, the neurons go into NAME.nodes.csv.
+    Weights are as simulated, and negative if inhibitory. Those of a run are as they were at its
+    end, or at a `time` in ms. A matrix has a row for each source. Except in GraphML, the neurons go
+    into NAME.nodes.csv.
     """
     path = Path(file).expanduser().absolute()
     ending = path.suffix.lower()
@@ -64,18 +67,10 @@ def save_wiring(
     if not overwrite and (taken := [each for each in paths.values() if each.exists()]):
         raise InputError(f"{taken[0]} exists. Give another name, or --overwrite.")
     source = folder_of(experiment) if isinstance(experiment, Run) else experiment
-    checked = read_draft(source).check(overrides, seed)
-    network = checked.model
+    network, remarks = _network(source, seed, overrides, time)
     _check_size(network, ending)
 
-    neurons, links, notes = _neurons(network), _links(network), _caveats(network)
-    if checked.protocol.networks(network) != [network]:
-        notes.append(
-            Note(
-                "saved-wiring.before-protocol",
-                "This is the wiring of [network], before the protocol changes it.",
-            )
-        )
+    neurons, links, notes = _neurons(network), _links(network), [*_caveats(network), *remarks]
     table = {"kind": "edges", **{key: str(each) for key, each in paths.items()}}
     if ending in matrices.WRITTEN_ENDINGS:
         write_whole(path, _matrix_file(links, network.size, ending, notes))
@@ -86,6 +81,28 @@ def save_wiring(
     if "nodes" in paths:
         write_whole(paths["nodes"], _text(neurons, ","))
     return SavedWiring(table | {"weights": "absolute"}, notes)
+
+
+def _network(
+    source: Source, seed: int | None, overrides: Mapping[str, Any] | None, time: float | str | None
+) -> tuple[Network, list[Note]]:
+    draft = read_draft(source)
+    is_run = draft.run_folder is not None and (draft.run_folder / PROVENANCE).is_file()
+    if draft.run_folder and is_run and seed is None and not overrides:
+        return network_of_run(draft.run_folder, time)
+    if time is not None:
+        raise InputError("--time needs a run folder as it was run, without --seed or --set.")
+    checked = draft.check(overrides, seed)
+    network, notes = checked.model, []
+    if checked.protocol.networks(network) != [network]:
+        notes.append(BEFORE_PROTOCOL)
+    if any(each.learns for each in network.pathways):
+        text = (
+            "These are the weights before any learning. For the learned ones, name a run folder, "
+            "without --seed or --set."
+        )
+        notes.append(Note("saved-wiring.before-learning", text))
+    return network, notes
 
 
 def _check_size(network: Network, ending: str) -> None:

@@ -182,6 +182,11 @@ def matrix_bytes(matrix: Any) -> bytes:
         arrays["format"] = b"csr"
     else:
         arrays = {"matrix": np.ma.filled(matrix, 0)}
+    return archive_bytes(arrays)
+
+
+def archive_bytes(arrays: dict[str, Any]) -> bytes:
+    """A .npz file of arrays by name, which holds no date."""
     image = io.BytesIO()
     with zipfile.ZipFile(image, "w") as archive:
         for name, array in arrays.items():

@@ -1,6 +1,6 @@
 """The one record of what a run did and what it recorded. Measures and theory read this alone."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from eilab.models.results.timeline import (
     Window,
 )
 from eilab.models.results.trials import Slot, Trial, join_trials
+from eilab.models.results.weight_history import WeightHistory
 from eilab.models.results.weights import Pair, WeightSample, WeightSnapshot
 from eilab.models.spec.network import Network
 
@@ -50,15 +51,17 @@ class Observation:
 
     recording: Recording
     network: Network | None = None
-    """The network with the timeline's inputs, and with the parameters and weights that were set
-    before the window. It is None for spikes from a file, and for some scripts.
+    """The network with the timeline's inputs, and with the parameters and weights that it had
+    in the window. A pathway has no rule that learns unless its weights changed in the window, or
+    were not recorded. It is None for spikes from a file, and for some scripts.
     """
     window: tuple[float, float] = (0.0, 0.0)
     """The recording's start and end in ms on the simulation's clock, by which inputs are timed.
     A trial's own times may be shifted from these."""
     changes: tuple[Change, ...] = ()
-    """The changes that `network` does not show: those made within the window, and earlier changes
-    to single synapses. A measure that they would make wrong must decline."""
+    """The changes that `network` does not show: those made within the window, added synapses,
+    and values of single synapses that no snapshot shows. A measure that they would make wrong must
+    decline."""
     last_warmup_spike: float | None = None
     """The time of the last spike before the window, if there was one."""
 
@@ -70,28 +73,29 @@ class Observation:
         if not network.is_known:
             return cls(recording, None, (start, stop), (), window.last_spike_before)
         populations = {population.name: population for population in network.populations}
-        pathways = {(each.source.name, each.target.name): each for each in network.pathways}
         parameters: dict[str, dict[str, Values]] = {}
         changes: list[Change] = []
+        pathways = {}
+        for each in network.pathways:
+            pathway, omitted = WeightHistory(each, timeline).nearest(window.start, window.stop)
+            pathways[each.source.name, each.target.name] = pathway
+            changes += omitted
         for entry in timeline:
             if not isinstance(entry, Change) or entry.step >= window.stop:
                 continue
-            if isinstance(entry, StateChange):
+            if isinstance(entry, SynapseChange):
+                is_known = (entry.source, entry.target) in pathways and entry.attribute != "added"
+                changes += [] if is_known else [entry]
+            elif isinstance(entry, StateChange):
                 changes += [entry] if entry.step >= window.start else []
             elif entry.step > window.start:
                 changes.append(entry)
-            elif isinstance(entry, ParameterChange):
+            else:
                 population, own = populations[entry.target], parameters.setdefault(entry.target, {})
                 before = own.get(entry.parameter)
                 if before is None:
                     before = network.cell_parameters(population).get(entry.parameter, 0.0)
                 own[entry.parameter] = _after(entry, before, population.size)
-            elif _sets_all(entry) and (pair := (entry.source, entry.target)) in pathways:
-                own_values = "own_weights" if entry.attribute == "weight" else "own_delays"
-                new: dict[str, Any] = {entry.attribute: entry.value, own_values: None}
-                pathways[pair] = replace(pathways[pair], **new)
-            else:
-                changes.append(entry)
         inputs = [each for each in timeline if isinstance(each, Input) and each.start < window.stop]
         sizes = {name: population.size for name, population in populations.items()}
         inputs = with_private_trains(inputs, sizes, network.timestep)
@@ -99,7 +103,7 @@ class Observation:
             recording,
             network.as_simulated(inputs, parameters, list(pathways.values())),
             (start, stop),
-            tuple(changes),
+            tuple(sorted(changes, key=lambda change: change.step)),
             window.last_spike_before,
         )
 
@@ -108,10 +112,6 @@ def _after(change: ParameterChange, before: Values, size: int) -> Values:
     values = np.full(size, before, float)
     values[slice(None) if change.indices is None else change.indices] = change.values
     return compact(values)
-
-
-def _sets_all(change: SynapseChange) -> bool:
-    return change.value is not None and change.sets_values
 
 
 @dataclass

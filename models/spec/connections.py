@@ -1,6 +1,8 @@
 """The synapses from one population to another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.spec.rules import Rule
@@ -25,6 +27,20 @@ class Connections:
 
     def __len__(self) -> int:
         return len(self.sources)
+
+    def onto(self, targets: IntArray) -> "Connections":
+        """The synapses onto these neurons."""
+        kept = np.isin(self.targets, targets)
+        weights, delays = (
+            np.asarray(x)[kept] if np.ndim(x) else x for x in (self.weights, self.delays)
+        )
+        return replace(
+            self,
+            sources=self.sources[kept],
+            targets=self.targets[kept],
+            weights=weights,
+            delays=delays,
+        )
 
     @property
     def receptor(self) -> str:

@@ -27,6 +27,7 @@ from eilab.models.spec.cells import Neuron
 from eilab.models.spec.checks import LIST_PARAMETERS
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.pathways import Pathway, factor_notes, followed_indegree, lay_pathways
+from eilab.models.spec.rules import Rule
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.unused_settings import late_settings, shadowed_settings, unused_settings
 from eilab.models.spec.weights import check_unit
@@ -101,8 +102,15 @@ class Network:
     @property
     def changing_synapses(self) -> str:
         """The names of the plastic synapse types, for messages. It is empty if all are static."""
-        names = dict.fromkeys(each.synapse for each in self.pathways)
-        return " and ".join(name for name in names if name != "StaticSynapse")
+        rules = (rule for each in self.populations for rule in self.rules_onto(each))
+        return " and ".join(dict.fromkeys(rule.name for rule in rules))
+
+    def rules_onto(self, population: Population) -> list[Rule]:
+        """The rules of the plastic synapses onto a population, from within and from outside."""
+        rules = [each.rule for each in self.pathways if each.target == population]
+        sources = (each.source for each in self.inputs_to(population))
+        rules += [each.links.rule for each in sources if isinstance(each, SharedSpikes)]
+        return [rule for rule in rules if rule]
 
     def cell_parameters(self, population: Population) -> dict[str, Values]:
         """A population's PyNN parameters, each one value for all neurons or one for each."""

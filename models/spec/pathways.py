@@ -1,7 +1,7 @@
 """The synapses between two populations: their weights and delays, from the wiring or the table."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 
@@ -43,6 +43,24 @@ class Pathway:
     """Whether the wiring gives the delays. Then `delay` only shows their range."""
     rule: Rule | None = None
     """The rule by which the synapses change, or None if they are static."""
+    recorded: Connections | None = field(default=None, compare=False)
+    """The synapses as a run recorded them, which then replace those of the wiring and the seed."""
+
+    def with_synapses(self, links: Connections) -> "Pathway":
+        """This pathway with the weights and delays that were recorded."""
+        if not len(links):
+            return self
+        with np.errstate(all="ignore"):  # the weights may have diverged
+            found = [float(f(links.weights)) for f in (np.mean, np.std, np.min, np.max)]
+        unscaled = (value / (self.factor or 1) for value in found)
+        shortest, longest = float(np.min(links.delays)), float(np.max(links.delays))
+        return replace(
+            self,
+            weight=found[0],
+            delay=Distribution("uniform", shortest, longest) if shortest < longest else shortest,
+            own_weights=OwnWeights("record.weights", *unscaled),  # type: ignore[arg-type]
+            recorded=links,
+        )
 
     @property
     def synapse(self) -> str:
@@ -64,6 +82,8 @@ class Pathway:
     ) -> Connections:
         from eilab.models.wirings.kernels import link_uniforms
 
+        if self.recorded is not None:
+            return self.recorded.onto(targets)
         source, target = self.source, self.target
         chosen, own = targets.astype(np.int64), None
         if self.own_weights:

@@ -1,6 +1,8 @@
 """The [record] table."""
 
+from eilab.models.core.consulted import NO_EFFECT
 from eilab.models.core.errors import suggest
+from eilab.models.core.notes import Note
 from eilab.models.core.settings import (
     Count,
     NoneOrMore,
@@ -68,6 +70,11 @@ class Record(Settings):
             if not self.voltages:
                 problem = "must be at least 1: record.variables are recorded from the same neurons"
                 raise SettingError("record.voltages", problem)
+
+    def notes_on_times(self, end: float) -> list[Note]:
+        """A note if weights were asked for after a simulation's `end` in ms."""
+        text = f"record.weights has times without effect: the simulation ends at {end:.10g} ms."
+        return [Note(NO_EFFECT, text)] if max(self.weights or [0]) > end + 1e-9 else []
 
     def check_cells(self, network: Network) -> None:
         """Refuse to record what the cells lack."""

@@ -11,6 +11,7 @@ from eilab.models.wirings.lattice import Lattice
 from eilab.models.wirings.modular_networks.modular import Modular
 from eilab.models.wirings.modular_networks.nested import Nested
 from eilab.models.wirings.own_networks.edges import Edges
+from eilab.models.wirings.own_networks.from_run import FromRun
 from eilab.models.wirings.own_networks.pynn_model import PynnModel
 from eilab.models.wirings.own_networks.pynn_script import PynnScript
 
@@ -27,6 +28,7 @@ WIRINGS: dict[str, type[WiringSettings]] = {
     "nested": Nested,
     "lattice": Lattice,
     "edges": Edges,
+    "run": FromRun,
     "pynn": PynnModel,
     "script": PynnScript,
 }

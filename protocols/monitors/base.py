@@ -3,6 +3,7 @@
 A simulation advances in pieces of many time steps, and the monitors are emptied after each.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from eilab.backends.base import Backend, SampleProbe
 from eilab.backends.mpi import Ranks
-from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.arrays import FloatArray, IntArray, compact
 from eilab.models.core.errors import InputError
 from eilab.models.core.populations import Population
 from eilab.models.inputs.sources import Input
@@ -25,6 +26,8 @@ from eilab.models.results.timeline import (
     Window,
     describe_change,
 )
+from eilab.models.results.weights import Pair
+from eilab.models.spec.connections import Connections
 from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
 from eilab.protocols.session.building import BuiltNetwork
@@ -35,6 +38,7 @@ NEVER = 2**62
 
 _SHAPE_INPUT = ("cm", "tau_syn", "tau_rise", "e_rev", "bias")
 """The parameters that decide what input a spike gives."""
+_SYNAPSE_COLUMNS = {"sources": np.int32, "targets": np.int32, "weights": float, "delays": float}
 
 
 class Piece(NamedTuple):
@@ -91,6 +95,13 @@ class Rig:
         return self._changes
 
     @property
+    def sets(self) -> list[SynapseChange]:
+        """The changes so far that gave synapses new weights or delays."""
+        return [
+            each for each in self.changes if isinstance(each, SynapseChange) and each.sets_values
+        ]
+
+    @property
     def names(self) -> NDArray[np.str_]:
         return np.array([population.name for population in self.network.populations])
 
@@ -102,6 +113,23 @@ class Rig:
         """The neurons of a population, or those among `indices`, that this rank simulates."""
         own = self.built.populations[population.name].local_indices
         return own if indices is None else np.intersect1d(indices, own)
+
+    def synapses(self, pair: Pair) -> Connections:
+        """This rank's synapses of a pathway, as they are now."""
+        return self.built.projections[pair].parts[0].read()
+
+    def gathered(self, own: Connections) -> Connections:
+        """The synapses of all ranks in arrays of their own, on the root rank. Others get none."""
+        columns = []
+        for name, kind in _SYNAPSE_COLUMNS.items():
+            values = np.broadcast_to(np.asarray(getattr(own, name), kind), len(own))
+            columns.append(np.concatenate([np.empty(0, kind), *self.ranks.gather(values)]))
+        if self.ranks.size > 1:
+            order = np.lexsort((columns[1], columns[0]))
+            columns = [column[order] for column in columns]
+        sources, targets, weights, delays = columns
+        delays = _small(np.round(delays, 10))
+        return Connections(sources, targets, _small(weights), delays, own.excitatory)
 
     def first_sample(self, step: int) -> int:
         """The first step, from `step` on, at which a sample is taken."""
@@ -140,14 +168,14 @@ class Rig:
 
         return charges
 
-    def require_unchanged(self, key: str) -> None:
-        """Raise InputError if the protocol has changed synapses, or parameters that shape their
-        input.
+    def require_unchanged(self, key: str, follows: Callable[[SynapseChange], bool]) -> None:
+        """Raise InputError if the protocol has changed parameters that shape the input of synapses,
+        or has changed synapses in a way that the monitor does not follow.
 
         `key` is the [record] key whose inputs would be computed from the unchanged network.
         """
         for entry in self.changes:
-            if (isinstance(entry, SynapseChange) and entry.attribute != "learning") or (
+            if (isinstance(entry, SynapseChange) and not follows(entry)) or (
                 isinstance(entry, ParameterChange) and entry.parameter.startswith(_SHAPE_INPUT)
             ):
                 raise InputError(
@@ -155,6 +183,11 @@ class Rig:
                     f"gives, and {describe_change(entry, self.network.timestep)}. The "
                     f"{self.backend.name} backend does not sum these cells' inputs itself"
                 )
+
+
+def _small(values: FloatArray) -> FloatArray:
+    """The same array, which takes no memory if its values are all equal."""
+    return np.broadcast_to(compact(values), len(values)) if len(values) else values
 
 
 class Monitor:
@@ -168,6 +201,10 @@ class Monitor:
     notes: tuple[str, ...] = ()
     estimates: str | None = None
     """The key of [record] whose values it works out from the network as that was built."""
+
+    def follows(self, change: SynapseChange) -> bool:
+        """Whether what it `estimates` is still right after this change."""
+        return False
 
     def open(self, step: int) -> None:
         """Start a window at the present step, or at NEVER."""

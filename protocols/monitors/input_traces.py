@@ -4,12 +4,15 @@ import numpy as np
 
 from eilab.backends.base import SampleProbe
 from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.core.seeds import draw_sample
 from eilab.models.inputs.sources import is_poisson
 from eilab.models.results.input_currents import InputCurrents
 from eilab.models.results.recording import INPUT_SIGNALS, Recording
+from eilab.models.results.timeline import SynapseChange
+from eilab.models.spec.network import Network
 from eilab.protocols.monitors.base import Monitor, Piece, Rig
 
 _EXPECTATION = Note(
@@ -17,6 +20,16 @@ _EXPECTATION = Note(
     "The traces of input hold only the expectation of Poisson input from outside, not its "
     "fluctuations. The native backend records those too.",
 )
+
+
+def require_rebuildable(network: Network, population: Population, backend: str) -> None:
+    """Refuse traces that would be rebuilt from the spikes with weights that do not stay."""
+    for rule in network.rules_onto(population):
+        raise InputError(
+            f"record.input_traces cannot follow the {rule.name} synapses onto {population.name}: "
+            f"the {backend} backend does not sum the inputs of {network.cell(population).name} "
+            "cells itself. Use --backend native, or leave it out."
+        )
 
 
 class InputTraceMonitor(Monitor):
@@ -34,12 +47,15 @@ class InputTraceMonitor(Monitor):
         }
         self._ids = np.concatenate([sample + each.first_id for each, sample in samples.items()])
         self._probes: list[tuple[IntArray, SampleProbe]] = []
+        self._from_spikes: set[str] = set()
         rebuilt = [np.empty(0, np.int64)]
         for population, sample in samples.items():
             if probe := self._probe(population, sample):
                 ids = rig.local(population, sample) + population.first_id
                 self._probes.append((np.searchsorted(self._ids, ids), probe))
             else:
+                require_rebuildable(network, population, rig.backend.name)
+                self._from_spikes.add(population.name)
                 rebuilt.append(sample + population.first_id)
         ids = np.concatenate(rebuilt)
         self._rebuilt_columns = np.searchsorted(self._ids, ids)
@@ -49,6 +65,9 @@ class InputTraceMonitor(Monitor):
             for each in (network.populations if network.records("active") else ())
         }
         self.values_per_step = 3 * len(self._ids)
+
+    def follows(self, change: SynapseChange) -> bool:
+        return change.target not in self._from_spikes
 
     def open(self, step: int) -> None:
         self._start, self._first = step, self._rig.first_sample(step)

@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from eilab.backends.base import Backend
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError
 from eilab.models.results.recording import Recording, step_times
 from eilab.models.spec.cell_kinds import TALLY
+from eilab.models.spec.network import Network
+from eilab.models.spec.record import Record
 from eilab.protocols.monitors.activity import ActivityMonitor
 from eilab.protocols.monitors.base import NEVER, Monitor, Piece, Rig
-from eilab.protocols.monitors.input_traces import InputTraceMonitor
+from eilab.protocols.monitors.input_traces import InputTraceMonitor, require_rebuildable
 from eilab.protocols.monitors.mean_inputs import MeanInputMonitor
 from eilab.protocols.monitors.rates import RateMonitor
 from eilab.protocols.monitors.spikes import SpikeLog
@@ -30,6 +33,17 @@ MONITORS: dict[Callable[[Rig], Monitor], Callable[[Rig], object]] = {
     RateMonitor: lambda rig: rig.network.records("x"),
 }
 """Each monitor, with a function that tells whether a simulation needs it."""
+
+
+def check_recording(backend: Backend, network: Network, record: Record) -> None:
+    """Raise InputError, before anything is built, if the backend cannot follow the weights."""
+    kind = type(backend)
+    if record.weights and kind.read_synapses is Backend.read_synapses:
+        raise InputError(f"record.weights needs to read synapses, which {backend.name} cannot.")
+    if record.input_traces and kind.probe_step_charges is Backend.probe_step_charges:
+        for each in network.populations:
+            if not network.cell(each).conductance_based:
+                require_rebuildable(network, each, backend.name)
 
 
 class Recorder:
@@ -86,8 +100,9 @@ class Recorder:
 
     def next_halt(self, end: int) -> int:
         """The step to simulate up to. A refusal comes first, so that the trial so far is whole."""
-        for key in filter(None, (monitor.estimates for monitor in self._monitors)):
-            self._rig.require_unchanged(key)
+        for monitor in self._monitors:
+            if monitor.estimates:
+                self._rig.require_unchanged(monitor.estimates, monitor.follows)
         return min((monitor.next_halt(end) for monitor in self._monitors), default=end)
 
     def take(self, reached: int) -> tuple[IntArray, IntArray]:

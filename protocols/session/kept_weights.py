@@ -7,6 +7,9 @@ from eilab.models.results.timeline import Timeline
 from eilab.models.results.weights import WeightSnapshot
 from eilab.protocols.monitors.weights import WeightMonitor
 
+BYTES_PER_WEIGHT = 24
+"""The memory for each recorded weight at the peak, while the timeline is written."""
+
 
 @dataclass
 class KeptWeights:
@@ -19,6 +22,17 @@ class KeptWeights:
     _of_featured_simulation: list[WeightSnapshot] = field(default_factory=list)
     _of_last_simulation: list[WeightSnapshot] = field(default_factory=list)
     _is_featured: bool = False
+    _requests: int = 0
+    _unplanned_bytes: float = 0.0
+
+    def ask(self, monitor: WeightMonitor, planned: int) -> float:
+        """Keep the present weights, and give the bytes of those beyond the `planned` requests."""
+        new = set(monitor.keep(monitor.changed())) - monitor.asked
+        monitor.asked |= new
+        self._requests += bool(new)
+        if self._requests > planned:
+            self._unplanned_bytes += BYTES_PER_WEIGHT * sum(len(each.links) for each in new)
+        return self._unplanned_bytes
 
     def feature(self, monitor: WeightMonitor) -> None:
         """The trial that has just ended is the featured one so far."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from eilab.backends.mpi import Ranks
 from eilab.models.core.consulted import Consulted
 from eilab.models.core.errors import InputError
+from eilab.models.core.notes import Note
 from eilab.models.core.seeds import derive_key
 from eilab.models.core.units import to_unit
 from eilab.models.results.recording import Recording, step_times
@@ -25,9 +26,14 @@ from eilab.protocols.monitors.base import Rig
 from eilab.protocols.session.building import BuiltNetwork, build_network, restart_network
 from eilab.protocols.session.kept_weights import KeptWeights
 from eilab.protocols.session.resources import Observer, Resources
-from eilab.protocols.session.simulation import RunningSimulation
+from eilab.protocols.session.simulation import RunningSimulation, Stopped
 
 _MOST_BYTES_OF_EARLIER_WIRINGS = 5e8
+_RESTARTED = Note(
+    "weights.restarted",
+    "The protocol builds its network more than once. Each simulation starts from the initial "
+    "weights and learns anew, so nothing that was learned carries over to the next.",
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,8 @@ class Limits:
     max_delay: float
     featured: Callable[[list[Trial]], int] = lambda trials: 0
     """Gives the number of the trial that the general measures describe, among those so far."""
+    snapshots: int = 0
+    """The number of calls of `keep_weights` for which memory has been set aside."""
 
 
 @dataclass
@@ -162,8 +170,10 @@ class Session:
         if launch:
             following = following.with_trial(int(derive_key(following.trial, "launch", *launch)))
         is_first = self._running is None
+        if not is_first and any(each.learns for each in following.pathways):
+            self.results.notes += [_RESTARTED] * (_RESTARTED not in self.results.notes)
         built = self._build(following)
-        record = cast(Record, self._consulted) if monitored else Record(voltages=0)
+        record = cast(Record, self._consulted) if monitored else Record(voltages=0, weight_sample=0)
         limits = self._limits
         rig = Rig(following, self.resources, built, self.sim.timeline, record, limits.recorded)
         self._running = RunningSimulation(self.sim, rig, limits.max_rate, keeps_warmup=is_first)
@@ -209,7 +219,9 @@ class Session:
         """Record all the weights of every pathway that learns or was changed, as they are now."""
         monitor = self._simulation.weights
         with self.resources.timed("simulate"):
-            monitor.asked.update(monitor.keep(monitor.changed()))
+            held = self._weights.ask(monitor, self._limits.snapshots)
+        if self.resources.ranks.from_root(held > self.resources.spare_bytes / 2):
+            raise Stopped("stopped before memory ran out: no more snapshots of the weights fit")
 
     def finish(self, stopped: str | None = None) -> Results:
         """Keep what there is of an open trial, and free the simulator's memory."""
@@ -229,7 +241,11 @@ class Session:
                 f"nothing that is recorded on the {self.resources.backend.name} backend uses it"
             )
             results.notes += self._consulted.notes("record", reason, always_kept)
-            results.notes += [] if stopped else network.notes_on_times(self._longest_simulation)
+            if not stopped:
+                results.notes += network.notes_on_times(self._longest_simulation)
+                results.notes += self._record.notes_on_times(
+                    self._longest_simulation * network.timestep
+                )
         results.stopped = stopped
         return results
 

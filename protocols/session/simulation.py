@@ -40,6 +40,7 @@ class RunningSimulation:
         """Simulate up to step `end`. A runaway or the observer may raise Stopped."""
         with self._resources.timed("simulate"):
             while self._sim.step < end:
+                self.weights.begin()
                 halt = self.weights.next_halt(self.recorder.next_halt(end))
                 for reached in self._pieces_until(halt):
                     self._after_piece(reached)

@@ -44,6 +44,8 @@ class Excerpt:
     """The numbers of the chosen trials. They ascend, as do the neurons' `ids`."""
     about: dict[str, Any] = field(default_factory=dict)
     """The metadata that every exported file carries."""
+    weights: dict[str, Columns] = field(default_factory=dict)
+    """The tables "weights" and "weight_samples" of the synapses onto the chosen neurons."""
 
     @cached_property
     def slots(self) -> list[Slot]:

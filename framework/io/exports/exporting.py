@@ -7,6 +7,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from eilab.io import files
 from eilab.io.exports import targets
 from eilab.io.exports.excerpt import Excerpt
@@ -20,6 +22,7 @@ from eilab.io.exports.to_sonata import write_sonata
 from eilab.io.progress import ProgressDisplay
 from eilab.io.stored_run import Run, load
 from eilab.io.watching import Watcher
+from eilab.io.weight_tables import WeightTables
 from eilab.models.core.errors import InputError, RunError
 from eilab.models.results.recording import ACTIVITY
 
@@ -86,6 +89,7 @@ def export(
     ids = choose_neurons(recording, population, neurons, names, modules)
     excerpt = Excerpt(recording, slots, ids, numbers)
     excerpt.about = _describe(opened, excerpt)
+    _add_weights(opened, excerpt)
     if neurons is not None and (keys := [k for k in NAME_KEYS if k in recording.annotations]):
         excerpt.about["notes"].append(
             f"--neurons counts eilab's ids, from 0. To choose by {keys[0]}, use --names."
@@ -113,6 +117,27 @@ def export(
         [] if name == "SONATA" else list(excerpt.signals),
         excerpt.about["notes"],
     )
+
+
+def _add_weights(run: Run, excerpt: Excerpt) -> None:
+    if (timelines := run.timelines()) is None:
+        return
+    tables = WeightTables(*timelines, excerpt.whole.populations)
+    for name, columns in (
+        ("weights", tables.all_snapshots()),
+        ("weight_samples", tables.all_samples()),
+    ):
+        if columns and (chosen := np.isin(columns["target"], excerpt.ids)).any():
+            excerpt.weights[name] = {key: values[chosen] for key, values in columns.items()}
+    if excerpt.weights:
+        excerpt.about["weight_units"] = tables.units
+        units = ", ".join(
+            f"in {unit or 'pure numbers'} onto {to}" for to, unit in tables.units.items()
+        )
+        excerpt.about["notes"].append(
+            f"The recorded weights of the synapses onto these neurons are included, {units}. Their "
+            "times count from the start of the warm-up, whichever trials are chosen."
+        )
 
 
 def _why_incomplete(run: Run) -> str:

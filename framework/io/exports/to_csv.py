@@ -1,4 +1,4 @@
-"""Exporting CSV: a row for each spike, with companion files for neurons, trials and signals."""
+"""Exporting CSV: a row for each spike, with companion files for all the other tables."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,14 @@ _ROWS_AT_ONCE = 200_000
 
 
 def companions(path: Path) -> dict[str, Path]:
-    ends = ("neurons.csv", "trials.csv", "signals.csv", "about.json")
+    ends = (
+        "neurons.csv",
+        "trials.csv",
+        "signals.csv",
+        "weights.csv",
+        "weight_samples.csv",
+        "about.json",
+    )
     return {end.partition(".")[0]: path.with_name(f"{path.stem}.{end}") for end in ends}
 
 
@@ -45,6 +52,7 @@ def write_csv(job: Job) -> None:
     tables["neurons"] = _neuron_rows(excerpt)
     if excerpt.trials:
         tables["trials"] = [excerpt.trial_table]
+    tables |= {name: _in_parts(columns) for name, columns in excerpt.weights.items()}
     main = next(iter(tables))
     if main == "signals":
         excerpt.about["notes"].append(f"{job.path.name} holds signals, in place of spikes.")
@@ -53,6 +61,7 @@ def write_csv(job: Job) -> None:
     lacks = ["incomplete run"] * (not excerpt.about["complete"])
     lacks += ["sampled neurons"] * (main == "spikes" and not excerpt.kept.all())
     values = sum(each.traces.values.size for each in excerpt.signals.values())
+    values += sum(len(columns["weight"]) for columns in excerpt.weights.values())
     job.display.begin("Writing CSV", len(excerpt.spikes[0]) + values + len(excerpt.ids))
     done = 0
     for name, parts in tables.items():
@@ -82,6 +91,11 @@ def _cells(values: Any) -> Any:
 def _parts(rows: int, at_once: int = _ROWS_AT_ONCE) -> Iterator[slice]:
     """Slices that divide the rows into parts. There is at least one, so a header is written."""
     return (slice(first, first + at_once) for first in range(0, max(rows, 1), at_once))
+
+
+def _in_parts(columns: Columns) -> Iterator[Columns]:
+    for part in _parts(len(columns["weight"])):
+        yield {key: values[part] for key, values in columns.items()}
 
 
 def _spike_rows(excerpt: Excerpt) -> Iterator[Columns]:

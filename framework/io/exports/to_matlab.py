@@ -30,6 +30,7 @@ def write_matlab(job: Job) -> None:
         content["t_start_ms"], content["t_stop_ms"] = excerpt.own_spans[0]
     if names := job.rename("signals", excerpt.signals, matlab_name):
         content["signals"] = {names[k]: _signal(excerpt, e) for k, e in excerpt.signals.items()}
+    content |= {name: _struct(job, name, columns) for name, columns in excerpt.weights.items()}
     for name, variable in content.items():
         if (size := _bytes(variable)) > _LARGEST_VARIABLE_BYTES:
             raise InputError(

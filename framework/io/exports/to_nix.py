@@ -118,10 +118,11 @@ class _Writer:
         known |= {"about": job.about_json()}
         self._block.metadata = _section(file.nix, self._block, about["run"], known)
         self._segments = [self._segment(place) for place in range(len(excerpt.slots))]
-        for name, values in self._neurons.items():
-            array = self._array(f"neurons.{name}", "eilab.neurons", values)
-            for _ in values.shape:
-                array.append_set_dimension()
+        for table, columns in {"neurons": self._neurons, **excerpt.weights}.items():
+            for name, values in columns.items():
+                array = self._array(f"{table}.{name}", f"eilab.{table}", values)
+                for _ in values.shape:
+                    array.append_set_dimension()
 
     def _array(self, name: str, kind: str, values: Any, unit: str | None = None) -> Any:
         import nixio

@@ -20,6 +20,9 @@ def export_nwb(job: Job) -> None:
     if excerpt.trials:
         about["notes"].append("The trials lie end to end from time 0; the trials table says where.")
     tables = _neuron_tables(job) | (_trial_tables(job) if excerpt.trials else {})
+    if excerpt.weights:
+        of_weights = [nwb.weights_table(*each) for each in excerpt.weights.items()]
+        tables["analysis"] = [*tables.get("analysis", ()), *of_weights]
     series = []
     for key, name in job.rename("signals", excerpt.signals, hdf5_name).items():
         signal, more = excerpt.signals[key], {}

@@ -56,6 +56,8 @@ def write_sonata(job: Job) -> None:
         _add_table(job, extra, "neurons", excerpt.neurons)
         if excerpt.trials:
             _add_table(job, extra, "trials", excerpt.trial_table | {"offset_ms": excerpt.offsets})
+        for name, columns in excerpt.weights.items():
+            _add_table(job, extra, name, columns)
         for key in ("complete", "t_start_ms", "t_stop_ms"):
             if excerpt.about[key] is not None:
                 extra.attrs[key] = excerpt.about[key]
