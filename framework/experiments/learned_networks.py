@@ -37,6 +37,11 @@ def network_of_run(folder: Path, time: float | str | None = None) -> tuple[Netwo
         tables["protocol"] = {key: protocol[key] for key in ("timestep",) if key in protocol}
     experiment = replace(draft, tables=tables).check()
     network, stored = experiment.model, run.timelines()
+    if not network.is_known:
+        raise InputError(
+            f"{folder} is of a script that ran itself, and keeps no wiring. Give the script a "
+            "protocol, such as --set protocol.kind=spontaneous, for a run that does."
+        )
     learns = any(each.learns for each in network.pathways)
     timelines = stored[0] if stored else []
     if not timelines and (learns or time is not None):

@@ -119,8 +119,8 @@ class Run:
         """The weights of the sampled synapses over time, with a row for each time and synapse."""
         if not (columns := self._weight_tables.all_samples()):
             raise InputError(
-                "this run has no sample of weights: none of its synapses learn, or "
-                "record.weight_sample is 0."
+                "this run has no sample of weights. That needs a protocol on a network with "
+                "learning pathways, and a record.weight_sample above 0."
             )
         return self._weight_tables.frame(columns)
 

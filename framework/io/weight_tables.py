@@ -16,8 +16,8 @@ from eilab.models.results.weights import WeightSample, WeightSnapshot, listed_ti
 
 Columns = dict[str, NDArray[Any]]
 _NO_WEIGHTS = (
-    "this run recorded no weights, since none of its synapses learn. record.weights = [0] records "
-    "those of a static network, and `eilab save-wiring` writes them."
+    "this run recorded no weights. A protocol records those of the network's learning pathways; "
+    "record.weights = [0] records those of a static network, and `eilab save-wiring` writes them."
 )
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import shutil
 import tomllib
 from importlib import import_module
 from pathlib import Path
@@ -19,12 +20,14 @@ CONNECTOME = "Source,Target,Weight,Type\nAVAL,AVAR,3,chemical\nAVAR,AVAL,1,elect
 
 
 @pytest.fixture
-def readers_folder(page, tmp_path, monkeypatch):
+def readers_folder(page, tmp_path, monkeypatch, request):
     """A working folder with the files that the page shows, or takes its reader to have."""
     for name, text in page.files.items():
         (tmp_path / name).write_text(text, encoding="utf-8")
     (tmp_path / "connectome.csv").write_text(CONNECTOME)
     (tmp_path / "my.py").write_text("\n".join(["import eilab", *page.code("python")]))
+    if "runs/learned" in page.text:
+        shutil.copytree(request.getfixturevalue("tiny_run").path, tmp_path / "runs" / "learned")
     monkeypatch.chdir(tmp_path)
 
 

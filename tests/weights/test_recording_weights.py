@@ -127,10 +127,14 @@ def test_the_measure_describes_the_stored_weights_and_survives_analysis(learned,
 
 def test_weights_at_their_bounds_are_counted(in_memory, plastic):
     steep = {"synapses.from.I.to.E.w_max": "-0.7 mV", "synapses.from.I.to.E.eta": "0.005 mV"}
-    steep["protocol.duration"] = 20
+    steep["protocol.duration"] = 40
     run = in_memory(plastic | steep)
     found, end = run.measure("weights")["I"]["E"], run.weights().weight
     assert 0 < found["share_at_w_max"] == np.mean(end <= -0.693) < 1
+    assert found["share_at_w_min"] == 0
+    run = in_memory(plastic | steep | {"synapses.from.I.to.E.rho": "5 kHz"})
+    found, end = run.measure("weights")["I"]["E"], run.weights().weight
+    assert found["share_at_w_min"] == np.mean(end == 0) > 0.9 and found["share_at_w_max"] == 0
 
 
 def test_only_a_timeline_with_weights_has_the_new_format(learned, in_memory, tmp_path):
