@@ -42,7 +42,7 @@ def require_current_based(network: Network) -> None:
     """Raise NoTheory unless all cells are leaky integrate-and-fire cells with currents."""
     cells = [network.cell(each) for each in network.populations]
     for cell in (cell for cell in cells if "v" in cell.records and not cell.leaky):
-        raise Declined(f"it is for leaky integrate-and-fire cells, not {cell.name}")
+        raise Declined(f"{cell.name} cells are not leaky integrate-and-fire neurons")
     for cell in cells:
         if cell.conductance_based or "v" not in cell.records:
             raise NoTheory(f"the mean-field theory is for current-based cells, not {cell.name}")

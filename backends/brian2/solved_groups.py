@@ -11,6 +11,7 @@ import numpy as np
 from eilab.backends.brian2.groups import SteppedGroup
 from eilab.backends.brian2.loading import brian2
 from eilab.models.core.arrays import FloatArray
+from eilab.models.core.errors import RunError
 from eilab.models.spec.membranes import HH_DEAD_TIME, HH_SPIKE_HEIGHT
 
 _REACH = 0.5
@@ -45,6 +46,11 @@ class _Parts(brian2.CodeRunner):
         elapsed[:] = 0
         while (elapsed < end).any():
             super().run()
+        if not np.isfinite(elapsed + self.group.array("v")).all():
+            raise RunError(
+                f"a cell's voltage has diverged by {self.clock.t_ * 1000:.10g} ms. Check the size "
+                "and units of weights, currents and parameters."
+            )
 
 
 class SolvedGroup(SteppedGroup):

@@ -17,14 +17,14 @@ from eilab.backends.base import (
     initial_values,
     release,
 )
-from eilab.backends.mpi import HOW_TO_GET_MPI
+from eilab.backends.mpi import HOW_TO_GET_MPI, join_ranks
 from eilab.backends.nest import cells, celltypes, connector, plastic
 from eilab.backends.nest.inputs import Inputs, generator_model
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.probes import SpikeRecorder, StateRecorder
 from eilab.backends.nest.sources import SOURCES, GivenSources
 from eilab.models.core.arrays import FloatArray, IntArray, Values
-from eilab.models.core.errors import InputError
+from eilab.models.core.errors import InputError, RunError
 from eilab.models.inputs.agenda import Agenda, Task
 from eilab.models.inputs.sources import Input
 from eilab.models.spec.connections import Connections
@@ -117,7 +117,7 @@ class NestBackend(Backend):
             # stale entries of the buffer, those of an earlier network too, and add them as links.
             nest.use_compressed_spikes = False
         nest.use_wfr = False  # with a least delay of one step, iterating rate units gains nothing
-        self._timestep = timestep
+        self._timestep, self._ranks = timestep, join_ranks()
         self._spike_recorder = SpikeRecorder(timestep)
         self._inputs = Inputs(self._agenda, timestep)
 
@@ -136,6 +136,7 @@ class NestBackend(Backend):
             del self._inputs, self._spike_recorder
         self._agenda: Agenda = Agenda()
         self._first_inputs: dict[Population, Values] = {}
+        self._gated: list[Population] = []
         self._unread_recorders: list[StateRecorder] = []
         self._multimeters: list[tuple[weakref.ref[StateRecorder], Any]] = []
 
@@ -155,9 +156,11 @@ class NestBackend(Backend):
         if kind in SOURCES:
             return SOURCES[kind](kind, size, parameters, label, self._agenda, self._timestep)
         cell = self.cell_type(kind)(**parameters)
-        return cells.Population(
+        made = cells.Population(
             size, cell, initial_values=initial_values(cell, v_init), label=label
         )
+        self._gated += [made] if "m" in cell.default_initial_values else []
+        return made
 
     def local_indices(self, population: Population) -> IntArray:
         return np.flatnonzero(population._mask_local)
@@ -228,9 +231,18 @@ class NestBackend(Backend):
         if self._first_inputs:
             self._agenda.start(self._bias_first_step())
         self._agenda.run_until(step, self._simulate)
+        for population in self._gated:
+            with self._ranks.together():
+                population.require_finite(time)
 
     def _simulate(self, halt: int) -> None:
-        sim.simulator.state.run((halt - self._agenda.step) * self._timestep)
+        try:
+            sim.simulator.state.run((halt - self._agenda.step) * self._timestep)
+        except nest.NESTErrors.NumericalInstability as error:
+            if nest.NumProcesses() > 1:
+                raise  # the other ranks know nothing of it, so the whole job must be ended
+            advice = "Check the size and units of weights, currents and parameters."
+            raise RunError(f"a cell has diverged. {error} {advice}") from None
 
     def _bias_first_step(self) -> Task:
         """Give rate units their first step's input as a bias, since NEST sends none before it."""

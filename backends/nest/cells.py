@@ -9,7 +9,7 @@ from eilab.backends.nest.celltypes import is_hidden
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.offsets import parameter_values, update_parameters
 from eilab.models.core.arrays import FloatArray, IntArray, Values
-from eilab.models.core.errors import InputError
+from eilab.models.core.errors import InputError, RunError
 from eilab.models.spec.cell_kinds import CELL_KINDS, CellKind
 from eilab.models.spec.checks import LIST_PARAMETERS
 from eilab.models.spec.rules import Rule
@@ -93,6 +93,15 @@ class Population(sim.Population):
 
     def _nodes(self, indices: IntArray) -> Any:
         return nest.NodeCollection((indices + int(self.first_id)).tolist())
+
+    def require_finite(self, now: float) -> None:
+        """Raise RunError if NEST's solver has lost a gated cell, which then just stays silent."""
+        own = np.flatnonzero(self._mask_local)
+        if len(own) and not np.isfinite(self._nodes(own).get("V_m")).all():
+            raise RunError(
+                f"v in {self.label} has diverged by {now:.10g} ms: NEST's solver could not follow "
+                "it. Set voltages nearer to rest, shorten the time step, or use --backend native."
+            )
 
     def set_offsets(self, indices: IntArray, currents: FloatArray) -> None:
         """Set `i_offset` on the nodes alone; the cell type keeps the value that it was given."""

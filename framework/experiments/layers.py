@@ -6,7 +6,7 @@ from typing import Any
 
 from eilab.models.core.errors import InputError
 from eilab.models.inputs.kinds import INPUTS
-from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.cell_kinds import CELL_KINDS, CellKind
 from eilab.models.spec.cell_parameters import CellParameters
 from eilab.models.spec.cells import kinds_named_in, meant_otherwise
 from eilab.models.spec.rule_keys import RULE_PARAMETERS, SYNAPSE_KINDS, parameters_of
@@ -153,25 +153,31 @@ def _kept_by_kind(name: str, kind: Any, table: Table) -> Table:
     if not isinstance(kind, str):
         return table
     if name == "neuron" and kind in CELL_KINDS:
-        # A population with a kind of its own keeps the parameters that it uses.
-        own = {title: cell for title, cell in kinds_named_in(table).items() if title}
-        lacking = set(CellParameters.keys()) - set(CELL_KINDS[kind].keys)
-        before = kinds_named_in(table).get("", CELL_KINDS[kind])
-        changed = meant_otherwise(before, CELL_KINDS[kind])
-        used = {key for cell in own.values() for key in cell.keys}
-        kept = _without(table, (lacking - used) | changed)
-        if own:
-            kept["of"] = {
-                title: each
-                if title in own or not isinstance(each, dict)
-                else _without(each, lacking | changed)
-                for title, each in table["of"].items()
-            }
-        return kept
+        return _kept_by_cell(CELL_KINDS[kind], table)
     kinds: Mapping[str, Any] = _KINDS.get(name, {})
     if kind in kinds:
         return {key: value for key, value in table.items() if key in kinds[kind].keys()}  # noqa: SIM118
     return table
+
+
+def _kept_by_cell(new: CellKind, table: Table) -> Table:
+    """A population with a kind of its own keeps the parameters that it uses."""
+    own = kinds_named_in(table)
+    before = own.pop("", new)
+    lacking, changed = set(CellParameters.keys()) - set(new.keys), meant_otherwise(before, new)
+    # The new kind would read these keys in another unit, so they move to those who meant them.
+    moved = {
+        title: (meant_otherwise(new, cell) - meant_otherwise(before, cell)) & table.keys()
+        for title, cell in own.items()
+    }
+    used = {key for cell in own.values() for key in cell.keys}
+    kept = _without(table, (lacking - used).union(changed, *moved.values()))
+    for title, each in table["of"].items() if own else ():
+        if title in own:
+            kept["of"][title] = {key: table[key] for key in moved[title]} | each
+        elif isinstance(each, dict):
+            kept["of"][title] = _without(each, lacking | changed)
+    return kept
 
 
 def _without(table: Table, keys: set[str]) -> Table:

@@ -13,6 +13,7 @@ from eilab.experiments.experiment import Experiment
 from eilab.models.core.errors import InputError
 from eilab.models.inputs.sources import SharedSpikes
 from eilab.models.spec.cell_kinds import TALLY
+from eilab.models.spec.record import further_variables
 from eilab.protocols.session.kept_weights import BYTES_PER_WEIGHT
 
 _ARRAY_BYTES_PER_SYNAPSE = {False: 12, True: 48}
@@ -51,7 +52,7 @@ def estimate_bytes(experiment: Experiment, backend: Backend, ranks: int = 1) -> 
     delay_steps = network.max_delay / network.timestep
     neurons = network.size * (use.per_local_neuron + delay_steps * use.per_neuron_and_delay_step)
     traces: float = sum(min(record.voltages, population.size) for population in network.populations)
-    traces *= 1 + len(record.further_variables)
+    traces *= 1 + len(further_variables(record))
     traces += 2 * sum(min(record.input_traces or 0, each.size) for each in network.populations)
     if network.records(TALLY):  # the activity of every step
         traces += len(network.populations) * record.interval / network.timestep

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from pyNN.parameters import ArrayParameter
-
 from eilab.models.spec import cell_types, membranes
 from eilab.models.spec.membranes import Parameters
 
@@ -117,7 +115,7 @@ class CellKind:
 
 
 def _plain(default: Any) -> Any:
-    return default.value.tolist() if isinstance(default, ArrayParameter) else default
+    return default.value.tolist() if isinstance(default, cell_types.ArrayParameter) else default
 
 
 _DECAY = ("tau_syn",)

@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from pyNN.parameters import ArrayParameter
 from pyNN.standardmodels import StandardCellType
 from pyNN.standardmodels.cells import (
     EIF_cond_alpha_isfa_ista,
@@ -19,6 +20,7 @@ from pyNN.standardmodels.cells import (
 )
 
 __all__ = [
+    "ArrayParameter",
     "BinaryThreshold",
     "EIF_cond_alpha_isfa_ista",
     "EIF_cond_exp_isfa_ista",

@@ -9,7 +9,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pyNN.parameters import ArrayParameter
 
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.consulted import no_effect
@@ -23,6 +22,7 @@ from eilab.models.inputs.kinds import InputSettings
 from eilab.models.inputs.neuron_drive import NeuronDrive
 from eilab.models.inputs.sources import Input, Poisson, SharedSpikes, VoltageNoise
 from eilab.models.spec.cell_kinds import TALLY, CellKind
+from eilab.models.spec.cell_types import ArrayParameter
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.checks import LIST_PARAMETERS
 from eilab.models.spec.connections import Connections

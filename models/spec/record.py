@@ -51,11 +51,6 @@ class Record(Settings):
     def time_between_weights(self) -> float:
         return self.weight_interval or 100.0
 
-    @property
-    def further_variables(self) -> list[str]:
-        """The `variables` without repeats, and without the voltage, which is recorded anyway."""
-        return [name for name in dict.fromkeys(self.variables or ()) if name != "v"]
-
     def _check_variables(self, network: Network) -> None:
         if self.variables and not network.records("v"):
             problem = f"must be empty: the state of {network.cell_names} cells is always recorded"
@@ -90,3 +85,8 @@ class Record(Settings):
                 "record.input_traces",
                 f"must be 0: they are not recorded for {network.cell_names} cells",
             )
+
+
+def further_variables(record: Record) -> list[str]:
+    """The `variables` without repeats, and without the voltage, which is recorded anyway."""
+    return [name for name in dict.fromkeys(record.variables or ()) if name != "v"]

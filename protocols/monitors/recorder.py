@@ -9,7 +9,7 @@ from eilab.models.core.errors import InputError
 from eilab.models.results.recording import Recording, step_times
 from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
-from eilab.models.spec.record import Record
+from eilab.models.spec.record import Record, further_variables
 from eilab.protocols.monitors.activity import ActivityMonitor
 from eilab.protocols.monitors.base import NEVER, Monitor, Piece, Rig
 from eilab.protocols.monitors.input_traces import InputTraceMonitor, require_rebuildable
@@ -57,7 +57,7 @@ class Recorder:
         self._rig = rig
         self.spikes = SpikeLog(rig, keeps_warmup)
         self._monitors = [monitor(rig) for monitor, needed in MONITORS.items() if needed(rig)]
-        self._monitors += [StateMonitor(rig, name) for name in rig.record.further_variables]
+        self._monitors += [StateMonitor(rig, name) for name in further_variables(rig.record)]
         self._tally = next((m for m in self._monitors if isinstance(m, TallyMonitor)), None)
         if self._tally:
             self.spikes.probes = {0: self._tally.take_activations}

@@ -8,7 +8,7 @@ from scipy.integrate import odeint
 from scipy.special import exprel
 
 from eilab.backends import backends_with, load_backend
-from eilab.models.core.errors import InputError
+from eilab.models.core.errors import InputError, RunError
 from eilab.models.spec.cell_kinds import CELL_KINDS
 
 DT, STEPS = 0.1, 500
@@ -307,3 +307,25 @@ def test_parameters_that_describe_no_cell_are_refused(started, kind, parameters,
     sim = started("nest")
     with pytest.raises(InputError, match=named):
         sim.Population(2, getattr(sim, kind)(**parameters))
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "parameters", "voltage"),
+    [
+        ("nest", "HH_cond_exp", {}, 35.0),
+        ("nest", "EIF_cond_exp_isfa_ista", {"i_offset": -1000.0}, -70.0),
+        ("brian2", "HH_cond_exp", {}, -1000.0),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_cell_that_diverges_stops_the_run(started, name, kind, parameters, voltage):
+    sim = started(name)
+    population = sim.Population(1, getattr(sim, kind)(**parameters))
+
+    def run():
+        sim.run(5)
+        population.initialize(v=voltage)
+        sim.run(5)
+
+    with pytest.raises(RunError, match="diverged"):
+        run()

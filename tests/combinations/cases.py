@@ -8,6 +8,7 @@ import numpy as np
 import eilab
 from eilab.experiments.layers import nest_keys
 from eilab.experiments.sources import read_draft
+from eilab.models.spec.cell_kinds import CELL_KINDS
 
 WARMUP, DURATION = 20, 120
 BACKENDS = {"native": 0.55, "neuron": 0.07, "nest": 0.34, "brian2": 0.04}
@@ -19,6 +20,20 @@ WEIGHTS = {
     "IF_curr_alpha": (0.8, -1),
     "IF_curr_biexp": (1.2, -1),
     "IF_cond_exp": (0.005, 4),
+    "IF_cond_alpha": (0.02, 4),
+    "IF_cond_exp_gsfa_grr": (0.005, 4),
+    "IF_facets_hardware1": (0.0007, 4),
+    "EIF_cond_exp_isfa_ista": (0.002, 4),
+    "EIF_cond_alpha_isfa_ista": (0.001, 4),
+    "Izhikevich": (1.0, -1),
+    "HH_cond_exp": (0.015, 2),
+    "GIF_cond_exp": (0.005, 4),
+}
+CURRENT_FACTORS = {"Izhikevich": 0.01, "HH_cond_exp": 0.2}
+"""The factor on currents, for the cells that need far less than a nanoampere."""
+OWN_KEYS = {
+    "IF_facets_hardware1": {"v_rest": -55.2},  # which has no constant current
+    "GIF_cond_exp": {"v_t_star": -56, "lambda0": 100, "a_eta": [0.2, 0.05, 0.01]},
 }
 UNITS = {
     "BinaryThreshold": {
@@ -169,6 +184,10 @@ class Case:
     def has_voltage(self):
         return self.kinds["E"] in WEIGHTS
 
+    @property
+    def _current_factor(self):
+        return min(CURRENT_FACTORS.get(kind, 1) for kind in self.kinds.values())
+
     def _input_table(self):
         table = INPUTS[self.input] | self.pick(SPANS) | self.pick(SUBSETS)
         same_unit = self.kinds["E"] == self.kinds["I"]
@@ -177,6 +196,8 @@ class Case:
         if "weight" in table and self.has_voltage:
             kind = self.kinds[table.get("target", "E")]
             table["weight"] *= weight(kind, table.get("receptor") != "inhibitory")
+        for key in table.keys() & {"amplitude", "amplitudes", "mean", "sd"}:
+            table[key] = np.multiply(table[key], self._current_factor).tolist()
         return table
 
     @cached_property
@@ -191,20 +212,30 @@ class Case:
         uniform = {"distribution": "uniform"}
         keys |= {
             "neuron.of.I.kind": self.kinds["I"],
-            "neuron.tau_refrac": 2,
             "neuron.v_init": uniform | {"low": -65, "high": -51},
-            "drive.current": uniform | {"low": 0.6, "high": 1.3},
             "synapses.delay": 0.5,
             "record.voltages": 2,
         }
+        background = dict(BACKGROUNDS[self.background])
+        current = background.pop("drive.current", None)
+        variables = (name for kind in self.kinds.values() for name in CELL_KINDS[kind].variables)
+        keys["record.variables"] = sorted(set(variables))[:2]
         for target, kind in self.kinds.items():
+            own, factor = CELL_KINDS[kind].defaults, CURRENT_FACTORS.get(kind, 1)
+            keys |= {f"neuron.of.{target}.{k}": v for k, v in OWN_KEYS.get(kind, {}).items()}
+            keys |= {"neuron.tau_refrac": 2} if "tau_refrac" in own else {}
+            if "i_offset" in own:
+                spread = uniform | {"low": 0.6 * factor, "high": 1.3 * factor}
+                keys[f"drive.to.{target}.current"] = current * factor if current else spread
             keys[f"synapses.from.E.to.{target}.weight"] = 0.3 * weight(kind)
             keys[f"synapses.from.I.to.{target}.weight"] = weight(kind, excitatory=False)
             if self.background == "poisson":
                 keys[f"drive.to.{target}.weight"] = 0.5 * weight(kind)
         if self.protocol == "drive":
             keys["protocol.weight"] = weight(self.kinds["E"])
-        return nest_keys(keys | BACKGROUNDS[self.background]) | {"network": WIRINGS[self.wiring]()}
+        if self.protocol == "current":
+            keys["protocol.current"] *= self._current_factor
+        return nest_keys(keys | background) | {"network": WIRINGS[self.wiring]()}
 
     @cached_property
     def tables(self):

@@ -73,7 +73,7 @@ def as_model(network, table, placed):
         for each in network.populations:
             cell = getattr(sim, network.cell(each).name)(**network.cell_parameters(each))
             populations[each.name] = sim.Population(each.size, cell, label=each.name)
-            populations[each.name].initialize(v=network.initial_state(each))
+            populations[each.name].initialize(**network.initial_values(each))
         for pathway in network.pathways:
             links = network.connections(pathway, np.arange(pathway.target.size))
             connector = sim.FromArraysConnector(

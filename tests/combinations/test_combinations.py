@@ -117,6 +117,11 @@ OTHER_VALUES = {
     "neuron.tau_rise_E": 0.4,
     "neuron.e_rev_I": -80,
     "neuron.i_offset": 0.1,
+    "neuron.b": 0.25,
+    "neuron.w_init": 0.2,
+    "neuron.of.I.d": 6,
+    "neuron.q_sfa": 40,
+    "neuron.gbar_K": 5,
     "neuron.threshold": 0.7,
     "neuron.coupling": 0.8,
     "neuron.tau": 2,
@@ -198,6 +203,9 @@ def test_a_key_that_is_accepted_changes_the_result_or_gets_a_note(number):
             changed = case.simulate({key: OTHER_VALUES[key]})
         except eilab.InputError:
             continue
+        except eilab.RunError as stop:  # a nanoampere is far too much for some cells
+            assert "runaway firing" in str(stop), case
+            continue
         is_named = any(key in note for note in changed.summary["notes"])
         is_named |= "spectrum.no-dynamics" in changed.summary["note_ids"]
         unnoticed += [key] if fingerprint(changed) == before and not is_named else []
@@ -230,7 +238,7 @@ def test_the_inputs_that_balance_works_out_are_those_that_the_simulator_summed(n
     recording, neurons, network = run.stored[0], run.tables["neurons"], case.network()
     summed = recording.annotations["input_e_na"] + recording.annotations["input_i_na"]
     for each in network.populations:
-        summed[each.ids] += network.cell_parameters(each)["i_offset"]
+        summed[each.ids] += network.membrane(each)["i_offset"]
     table, times = case.input_table, WARMUP + np.arange(4000) / 10
     is_on = (times >= table.get("start", 0)) & (times < table.get("stop", np.inf))
     currents = np.full(len(times), table.get("amplitude", table.get("mean", 0.0)))
