@@ -18,10 +18,11 @@ from eilab.backends.base import (
 )
 from eilab.backends.brian2.cells import CELL_TYPES
 from eilab.backends.brian2.loading import brian2, sim
-from eilab.backends.brian2.plastic import LINES, PlasticLine
 from eilab.backends.brian2.projection import ArrayProjection, discard
 from eilab.backends.brian2.sources import DelayLine, Sources
+from eilab.backends.connector import inactivation_times, require_inside
 from eilab.backends.stepwise.inputs import Inputs, input_steps
+from eilab.backends.stepwise.plastic import RULES, PlasticLine, plastic_line
 from eilab.backends.stepwise.probes import Sampler, SpikeCollector
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.source_cells import SPIKE_SOURCES
@@ -89,8 +90,10 @@ class Brian2Backend(Backend):
         return pre.lines[-1]
 
     def _connect_plastic(self, pre: Population, post: Population, links: Connections) -> Any:
-        assert links.rule is not None
-        line = LINES[type(links.rule)](pre, post, links, self._timestep)
+        require_inside(links, pre, post)
+        groups = getattr(pre, "brian2_group", pre), post.brian2_group
+        tau_psc = inactivation_times(post, links.excitatory, np.arange(post.size))
+        line = plastic_line(*groups, links, self._timestep, tau_psc)
         if not self._plastic:  # a static network pays for no further calls in each step
             _in_every_step(partial(_transmit, self._plastic), when="start")
             _in_every_step(partial(_take_spikes, self._plastic), when="end")
@@ -98,7 +101,7 @@ class Brian2Backend(Backend):
         return line
 
     def check_rule(self, rule: Rule, kind: str, excitatory: bool) -> None:
-        if type(rule) not in LINES:
+        if type(rule) not in RULES:
             super().check_rule(rule, kind, excitatory)
 
     def set_learning(self, projection: Any, on: bool) -> None:

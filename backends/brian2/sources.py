@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from eilab.backends.brian2.loading import sim
-from eilab.backends.brian2.transit import Transit
 from eilab.backends.connector import by_source, require_inside
 from eilab.backends.stepwise.inputs import emitter
+from eilab.backends.stepwise.transit import Transit
 from eilab.models.core.arrays import IntArray
 from eilab.models.inputs.source_cells import SourceParameters
 from eilab.models.spec.connections import Connections
@@ -59,7 +59,7 @@ class DelayLine:
     def __init__(self, pre: Sources, post: Any, links: Connections, timestep: float) -> None:
         require_inside(links, pre, post)
         self._sources, self._timestep = pre.size, timestep
-        self._transit = Transit(post, links.receptor)
+        self._transit = Transit(post.brian2_group, links.excitatory)
         self.change(links)
 
     def read(self) -> Connections:

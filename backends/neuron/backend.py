@@ -16,18 +16,20 @@ from eilab.backends.base import (
     SpikeProbe,
     release,
 )
-from eilab.backends.connector import by_source
+from eilab.backends.connector import by_source, require_inside
 from eilab.backends.interrupts import interrupt_deferred
 from eilab.backends.neuron.cells import cell_type, send_spikes
 from eilab.backends.neuron.groups import Neurons, Sources
 from eilab.backends.neuron.loading import h, sim
 from eilab.backends.pynn import PlainBackend
 from eilab.backends.stepwise.inputs import Inputs, input_steps
+from eilab.backends.stepwise.plastic import RULES, PlasticLine, plastic_line
 from eilab.backends.stepwise.probes import Sampler, SpikeCollector
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.source_cells import SPIKE_SOURCES, SourceParameters
 from eilab.models.inputs.sources import Current, Input
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.rules import Rule
 
 _LEAD = 1e-4
 """The share of a step by which delays are shortened, so that rounding never makes a spike late."""
@@ -41,7 +43,7 @@ class NeuronBackend(PlainBackend):
     packages = ("neuron",)
     cell_kinds = BUILT_IN_CELLS["neuron"]
     memory = MemoryUse(3e8, 12_000, 900, 900, 0)
-    sets_state = True
+    sets_state = rebuilds_to_reset = True
     seconds_per_piece = Backend.seconds_per_piece
     pynn = sim
 
@@ -55,12 +57,13 @@ class NeuronBackend(PlainBackend):
         h.Cm_Izhikevich = 0  # silences that mechanism's current; see `Neurons._euler_current`
         self._seeds, self._inputs = np.random.SeedSequence(seed), Inputs()
         self._groups: dict[Population, Any] = {}
+        self._plastic: list[PlasticLine] = []
         # A probe that nobody holds any longer is forgotten.
         self._probes: WeakSet[Sampler | SpikeCollector] = WeakSet()
 
     def close(self) -> None:
         super().close()
-        self._groups, self._made, self._inputs = {}, [], Inputs()
+        self._groups, self._made, self._plastic, self._inputs = {}, [], [], Inputs()
         _discard_network()
 
     def _require_start(self, feature: str) -> None:
@@ -88,12 +91,36 @@ class NeuronBackend(PlainBackend):
         return made
 
     def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
+        if connections.rule:
+            require_inside(connections, pre, post)
+            groups = self._groups[pre], self._groups[post]
+            tau_psc = groups[1].tau_syn(connections.excitatory)
+            self._plastic.append(plastic_line(*groups, connections, self._timestep, tau_psc))
+            return self._plastic[-1]
         early = replace(connections, delays=connections.delays - _LEAD * self._timestep)
         made = super().connect(pre, post, early)
         made.links = connections
         return made
 
+    def check_rule(self, rule: Rule, kind: str, excitatory: bool) -> None:
+        if type(rule) not in RULES:
+            super().check_rule(rule, kind, excitatory)
+
+    def set_learning(self, projection: Any, on: bool) -> None:
+        projection.is_learning = on
+
+    def read_synapses(self, projection: Any) -> Connections:
+        is_plastic = isinstance(projection, PlasticLine)
+        return projection.read() if is_plastic else super().read_synapses(projection)
+
+    def probe_weights(self, projection: Any, rows: IntArray) -> Callable[[], FloatArray]:
+        if isinstance(projection, PlasticLine):
+            return lambda: projection.weights[rows]
+        return super().probe_weights(projection, rows)
+
     def change_synapses(self, projection: Any, connections: Connections) -> None:
+        if isinstance(projection, PlasticLine):
+            return projection.change(connections)
         synapses = [each for part in projection.projections for each in part.connections]
         synapses.sort(key=lambda each: (each.presynaptic_index, each.postsynaptic_index))
         projection.links = links = by_source(connections)
@@ -136,6 +163,8 @@ class NeuronBackend(PlainBackend):
     def _advance(self, stamp: int, neurons: list[Neurons], substeps: int) -> None:
         h.t, h.dt = (stamp - 1) * self._timestep, self._timestep / substeps
         self._inputs.act(stamp)
+        for line in self._plastic:
+            line.transmit(stamp)
         for group in neurons:
             group.begin_step()
         for _ in range(substeps):
@@ -146,6 +175,8 @@ class NeuronBackend(PlainBackend):
             group.end_step()
         for group in self._groups.values():
             send_spikes(group.cells, group.spikes)
+        for line in self._plastic:
+            line.take_spikes(stamp)
         for probe in self._probes:
             probe.collect(stamp)
         self._agenda.step = stamp

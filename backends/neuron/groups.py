@@ -36,6 +36,9 @@ class Sources:
         self.cells: list[Any] = []
         self.change_parameters(_NONE, {})
 
+    def __len__(self) -> int:
+        return len(self.cells)
+
     def change_parameters(self, indices: IntArray, values: Mapping[str, Any]) -> None:
         self._parameters.update(indices, values)
         self._emit = emitter(self._parameters.trains(self._timestep), self._rng, self._timestep)
@@ -112,6 +115,10 @@ class Neurons:
 
     def __len__(self) -> int:
         return len(self._steps_held)
+
+    def tau_syn(self, excitatory: bool) -> Values:
+        """The time constant of a receptor, which is 0 for voltage jumps."""
+        return self._cell.get("tau_syn_E" if excitatory else "tau_syn_I", 0.0)
 
     def array(self, name: str) -> FloatArray:
         return self._arrays[name]

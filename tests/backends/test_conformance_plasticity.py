@@ -46,7 +46,7 @@ def weights_of(projection):
 
 def precision(sim):
     """The native backend keeps weights in single precision."""
-    return 1e-9 if sim.backend.name in ("nest", "brian2") else 1e-5
+    return 1e-9 if sim.backend.name in ("nest", "brian2", "neuron") else 1e-5
 
 
 def fixed_spike_cases(unit):

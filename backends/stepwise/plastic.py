@@ -1,8 +1,7 @@
-"""Plastic synapses on the Brian2 backend.
+"""Plastic synapses that are computed on arrays, beside the simulator's network.
 
-They are computed on arrays beside Brian2's network. Its own Synapses cannot take two spikes of a
-source in one step, and would apply a postsynaptic spike on arrival, and not at the next presynaptic
-spike.
+Brian2's own Synapses cannot take two spikes of a source in one step, and would apply a postsynaptic
+spike on arrival. pyNN.neuron's rules apply the bounds only at presynaptic spikes, or not at all.
 """
 
 from collections.abc import Iterator
@@ -12,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy.special import exprel
 
-from eilab.backends.brian2.transit import Transit
-from eilab.backends.connector import by_source, inactivation_times, require_inside
-from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.backends.connector import by_source
+from eilab.backends.stepwise.transit import Transit
+from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.rule_checks import strength_bounds
 from eilab.models.spec.rules import InhibitoryRule, PairRule, ShortTermRule
@@ -25,16 +24,16 @@ _NO_SPIKES = np.empty(0, np.int64)
 class PlasticLine:
     """The synapses from one population to another that follow a rule, sorted by source.
 
-    `take_spikes` is called at the end of each step, and `transmit` at the start of the next.
+    `pre` and `post` have a length, and list the `spikes` of the last step. `take_spikes` is called
+    at the end of each step, and `transmit` at the start of the next.
     """
 
     def __init__(self, pre: Any, post: Any, links: Connections, timestep: float) -> None:
-        require_inside(links, pre, post)
-        self._senders, self._timestep = getattr(pre, "brian2_group", pre), timestep
-        self._transit = Transit(post, links.receptor)
+        self._senders, self._timestep = pre, timestep
+        self._transit = Transit(post, links.excitatory)
         self._links = replace(by_source(links), rule=links.rule)
-        self._starts = np.searchsorted(self._links.sources, np.arange(pre.size + 1))
-        self._last_stamps = np.zeros(pre.size, np.int64)
+        self._starts = np.searchsorted(self._links.sources, np.arange(len(pre) + 1))
+        self._last_stamps = np.zeros(len(pre), np.int64)
         self._fired = _NO_SPIKES
         self.change(self._links)
 
@@ -80,13 +79,14 @@ def _rounds(fired: IntArray) -> Iterator[IntArray]:
 class ShortTermLine(PlasticLine):
     """Synapses that follow a `ShortTermRule`."""
 
-    def __init__(self, pre: Any, post: Any, links: Connections, timestep: float) -> None:
+    def __init__(
+        self, pre: Any, post: Any, links: Connections, timestep: float, tau_psc: Values
+    ) -> None:
         super().__init__(pre, post, links, timestep)
         assert isinstance(links.rule, ShortTermRule)
         self._rule = links.rule
-        times = inactivation_times(post, links.excitatory, np.arange(post.size))
-        self._tau_psc = np.full(post.size, times)
-        self._use = np.zeros(pre.size)
+        self._tau_psc = np.full(len(post), tau_psc)
+        self._use = np.zeros(len(pre))
         self._active, self._inactive = np.zeros((2, len(links)))
 
     def _spike(self, sources: IntArray, rows: IntArray, stamp: int) -> FloatArray:
@@ -148,10 +148,10 @@ class TimingLine(PlasticLine):
         super().__init__(pre, post, links, timestep)
         rule = links.rule
         assert isinstance(rule, PairRule | InhibitoryRule)
-        self._rule, self._receivers, self.is_learning = rule, post.brian2_group, True
+        self._rule, self._receivers, self.is_learning = rule, post, True
         times = (rule.tau_plus, rule.tau_minus) if isinstance(rule, PairRule) else (rule.tau,) * 2
-        self._tau_pre, self._traces = times[0], np.zeros(pre.size)
-        self._history = _History(post.size, timestep / times[1])
+        self._tau_pre, self._traces = times[0], np.zeros(len(pre))
+        self._history = _History(len(post), timestep / times[1])
         self._applied = self._links.targets.astype(np.int64)
         """Each synapse's latest entry of the history."""
         self._weakest, self._strongest = strength_bounds(rule)
@@ -199,4 +199,13 @@ class TimingLine(PlasticLine):
         return np.maximum(strengths - span * rule.A_minus * room * traces, self._weakest)
 
 
-LINES = {ShortTermRule: ShortTermLine, PairRule: TimingLine, InhibitoryRule: TimingLine}
+RULES = (ShortTermRule, PairRule, InhibitoryRule)
+
+
+def plastic_line(
+    pre: Any, post: Any, links: Connections, timestep: float, tau_psc: Values
+) -> PlasticLine:
+    """The synapses for one of `RULES`. `tau_psc` is that of a `ShortTermRule`, for each target."""
+    if isinstance(links.rule, ShortTermRule):
+        return ShortTermLine(pre, post, links, timestep, tau_psc)
+    return TimingLine(pre, post, links, timestep)

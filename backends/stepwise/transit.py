@@ -10,9 +10,9 @@ from eilab.models.core.arrays import FloatArray, IntArray
 class Transit:
     """The weights that are yet to reach one receptor, in a ring with a slot for each step."""
 
-    def __init__(self, post: Any, receptor: str) -> None:
-        self._inbox = post.brian2_group.array(post.celltype.post_synaptic_variables[receptor])
-        self._ring, self._stamp = np.zeros((1, post.size)), 0
+    def __init__(self, group: Any, excitatory: bool) -> None:
+        self._inbox = group.array("arriving_e" if excitatory else "arriving_i")
+        self._ring, self._stamp = np.zeros((1, len(group))), 0
 
     def places(self, delays: IntArray, targets: IntArray) -> IntArray:
         """Make room for synapses with these delays in steps, and give their places for `send`."""
