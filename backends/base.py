@@ -105,6 +105,15 @@ class MemoryUse:
     per_neuron_and_delay_step: float
     per_local_neuron: float = 0
     """Paid by the MPI rank that simulates the neuron. Every rank pays `per_neuron`."""
+    per_plastic_synapse: float = 100
+    """Replaces `per_synapse` where the synapses follow a rule."""
+    per_learning_synapse: float = 0
+    """Paid besides where the rule changes the weights, which are then read or set."""
+
+    def of_synapse(self, rule: Rule | None, varied: bool) -> float:
+        if rule:
+            return self.per_plastic_synapse + rule.learns * self.per_learning_synapse
+        return self.per_varied_synapse if varied else self.per_synapse
 
 
 class Backend(OldInputMethods, ABC):

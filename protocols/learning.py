@@ -105,8 +105,10 @@ class Learning(Protocol):
 
         def switch(on: bool) -> None:
             nonlocal is_on
-            for projection in learners if on != is_on else ():
-                projection.set(learning=on)
+            if on != is_on:
+                for projection in learners:
+                    projection.set(learning=on)
+                sim.set_input_learning(on)
             is_on = on
 
         if self.warmup:

@@ -44,6 +44,8 @@ class Brian2Backend(Backend):
         per_synapse=36,
         per_varied_synapse=52,
         per_neuron_and_delay_step=0,
+        per_plastic_synapse=80,
+        per_learning_synapse=80,
     )
     # Brian2 generates its code and sorts its synapses anew for every piece.
     seconds_per_piece = 5.0

@@ -9,6 +9,7 @@ import numpy as np
 from pyNN.random import NumpyRNG, RandomDistribution
 
 from eilab.backends.capture.drive import Feed, take_drive
+from eilab.backends.capture.rules import pathway_rules
 from eilab.backends.capture.sim import ModelSim
 from eilab.backends.capture.sources import injected_inputs, spike_sources
 from eilab.backends.capture.space import positions_of, torus_side
@@ -94,6 +95,7 @@ def to_arrays(sim: ModelSim, seed: int) -> BuiltModel:
         },
         lru_cache(1)(partial(_initial_values, settings, size, seed)),
         (*private, *external),
+        pathway_rules(recurrent, ids, populations),
     )
 
 
@@ -130,6 +132,7 @@ def _feeds(projections: list[Any], firsts: dict[Any, int]) -> Iterator[Feed]:
                 np.round(links.delays, 10),
                 part.pre if part.pre.is_spike_source else None,
                 first,
+                part.rule,
             )
 
 

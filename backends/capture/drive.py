@@ -10,6 +10,7 @@ from eilab.backends.sim.grid import FOR_EVER
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.inputs.sources import Poisson
+from eilab.models.spec.rules import Rule
 
 Drive = tuple[str, Poisson, float]
 """A population's name, its drive, and the time in ms at which that ends."""
@@ -28,6 +29,7 @@ class Feed:
     origin: Any
     """The population of the sources, if they are not neurons."""
     first_source: int
+    rule: Rule | None
 
     def of_sources(self, name: str) -> FloatArray:
         values = np.broadcast_to(self.origin.parameters[name], self.origin.size)
@@ -43,7 +45,7 @@ def take_drive(
     others: list[Feed] = []
     for feed in feeds:
         alone = feed.origin.kind == "SpikeSourcePoisson" and uses[feed.sources].max() == 1
-        fits = alone and feed.excitatory and not feed.of_sources("start").any()
+        fits = alone and feed.excitatory and not feed.rule and not feed.of_sources("start").any()
         (private if fits else others).append(feed)
     drives = _as_drives(private, ids, populations)
     return drives, others if drives else list(feeds)

@@ -1,6 +1,7 @@
 """The `sim` that a user's model is given: the usual front end, on a backend that never runs."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
 
@@ -9,16 +10,26 @@ from pyNN.random import RandomDistribution
 
 from eilab.backends.capture.seeding import is_unseeded
 from eilab.backends.native.backend import NativeBackend
-from eilab.backends.sim import Sim, electrodes, populations, projections, recording
-from eilab.backends.sim.standardmodels import StaticSynapse
+from eilab.backends.sim import Sim, electrodes, populations, projections, recording, synapse_types
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
 from eilab.models.inputs.source_cells import SPIKE_SOURCES
 from eilab.models.inputs.sources import Input
 from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.rules import Rule
 
-_FOR_PROTOCOLS = ("run", "run_for", "run_until", "reset", "advance", "supervise", "add_input")
+_FOR_PROTOCOLS = (
+    "run",
+    "run_for",
+    "run_until",
+    "reset",
+    "advance",
+    "supervise",
+    "add_input",
+    "set_input_learning",
+)
 _ONLY_BUILD = "the function only builds the network, and the protocol runs and records it"
 _RECORD = Note("model.record", "The model's record calls are not used: [record] takes their place.")
 
@@ -61,6 +72,13 @@ class CaptureBackend(NativeBackend):
     def set_parameters(self, population: Any, *change: Any) -> None:
         if population not in self._stand_ins:
             super().set_parameters(population, *change)
+
+    def check_rule(self, rule: Rule, kind: str, excitatory: bool) -> None:
+        """The backend that will run the model is asked later."""
+
+    def connect(self, pre: Any, post: Any, connections: Connections) -> Any:
+        """Static synapses keep the weights as given. The projection keeps the rule."""
+        return super().connect(pre, post, replace(connections, rule=None))
 
     def set_state(self, *change: Any) -> None:
         """The populations list their initial values."""
@@ -112,11 +130,16 @@ class Projection(projections.Projection):
         super().__init__(*arguments, **keywords)
         self.place = self._sim.locate()
 
+    def set(self, **attributes: Any) -> None:
+        if "learning" in attributes:
+            raise InputError(f"switching learning on or off is not supported: {_ONLY_BUILD}")
+        super().set(**attributes)
+
 
 class ModelSim(Sim):
     """Its populations and projections each have a `place`: the line of the model that made them."""
 
-    classes = (Population, Projection, StaticSynapse, *electrodes.ALL)
+    classes = (Population, Projection, *synapse_types.ALL, *electrodes.ALL)
     backend: CaptureBackend
 
     def __init__(self, timestep: float, locate: Callable[[], str]) -> None:

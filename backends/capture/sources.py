@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -35,11 +36,12 @@ def spike_sources(
 def _links(
     feeds: Sequence[Feed], firsts: dict[Any, int], ids: IntArray, populations: Sequence[Population]
 ) -> Iterator[tuple[Population, Connections]]:
-    for excitatory in sorted({feed.excitatory for feed in feeds}):
+    kinds = dict.fromkeys((feed.excitatory, feed.rule) for feed in feeds)
+    for excitatory, rule in sorted(kinds, key=itemgetter(0)):
         parts = [
             (f.sources - f.first_source + firsts[f.origin], ids[f.targets], f.weights, f.delays)
             for f in feeds
-            if f.excitatory == excitatory
+            if (f.excitatory, f.rule) == (excitatory, rule)
         ]
         sources, targets, weights, delays = map(np.concatenate, zip(*parts, strict=True))
         order = np.lexsort((targets, sources))
@@ -47,7 +49,7 @@ def _links(
             own = order[(targets[order] >= each.ids.start) & (targets[order] < each.ids.stop)]
             ends = sources[own], targets[own] - each.first_id
             if len(own):
-                yield each, Connections(*ends, weights[own], delays[own], excitatory)
+                yield each, Connections(*ends, weights[own], delays[own], excitatory, rule)
 
 
 def _joined_trains(origins: Sequence[Any], firsts: Sequence[int]) -> Trains:

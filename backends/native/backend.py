@@ -99,6 +99,7 @@ class NativeBackend(Backend):
         per_synapse=5,
         per_varied_synapse=20,
         per_neuron_and_delay_step=16,
+        per_plastic_synapse=40,
     )
     threaded = True
     fires_at_once = True

@@ -49,6 +49,8 @@ class NestBackend(Backend):
         per_synapse=44,
         per_varied_synapse=44,
         per_neuron_and_delay_step=24,
+        per_plastic_synapse=110,
+        per_learning_synapse=250,
     )
     has_mpi = bool(nest.build_info["have_mpi"])
     threaded = True

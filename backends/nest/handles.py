@@ -10,7 +10,7 @@ from eilab.backends.nest.loading import nest
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 
 UNLABELLED = -1
-_SYNAPSES_PER_CALL = 1 << 16
+_SYNAPSES_PER_CALL = 1 << 12
 
 
 class Handles:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from eilab.backends.sim.plasticity import connect, require_rule, within_bounds
+from eilab.backends.sim.plasticity import connect, require_rule, switch_learning, within_bounds
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import rows
@@ -68,8 +69,7 @@ def add_input(state: State, given: Input) -> None:
                 _connect_senders(state, given, source, population)
             state.timeline.append(given)
             if rule := source.links.rule:
-                ends = f"sources of {given.target}", given.target
-                state.timeline.append(SynapseChange(given.start, *ends, "added", rule=rule))
+                state.timeline.append(SynapseChange(given.start, *_ends(given), "added", rule=rule))
     else:
         if given.indices is not None:
             given = replace(given, indices=np.array(given.indices, int))
@@ -102,11 +102,21 @@ def _connect_senders(state: State, given: Input, source: SharedSpikes, populatio
         kind, parameters = source_cells(_cut(trains, given), state.dt)
         if kind not in backend.cell_kinds:
             raise refusal(kind, backend)
-        handle = backend.population(
-            kind, trains.size, parameters, 0.0, f"sources of {given.target}"
-        )
+        handle = backend.population(kind, trains.size, parameters, 0.0, _ends(given)[0])
         state.senders[trains] = given.start, given.stop, handle
-    connect(state, handle, population, local_links(source.links, population))
+    made = connect(state, handle, population, local_links(source.links, population))
+    if rule and rule.learns:
+        state.input_switches.append(partial(_switch, state, given, made))
+
+
+def _switch(state: State, given: Input, made: tuple[Any, Any], on: bool) -> None:
+    switch_learning(state, *made, on)
+    state.timeline.append(SynapseChange(state.step, *_ends(given), "learning", float(on)))
+
+
+def _ends(given: Input) -> tuple[str, str]:
+    """The labels of an input's spike sources and of its target."""
+    return f"sources of {given.target}", given.target
 
 
 def local_links(links: Connections, post: Any) -> Connections:

@@ -186,6 +186,11 @@ class Sim:
         """Apply an input to the population whose label is `given.target`."""
         inputs.add_input(self.state, given)
 
+    def set_input_learning(self, on: bool) -> None:
+        """Switch learning on or off in the plastic synapses of all that `add_input` was given."""
+        for switch in self.state.input_switches:
+            switch(on)
+
     def synapse_type(self, rule: Rule | None, **parameters: Any) -> Any:
         """The PyNN synapse type that follows a rule, or a StaticSynapse for None.
 

@@ -10,7 +10,7 @@ from eilab.backends.connector import by_source
 from eilab.backends.sim.assemblies import by_population
 from eilab.backends.sim.connectors import Connection, joined
 from eilab.backends.sim.inputs import Applied, local_links
-from eilab.backends.sim.plasticity import connect
+from eilab.backends.sim.plasticity import connect, switch_learning
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import rows, shared_or_each
 from eilab.models.core.arrays import IntArray
@@ -99,10 +99,7 @@ class Part:
         state.timeline.append(SynapseChange(state.step, *ends, "learning", float(on)))
 
     def _switch_learning(self, on: bool) -> None:
-        if self._scaler:
-            self._scaler.is_on = on
-        else:
-            self._state.backend.set_learning(self.handle, on)
+        switch_learning(self._state, self.handle, self._scaler, on)
         self._is_learning = on
 
     def change_rule(self, rule: Rule, chosen: IntArray, names: list[str]) -> None:

@@ -89,3 +89,11 @@ def connect(state: State, pre: Any, post: Any, links: Connections) -> tuple[Any,
     handle = state.backend.connect(pre, post.handle, replace(links, rule=None))
     state.scalers.append(scaler := Scaler(state, handle, post, links.rule, links))
     return handle, scaler
+
+
+def switch_learning(state: State, handle: Any, scaler: Scaler | None, on: bool) -> None:
+    """Switch the rule of what `connect` gave on or off."""
+    if scaler:
+        scaler.is_on = on
+    else:
+        state.backend.set_learning(handle, on)

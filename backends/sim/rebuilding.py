@@ -18,6 +18,7 @@ def plan_rebuilding(state: "State") -> Callable[[], None]:
 
     def rebuild() -> None:
         state.scalers.clear()
+        state.input_switches.clear()
         state.senders.clear()
         state.start_backend(simulator_seed(state.seed, state.segment_counter))
         for population in state.populations:

@@ -78,6 +78,8 @@ class State(common.control.BaseState):
         """What applies homeostatic scaling, in the order in which the synapses were made."""
         self.unsettled: list[Callable[[], None]] = []
         """What applies the assignments to single synapses that are still waiting."""
+        self.input_switches: list[Callable[[bool], None]] = []
+        """The functions that switch learning in the synapses that `add_input` has made."""
         self.recorders: set[Any] = set()
         self.write_on_end: list[Any] = []
         self._replays: list[Callable[[], None]] | None = []

@@ -38,12 +38,12 @@ def estimate_bytes(experiment: Experiment, backend: Backend, ranks: int = 1) -> 
     record = protocol.recorded(experiment.record, network)
     synapses = sum(
         pathway.expected_count
-        * (use.per_varied_synapse if pathway.varied else use.per_synapse)
+        * use.of_synapse(pathway.rule, pathway.varied)
         * backend.synapses_per_link(network.cell(pathway.target).name)
         for pathway in network.pathways
     )
     shared = (each.source for each in network.inputs if isinstance(each.source, SharedSpikes))
-    synapses += use.per_varied_synapse * sum(len(source.links) for source in shared)
+    synapses += sum(len(each.links) * use.of_synapse(each.links.rule, True) for each in shared)
     if not network.records("spikes"):
         synapses += _MATRIX_BYTES_PER_SYNAPSE * sum(p.expected_count for p in network.pathways)
     arrays = max(

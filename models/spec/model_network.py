@@ -12,6 +12,8 @@ from eilab.models.inputs.sources import Input, Poisson, SharedSpikes
 from eilab.models.inputs.trains import PoissonTrains, Trains
 from eilab.models.spec.checks import LIST_PARAMETERS
 from eilab.models.spec.network import Network, NetworkTables
+from eilab.models.spec.pathways import Pathway
+from eilab.models.spec.rule_checks import check_rule_weights
 from eilab.models.wirings import WiringSettings
 from eilab.models.wirings.own_networks.pynn_model import BuiltModel, PynnModel
 
@@ -35,6 +37,7 @@ class ModelNetwork(Network):
         self._model: PynnModel = model or tables.wiring  # type: ignore[assignment]
         self._check_drive(tables)
         super().__init__(tables, timestep, seed, trial)
+        self.pathways = [self._with_own_rule(each) for each in self.pathways]
         for population in self.populations:
             key = f"tau_refrac in {population.name}"
             # That note was about the [neuron] table, which is not in use.
@@ -46,6 +49,22 @@ class ModelNetwork(Network):
     @property
     def _built(self) -> BuiltModel:
         return self._model.built
+
+    def _with_own_rule(self, pathway: Pathway) -> Pathway:
+        """The pathway with the rule that the model gives it, if any."""
+        ends = pathway.source.name, pathway.target.name
+        if (rule := self._built.rules.get(ends)) is None:
+            return pathway
+        whose = f"the model's {rule.name} synapses from {ends[0]} to {ends[1]}"
+        for key in self._tables.synapses.given("kind", *ends):
+            raise SettingError(key, f"cannot be given for {whose}. Change them in the model")
+        if own := pathway.own_weights:
+            try:
+                check_rule_weights(rule, own.least * pathway.factor, own.greatest * pathway.factor)
+            except SettingError as error:
+                key = next(iter(self._tables.synapses.given("weight_factor", *ends)), "synapses")
+                raise SettingError(key, f"does not suit {whose}: a {error}") from None
+        return replace(pathway, rule=rule)
 
     def with_wiring(self, wiring: WiringSettings) -> Network:
         tables = replace(self._tables, wiring=wiring)

@@ -135,6 +135,7 @@ def test_poisson_sources_become_the_drive_and_survive_rewiring():
 
 
 ALL = "sim.AllToAllConnector(), sim.StaticSynapse(weight=0)"
+SCALED = "sim.AllToAllConnector(), sim.HomeostaticScaling(weight=0.1)"
 AT_ZERO = "sim.Population(1, sim.SpikeSourceArray(spike_times=[0, 1]))"
 
 
@@ -142,7 +143,13 @@ AT_ZERO = "sim.Population(1, sim.SpikeSourceArray(spike_times=[0, 1]))"
     ("line", "message"),
     [
         ("sim.run(10)", r"sim\.run is not supported"),
-        ("sim.STDPMechanism()", "STDPMechanism is not supported"),
+        ("sim.ElectricalSynapse()", "ElectricalSynapse is not supported"),
+        ("sim.STDPMechanism()", "timing_dependence of an STDPMechanism must be one of"),
+        (f"sim.Projection(a, a, {SCALED}).set(learning=False)", "switching learning"),
+        (
+            f"sim.Projection(a, a, {ALL}), sim.Projection(a, a, {SCALED})",
+            "differ in their plasticity",
+        ),
         ("sim.RateTanh()", "RateTanh is not supported"),
         (
             "[sim.Population(1, c(), label='b') for c in (sim.IF_cond_exp, sim.IF_curr_exp)]",

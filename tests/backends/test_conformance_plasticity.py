@@ -330,6 +330,35 @@ def test_timing_rules_match_brute_force_under_random_spikes(backend_name, cells,
         )
 
 
+FURTHER_CELLS = {
+    "IF_cond_alpha": ({"i_offset": [1.5, 3], "tau_refrac": 2}, 0.001),
+    "IF_cond_exp_gsfa_grr": ({"i_offset": [3, 5], "tau_refrac": 2}, 0.001),
+    "EIF_cond_exp_isfa_ista": ({"i_offset": [1.2, 2]}, 0.001),
+    "Izhikevich": ({"i_offset": [0.02, 0.03]}, 0.5),
+    "HH_cond_exp": ({"i_offset": [0.5, 1]}, 0.001),
+}
+
+
+@pytest.mark.long
+def test_adapting_and_spiking_cells_learn_from_the_spikes_that_are_recorded(open_sim):
+    with open_sim() as sim:
+        made = []
+        for kind, (parameters, unit) in FURTHER_CELLS.items():
+            rule = PairRule(unit, 0, 9, 14, 0.05, 0.04)
+            if kind in sim.backend.cell_kinds and accepts(sim, rule, kind, "excitatory"):
+                pair = sim.Population(2, getattr(sim, kind)(**parameters))
+                pair.record("spikes")
+                made.append(project(sim, pair, pair, rule, "excitatory", [0], [1], unit / 2, 1.5))
+        sim.run(100)
+        for link in made:
+            trains = link.post.get_data().segments[0].spiketrains
+            pre, post = (np.rint(10 * train.magnitude).astype(int) for train in trains)
+            first = link.rule.w_max / 2
+            wanted = brute_force(link.rule, first, pre[pre < 1000], post, 15, lambda _: True, {})
+            assert abs(wanted / first - 1) > 1e-3, link.post.kind
+            assert weights_of(link)[0] == pytest.approx(wanted, rel=precision(sim)), link.post.kind
+
+
 def test_a_pair_that_meets_in_one_step_changes_nothing(open_sim, cells):
     """The target fires at 0.1 ms, which the synapses see at 1.1 ms."""
     with open_sim() as sim:

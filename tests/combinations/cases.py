@@ -136,6 +136,14 @@ BACKGROUNDS = {
     "launch": {"drive.noise": 2.0, "drive.noise_stop": 15, "drive.current": 0.6},
 }
 
+# `w_max` and `eta` count in initial weights.
+SYNAPSES = {
+    "TsodyksMarkramSynapse": {"U": 0.4, "tau_rec": 50, "tau_facil": 20},
+    "SpikePairRule": {"w_max": 2, "A_plus": 0.1, "A_minus": 0.1},
+    "Vogels2011Rule": {"w_max": 3, "eta": 0.1},
+    "HomeostaticScaling": {"rho": 20, "tau": 200, "interval": 25},
+}
+
 
 def weight(kind, excitatory=True):
     size, for_inhibition = WEIGHTS[kind]
@@ -241,6 +249,16 @@ class Case:
     def tables(self):
         inputs = {"inputs": {"extra": self.input_table}} if self.has_voltage else {}
         return self.without_input | inputs
+
+    def plastic_keys(self):
+        """Overrides that make one pathway plastic. The cells must have a voltage."""
+        kind, target = self.pick(SYNAPSES), self.pick("EI")
+        source = "I" if kind == "Vogels2011Rule" else self.pick("EI")
+        given = self.tables["synapses"]["from"][source]["to"][target]["weight"]
+        units = {"w_max": given, "eta": abs(given)}
+        keys = {key: value * units.get(key, 1) for key, value in SYNAPSES[kind].items()}
+        table = f"synapses.from.{source}.to.{target}"
+        return {f"{table}.{key}": value for key, value in (keys | {"kind": kind}).items()}
 
     def network(self, tables=None):
         return read_draft(tables or self.tables).check().model

@@ -66,6 +66,24 @@ def test_a_combination_runs_or_is_refused_by_name(number):
     assert_a_far_prediction_has_a_note(case, summary)
 
 
+@pytest.mark.long
+def test_a_plastic_combination_runs_in_any_pieces_or_is_refused_by_name(number, monkeypatch):
+    case = Case(number, spiking=True)
+    keys = case.plastic_keys()
+    try:
+        summary = case.simulate(keys).summary
+    except eilab.InputError as refusal:
+        names = (*case.kinds.values(), case.backend, "protocol.", "network", "synapses.", "record.")
+        assert any(name in str(refusal) for name in names), (case, keys)
+        return
+    json.dumps(summary, allow_nan=False)
+    assert "unknown" not in summary["note_ids"], (case, summary["notes"])
+    assert not summary.get("theory", {}).get("rate_hz"), (case, keys)
+    if case.backend != "brian2":
+        monkeypatch.setattr("eilab.protocols.monitors.recorder._MOST_STEPS_PER_PIECE", 37)
+        assert not differences(numbers(summary), numbers(case.simulate(keys).summary)), (case, keys)
+
+
 def assert_a_far_prediction_has_a_note(case, summary):
     predicted = summary.get("theory", {}).get("rate_hz") or {}
     for population in case.network().populations if "rate_hz" in summary else ():

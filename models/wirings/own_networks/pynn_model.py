@@ -1,7 +1,7 @@
 """A user's PyNN model, once it has been built and turned into arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import Field, PrivateAttr
@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr
 from eilab.models.core.arrays import FloatArray, Values
 from eilab.models.core.populations import Population
 from eilab.models.inputs.sources import Input
+from eilab.models.spec.rules import Rule
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import OwnWeights
 from eilab.models.user_code.naming import Code, Parameters
@@ -27,6 +28,8 @@ class BuiltModel:
     initial_values: Callable[[int], dict[str, FloatArray]]
     """A function that gives each variable's initial values over all neurons in a trial."""
     inputs: tuple[Input, ...]
+    rules: dict[tuple[str, str], Rule] = field(default_factory=dict)
+    """The rule of each plastic pathway, by the names of its source and its target."""
 
     @property
     def neuron_table(self) -> dict[str, Any]:
