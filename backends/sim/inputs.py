@@ -91,9 +91,10 @@ def _connect_senders(state: State, given: Input, source: SharedSpikes, populatio
             "shared spike sources reach the targets of their links, and take no indices"
         )
     require_signs(source.links.weights, source.links.excitatory, population)
-    if rule := source.links.rule:
-        require_rule(state, rule, None, population, source.links.excitatory)
-        within_bounds(rule, source.links.weights)
+    links = source.links
+    if rule := links.rule:
+        require_rule(state, rule, None, population, links.excitatory)
+        links = replace(links, weights=within_bounds(rule, links.weights))
     start, stop, handle = state.senders.get(trains, (0, 0, None))
     fits = (max(start, state.step), stop) == (given.start, given.stop)
     if handle is not None and not fits and isinstance(trains, PoissonTrains):
@@ -104,7 +105,7 @@ def _connect_senders(state: State, given: Input, source: SharedSpikes, populatio
             raise refusal(kind, backend)
         handle = backend.population(kind, trains.size, parameters, 0.0, _ends(given)[0])
         state.senders[trains] = given.start, given.stop, handle
-    made = connect(state, handle, population, local_links(source.links, population))
+    made = connect(state, handle, population, local_links(links, population))
     if rule and rule.learns:
         state.input_switches.append(partial(_switch, state, given, made))
 

@@ -51,7 +51,7 @@ def test_the_tutorial_and_the_scripts_that_read_its_runs(pages, tmp_path):
 
 
 def test_scripts_that_stand_alone(pages, tmp_path):
-    names = ("python.md", "fields.md", "balance-theory.md", "wirings.md")
+    names = ("python.md", "fields.md", "balance-theory.md", "wirings.md", "plasticity.md")
     assert run_scripts(tmp_path, *(pages[name] for name in names))
 
 
