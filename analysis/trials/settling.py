@@ -10,6 +10,8 @@ _STRAIGHT = 0.9
 """The share of the two shifts' sum that the whole shift has if both go the same way."""
 _UNSLOWED = 0.125
 """The share of the whole shift that the last quarter has at half the mean speed."""
+_TOGETHER = 0.5
+"""The share of the single weights' movement above which they count as moving together."""
 
 
 def shift(before: FloatArray, after: FloatArray) -> float:
@@ -34,7 +36,9 @@ class Settling:
         """Judge the weights at the start, after three quarters of the time, and at the end.
 
         They have settled if the last quarter shifted them by at most `tolerance`, unless they
-        still move in one direction at over half their mean speed, as slow learning does.
+        drift or creep. They drift if they go on in one direction at over half their mean speed,
+        as in slow learning. They creep if most of what single weights moved is a shift of the
+        whole distribution, and that shift is not negligible.
         """
         early, last, whole = shift(start, late), shift(late, end), shift(start, end)
         if np.array_equal(start, late) and np.array_equal(late, end):
@@ -42,4 +46,5 @@ class Settling:
         strength = max(float(np.mean(np.abs(end))), last)
         relative = last / strength if last else 0.0
         is_drifting = whole >= _STRAIGHT * (early + last) and last > _UNSLOWED * whole
-        return cls(relative, relative <= tolerance and not is_drifting)
+        is_creeping = last > _TOGETHER * np.mean(np.abs(end - late)) and relative > tolerance / 10
+        return cls(relative, bool(relative <= tolerance and not is_drifting and not is_creeping))

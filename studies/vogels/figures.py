@@ -80,7 +80,7 @@ def draw_assembly(results: Results) -> Drawing:
         places = np.arange(len(_PHASES)) + 0.2 * (number - 1)
         by_phase.plot(places, rates.to_numpy().T, "o", color=colour, ms=4, alpha=0.6)
     over_time.set(xlabel="Time (s)", ylabel="Rate (Hz)", yscale="log")
-    over_time.legend(frameon=False)
+    over_time.legend(frameon=False, loc="upper left", bbox_to_anchor=(0.08, 1))
     by_phase.set_xticks(range(len(_PHASES)), ["Balanced", "Imprinted", "Silenced", "Recall"])
     by_phase.set(ylabel="Rate (Hz)", yscale="log")
     caption = (

@@ -33,6 +33,15 @@ def test_a_slow_steady_drift_has_not_settled_although_it_is_within_the_tolerance
     assert found.late_shift < 0.02 and found.settled is False
 
 
+def test_a_logarithmic_creep_has_not_settled_although_it_has_slowed_down():
+    found = judged(lambda time: SPREAD * np.log1p(1e8 * time))
+    assert found.late_shift < 0.02 and found.settled is False
+
+
+def test_weights_that_wander_within_one_distribution_have_settled():
+    assert judged(lambda time: RANDOM.uniform(0.5, 1.5, 5000) * (time > 0)).settled is True
+
+
 def test_a_distribution_that_widens_around_one_mean_has_not_settled():
     assert judged(lambda time: 1 + (SPREAD - SPREAD.mean()) * time).settled is False
 
