@@ -1,6 +1,7 @@
 """The NEURON backend."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 from weakref import WeakSet
@@ -33,6 +34,11 @@ from eilab.models.spec.rules import Rule
 
 _LEAD = 1e-4
 """The share of a step by which delays are shortened, so that rounding never makes a spike late."""
+_SETTINGS = {
+    "secondorder": 2,  # the Crank-Nicolson method
+    "usetable_hh_traub": 0,  # the table of rates holds only one v_offset
+    "Cm_Izhikevich": 0,  # silences that mechanism's current; see `Neurons._euler_current`
+}
 
 
 class NeuronBackend(PlainBackend):
@@ -51,10 +57,7 @@ class NeuronBackend(PlainBackend):
         _discard_network()
         self._timestep, self.faults = timestep, {}
         self.restart(seed, max_delay)
-        # These outlast pyNN.neuron's setup(). The table of HH rates holds only one v_offset.
-        h.CVode().active(0)
-        h.secondorder, h.usetable_hh_traub = 2, 0
-        h.Cm_Izhikevich = 0  # silences that mechanism's current; see `Neurons._euler_current`
+        h.CVode().active(0)  # an earlier use_cvode outlasts pyNN.neuron's setup()
         self._seeds, self._inputs = np.random.SeedSequence(seed), Inputs()
         self._groups: dict[Population, Any] = {}
         self._plastic: list[PlasticLine] = []
@@ -154,9 +157,10 @@ class NeuronBackend(PlainBackend):
         substeps = max((group.substeps for group in neurons), default=1)
         for group in neurons:
             group.use_substep(self._timestep / substeps)
-        for stamp in range(self.current_step() + 1, round(time / self._timestep) + 1):
-            with interrupt_deferred():
-                self._advance(stamp, neurons, substeps)
+        with _own_settings():
+            for stamp in range(self.current_step() + 1, round(time / self._timestep) + 1):
+                with interrupt_deferred():
+                    self._advance(stamp, neurons, substeps)
         for group in neurons:
             group.require_finite(time)
 
@@ -201,6 +205,20 @@ class NeuronBackend(PlainBackend):
         sampler = Sampler(read, round(interval / self._timestep), self.current_step())
         self._probes.add(sampler)
         return sampler
+
+
+@contextmanager
+def _own_settings() -> Iterator[None]:
+    """Put `_SETTINGS` in force. A program's own use of pyNN.neuron must not inherit them."""
+    before = {name: getattr(h, name) for name in _SETTINGS}
+    try:
+        for name, value in _SETTINGS.items():
+            setattr(h, name, value)
+        h.fcurrent()  # NEURON would otherwise keep the step's coefficients of the other method
+        yield
+    finally:
+        for name, value in before.items():
+            setattr(h, name, value)
 
 
 def _discard_network() -> None:

@@ -144,10 +144,9 @@ def test_nothing_of_an_earlier_simulation_stays_in_neuron(sim):
     sim.run(1.0)
     sim.end()
     h.CVode().active(1)
-    h.secondorder = 0
     sim.setup(0.1)
     assert counts() == before
-    assert (h.CVode().active(), h.secondorder) == (0, 2)
+    assert (h.CVode().active(), h.secondorder, h.Cm_Izhikevich) == (0, 0, 0.001)
 
 
 @pytest.mark.parametrize("kind", ["GIF_cond_exp", "IF_curr_biexp", "BinaryThreshold", "RateTanh"])
