@@ -16,12 +16,12 @@ def verdicts(summary):
 def test_all_backends_agree_on_one_wiring(tmp_path):
     result = eilab.compare(
         "active-core-small",
-        backends=["nest", "brian2", "native"],
+        backends=["nest", "brian2", "native", "neuron"],
         threads=1,
         overrides=SMALLER,
         out=tmp_path,
     )
-    assert result.agree and list(verdicts(result.summary).values()) == ["agree"] * 6
+    assert result.agree and list(verdicts(result.summary).values()) == ["agree"] * 9
     assert json.loads((tmp_path / "comparison.json").read_text()) == result.summary
     assert result.report.read_text().count("<img") == 1
     runs = [eilab.load(tmp_path / name) for name in ("nest-0", "nest-1", "brian2-0", "native-2")]

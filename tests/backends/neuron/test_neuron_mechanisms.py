@@ -74,3 +74,12 @@ def test_the_mechanisms_come_from_the_cache_and_not_from_site_packages():
     loaded = Path("/proc/self/maps").read_text()
     assert str(cache_folder().resolve() / "neuron") in loaded
     assert "libnrnmech" not in loaded
+
+
+@pytest.mark.long
+def test_the_workers_of_a_sweep_load_it_and_follow_the_drive(command, tiny, tmp_path, measured):
+    options = "--backend=neuron", "--over=drive.rate_factor=2,3", "--jobs=2", "--out=sweep"
+    done = command("sweep", tiny, *options)
+    assert done.returncode == 0, done.stderr
+    low, high = (float(dict(row)["rate_hz.E"]) for row in measured(tmp_path / "sweep"))
+    assert 0 < low < high
