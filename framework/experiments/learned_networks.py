@@ -68,7 +68,9 @@ def network_of_run(folder: Path, time: float | str | None = None) -> tuple[Netwo
     notes = [Note("wiring.from-run", text + " That run is incomplete." * (not run.complete))]
     added = (e for e in timeline if isinstance(e, SynapseChange) and e.attribute == "added")
     if any(each.step <= step for each in added):
-        text = "The synapses that the run's protocol added to its network are left out."
+        text = (
+            "Synapses that the run's protocol added, or that come from spike sources, are left out."
+        )
         notes.append(Note("wiring.added-synapses-lost", text))
     return network.as_simulated(network.inputs, {}, pathways), notes
 

@@ -3,12 +3,18 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from eilab.models.core.notes import Note
 from eilab.models.results.timeline import Timeline
 from eilab.models.results.weights import WeightSnapshot
 from eilab.protocols.monitors.weights import WeightMonitor
 
 BYTES_PER_WEIGHT = 24
 """The memory for each recorded weight at the peak, while the timeline is written."""
+RESTARTED = Note(
+    "weights.restarted",
+    "The protocol builds its network more than once. Each simulation starts from the initial "
+    "weights and learns anew, so nothing that was learned carries over to the next.",
+)
 
 
 @dataclass

@@ -2,38 +2,31 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eilab.backends.mpi import Ranks
 from eilab.models.core.consulted import Consulted
 from eilab.models.core.errors import InputError
-from eilab.models.core.notes import Note
 from eilab.models.core.seeds import derive_key
 from eilab.models.core.units import to_unit
-from eilab.models.results.recording import Recording, step_times
+from eilab.models.results.recording import step_times
 from eilab.models.results.results import Results, Simulation
 from eilab.models.results.timeline import Window
 from eilab.models.results.trials import Labels, Trial, TrialWindow, check_labels, starting_at
 from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
 from eilab.models.spec.record import Record
-from eilab.models.user_code.exchange import Spikes, spikes_of
 from eilab.protocols.monitors.base import Rig
 from eilab.protocols.session.building import BuiltNetwork, build_network, restart_network
-from eilab.protocols.session.kept_weights import KeptWeights
+from eilab.protocols.session.kept_weights import RESTARTED, KeptWeights
+from eilab.protocols.session.open_trial import OpenTrial
 from eilab.protocols.session.resources import Observer, Resources
 from eilab.protocols.session.simulation import RunningSimulation, Stopped
 
 _MOST_BYTES_OF_EARLIER_WIRINGS = 5e8
-_RESTARTED = Note(
-    "weights.restarted",
-    "The protocol builds its network more than once. Each simulation starts from the initial "
-    "weights and learns anew, so nothing that was learned carries over to the next.",
-)
 
 
 @dataclass(frozen=True)
@@ -51,34 +44,6 @@ class Limits:
     """Gives the number of the trial that the general measures describe, among those so far."""
     snapshots: int = 0
     """The number of calls of `keep_weights` for which memory has been set aside."""
-
-
-@dataclass
-class OpenTrial:
-    """A stretch of time that is being recorded, or has been."""
-
-    start: float
-    """The start in ms since the simulation started."""
-    ranks: Ranks
-    labels: Labels | None
-    """The trial's labels, or None if it is not to be stored."""
-    annotations: Mapping[str, NDArray[Any]] = field(default_factory=dict)
-    recording: Recording | None = None
-    """The recording, which is set on the root rank when the trial has ended."""
-    discarded: bool = False
-
-    def discard(self) -> None:
-        """Keep nothing of this trial."""
-        self.discarded = True
-
-    @property
-    def spikes(self) -> Spikes:
-        """The trial's spikes on the simulation's clock. Under MPI, every rank must ask for them."""
-        recording = self.recording
-        own = spikes_of(starting_at(recording, self.start)) if recording else None
-        if (spikes := self.ranks.from_root(own)) is None:
-            raise InputError("a trial has spikes only after its `with` block has ended")
-        return spikes
 
 
 class Session:
@@ -171,7 +136,7 @@ class Session:
             following = following.with_trial(int(derive_key(following.trial, "launch", *launch)))
         is_first = self._running is None
         if not is_first and any(each.learns for each in following.pathways):
-            self.results.notes += [_RESTARTED] * (_RESTARTED not in self.results.notes)
+            self.results.notes += [RESTARTED] * (RESTARTED not in self.results.notes)
         built = self._build(following)
         record = cast(Record, self._consulted) if monitored else Record(voltages=0, weight_sample=0)
         limits = self._limits

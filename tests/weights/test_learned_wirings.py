@@ -46,6 +46,7 @@ def test_the_next_run_starts_from_exactly_the_learned_weights(learned, time, bac
     assert [note.id for note in run.plan.notes] == ["wiring.from-run"]
 
 
+@pytest.mark.long
 def test_a_run_on_a_runs_network_stands_alone_and_can_be_followed(learned, tmp_path):
     copy = eilab.load(shutil.copytree(learned.path, tmp_path / "copy"))
     second = following(copy, **{"synapses.from.E.weight_factor": 0.5}).save(tmp_path / "second")
@@ -62,6 +63,32 @@ def test_a_run_on_a_runs_network_stands_alone_and_can_be_followed(learned, tmp_p
     }
     links = links_of(eilab.simulate(tables, backend="native").plan.experiment.model)
     assert set(links[links[:, 0] < 200, 2]) == {0.25}
+
+
+def test_a_learned_network_can_be_frozen_and_rewired(learned):
+    keys = {"protocol.kind": "rewiring", "protocol.rule": "random", "protocol.values": [1]}
+    run = following(learned, **keys, **{"synapses.from.I.to.E.kind": "StaticSynapse"})
+    moved = run.weights(0).query("source >= 200 and target < 200")
+    np.testing.assert_array_equal(np.sort(moved.weight), np.sort(learned.weights().weight))
+    assert not np.array_equal(moved.target, learned.weights().target)
+
+
+def learning_model(sim):
+    cells = sim.Population(40, sim.IF_curr_exp(i_offset=1.0), label="E")
+    cells.initialize(v=np.linspace(-65, -51, 40))
+    bounds = sim.AdditiveWeightDependence(w_min=0, w_max=0.2)
+    synapse = sim.STDPMechanism(sim.SpikePairRule(), bounds, weight=0.1, delay=1.0)
+    sources = sim.Population(10, sim.SpikeSourcePoisson(rate=30))
+    for pre in (cells, sources):
+        sim.Projection(pre, cells, sim.FixedProbabilityConnector(0.2), synapse)
+
+
+def test_a_models_learned_weights_are_recorded_and_its_plastic_inputs_noted():
+    tables = {"network": {"kind": "pynn", "model": learning_model}, "protocol.duration": 50}
+    run = eilab.simulate(tables, backend="native", threads=1)
+    assert set(run.weights(0).weight) == {0.1} and run.weights().weight.std() > 0
+    assert run.measure("weights")["E"]["E"]["unit"] == "nA"
+    assert "weights.not-recorded" in [note.id for note in run.findings.finding("weights").notes]
 
 
 def test_the_spectrum_of_a_learned_network(learned):
@@ -93,6 +120,7 @@ def test_save_wiring_writes_the_weights_as_they_were(learned, tmp_path, time):
     pd.testing.assert_frame_equal(run.weights(0)[KEYS], expected, check_exact=True)
 
 
+@pytest.mark.long
 def test_weights_and_delays_that_a_protocol_set_are_saved(in_memory, tmp_path):
     def protocol(session):
         session.record(10)
@@ -149,6 +177,7 @@ def test_a_runs_network_keeps_its_modules_and_places(tmp_path):
         np.testing.assert_equal(getattr(old.wiring, method)(), getattr(new.wiring, method)())
 
 
+@pytest.mark.long
 def test_analysis_reads_no_other_run_folder(learned, tmp_path):
     second = following(learned).save(tmp_path / "second")
     stored = next(second.path.glob("learned-*")).name
@@ -183,6 +212,6 @@ def test_exports_hold_the_weights_onto_the_chosen_neurons(learned, tmp_path, end
         found, expected = _read_back(path, table), whole[whole.target < 10]
         for key in ("time_ms", "source", "target", "weight"):
             np.testing.assert_array_equal(found[key], expected[key])
-    if ending != ".nix":
+    if ending in (".csv", ".nwb"):  # their readers look at the files and tables around the spikes
         again = eilab.analyse(path, out=tmp_path / "again")
         assert again.summary["spikes"] == np.sum(learned.spikes()[0] < 10)
