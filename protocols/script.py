@@ -4,6 +4,8 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, model_validator
 
+from eilab.backends.base import Backend
+from eilab.models.core.errors import InputError
 from eilab.models.core.settings import PositiveTime, SettingError, Time, Unit
 from eilab.models.results.results import Results
 from eilab.models.spec.network import Network
@@ -62,6 +64,13 @@ class Script(Protocol):
                 problem = f"cannot be given for a script that runs itself. {GIVE_A_PROTOCOL}"
                 raise SettingError(f"record.{key}", problem)
 
+    def check_backend(self, backend: Backend, network: Network) -> None:
+        if self.corrected is False and not hasattr(getattr(backend, "pynn", None), "simulator"):
+            raise InputError(
+                f"protocol.corrected cannot be false: PyNN has no module of its own for the "
+                f"{backend.name} backend."
+            )
+
     def effort(self, network: Network) -> Effort:
         return Effort(self.duration, self.duration, other_seconds=60)
 
@@ -69,7 +78,7 @@ class Script(Protocol):
         raise NotImplementedError("a script makes its own sessions")
 
     def carry_out(self, network: Network, record: Record, resources: Resources) -> Results:
-        from eilab.protocols.session.scripting import follow_script  # PyNN is slow to import
+        from eilab.protocols.session.scripting import ScriptRun  # PyNN is slow to import
 
         limits = Limits(True, self.warmup, self.duration, self.duration, self.max_rate, 0.0)
-        return follow_script(network, record, limits, resources, self.corrected)
+        return ScriptRun(network, record, limits, resources).carry_out(self.corrected)

@@ -189,6 +189,8 @@ def _initial_values(
     for name, made in settings.items():
         purpose = ("initial state",) if name == "v" else ("initial", name)
         for number, (ids, given) in enumerate(made):
+            if isinstance(given, tuple):
+                given = given[trial > 0]
             if isinstance(given, RandomDistribution):
                 rng = NumpyRNG(int(derive_key(seed, *purpose, trial, number)) % 2**32)
                 given = rng.next(len(ids), given.name, given.parameters)

@@ -105,10 +105,8 @@ class _ListsInitialValues:
     def _state_values(self, given: dict[str, Any]) -> dict[str, Any]:
         values, sim = super()._state_values(given), self.whole._sim  # type: ignore[misc]
         for name, drawn in values.items():
-            lazy = given[name]
-            redrawn = isinstance(lazy, RandomDistribution) and is_unseeded(lazy.rng)
             settings = sim.initial_settings.setdefault(name, [])
-            settings.append((self.whole, self.indices, lazy if redrawn else drawn))
+            settings.append((self.whole, self.indices, sim.for_trials(given[name], drawn)))
         return values
 
 
@@ -177,6 +175,13 @@ class ModelSim(Sim):
 
     def list_standard_models(self) -> list[str]:
         return list(self.backend.cell_kinds)
+
+    def for_trials(self, given: Any, drawn: Any) -> Any:
+        """What gives initial values: an array, a distribution, or one of each as a pair.
+
+        Of a pair, the first serves trial 0 and the second all later trials.
+        """
+        return given if isinstance(given, RandomDistribution) and is_unseeded(given.rng) else drawn
 
     def record(self, *arguments: Any, **keywords: Any) -> None:
         self.notes.append(_RECORD)

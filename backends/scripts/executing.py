@@ -9,18 +9,48 @@ from pyNN import common
 
 from eilab.backends.capture.seeding import seeding_pynn
 from eilab.backends.scripts.imports import standing_in
-from eilab.backends.scripts.seeds import Seeds
 from eilab.models.core.notes import Note
 from eilab.models.user_code.calling import execute, modules_beside, replacing, running
 from eilab.models.wirings.own_networks.pynn_script import PynnScript
 
+_UNREAD = Note(
+    "script.arguments-unread", "The script never read its arguments: they had no effect."
+)
 
-def run_script(script: PynnScript, sim: Any, seeds: Seeds, prints: bool = True) -> None:
+
+class _Arguments(list[str]):
+    """A `sys.argv` that notices whether more than the script's name is read from it."""
+
+    were_read = False
+
+    def __getitem__(self, index: Any) -> Any:
+        self.were_read |= index != 0
+        return super().__getitem__(index)
+
+    def _reading(self) -> list[str]:
+        return self[:]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._reading())
+
+    def __contains__(self, word: object) -> bool:
+        return word in self._reading()
+
+    def __len__(self) -> int:
+        return len(self._reading())
+
+    def pop(self, index: Any = -1) -> str:
+        self.were_read = True
+        return super().pop(index)
+
+
+def run_script(script: PynnScript, sim: Any, prints: bool = True) -> None:
     """Raises CodeError, with the user's line, if the script fails.
 
-    `sim` has `own`, its `OwnFeatures`, and `notes`. Without `prints`, output goes to stderr.
+    `sim` has `seeds`, `notes` and its `own` features. Without `prints`, output goes to stderr.
     """
-    code = script.model
+    code, seeds = script.model, sim.seeds
+    argv = _Arguments([str(code.origin), *script.command_line])
     with (
         running(code, seeds.seed, "script", prints=prints),
         seeding_pynn(seeds.seed, lambda: None, whole=not sim.own.plain),
@@ -30,10 +60,12 @@ def run_script(script: PynnScript, sim: Any, seeds: Seeds, prints: bool = True) 
         _own_figures(),
     ):
         try:
-            execute(code, script.command_line)
+            execute(code, argv)
         finally:
-            if imported := ", ".join(f"{name}.py" for name in modules_beside(code)):
-                text = f"Not stored with the results: {imported}, beside the script."
+            if script.command_line and not argv.were_read:
+                sim.notes.append(_UNREAD)
+            if imported := ", ".join(modules_beside(code)):
+                text = f"Not stored with the results: the modules {imported}, beside the script."
                 sim.notes.append(Note("model.imports", text))
 
 

@@ -31,9 +31,11 @@ _FUNCTIONS = (
     *("errors", "random", "space"),
 )
 _SUBMODULES = (
-    *("standardmodels", "cells", "synapses", "electrodes", "receptors", "connectors"),
-    *("populations", "projections", "control", "procedural_api"),
+    *("standardmodels", "connectors", "populations", "projections", "control", "procedural_api"),
+    "random",
 )
+"""The submodules of a simulator's module that hold only what all simulators have."""
+_STANDARD_MODELS = ("cells", "synapses", "electrodes", "receptors")
 
 
 class StandIn(ModuleType):
@@ -47,6 +49,8 @@ class StandIn(ModuleType):
 
     def __dir__(self) -> list[str]:
         """The names that `import *` gives. Others, such as `step`, might hide a script's own."""
+        if self._own.plain:
+            return [name for name in dir(self._sim) if not name.startswith("_")]
         declaring = (cells, electrodes, receptors, synapses, connectors)
         classes = {n for each in (*declaring, self._sim) for n in dir(each) if n[0].isupper()}
         offered = {name for name in (*classes, *_FUNCTIONS) if hasattr(self._sim, name)}
@@ -61,7 +65,7 @@ class StandIn(ModuleType):
         try:
             return getattr(self._sim, name)
         except AttributeError:
-            if name in _SUBMODULES:
+            if name in (*_SUBMODULES, *_STANDARD_MODELS):
                 return self
             if name == "np":  # PyNN's modules pass it on, and scripts have come to rely on that
                 return sys.modules["numpy"]
@@ -83,8 +87,12 @@ def standing_in(sim: Any, own: OwnFeatures, folder: Path) -> Iterator[None]:
     def substitute(name: str, caller: FrameType) -> Any:
         package, simulator, *inner = *name.split("."), ""
         if package == "pyNN" and simulator in stand_ins and len(inner) > 1:
-            return None if is_internal(caller) else stand_ins[simulator]
-        if package in guarded and not is_internal(caller):
+            if is_internal(caller) or own.are_usable(simulator):
+                return None
+            if inner[0] not in _SUBMODULES:
+                own.use(simulator, name)
+            return stand_ins[simulator]
+        if package in guarded and not (is_internal(caller) or own.are_usable(package)):
             return Guard(package, own) if is_users_file(caller.f_code.co_filename) else None
         return None
 
@@ -92,15 +100,13 @@ def standing_in(sim: Any, own: OwnFeatures, folder: Path) -> Iterator[None]:
         name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
     ) -> Any:
         found = None if level else substitute(name, sys._getframe(1))
-        if found is None or (isinstance(found, Guard) and own.are_usable(name)):
+        if found is None:
             return import_statement(name, globals, locals, fromlist, level)
         return found if fromlist or isinstance(found, Guard) else pyNN
 
     def importing_module(name: str, package: str | None = None) -> Any:
         found = substitute(name, sys._getframe(1))
-        if found is None or (isinstance(found, Guard) and own.are_usable(name)):
-            return import_module(name, package)
-        return found
+        return import_module(name, package) if found is None else found
 
     earlier = set(sys.modules)
     with ExitStack() as stack:

@@ -6,7 +6,7 @@ They act behind the back of eilab's `sim`, so a script that uses them needs PyNN
 import re
 import sys
 import tokenize
-from collections.abc import Iterable
+from collections.abc import Iterator
 from contextlib import suppress
 from importlib import import_module
 from io import BytesIO
@@ -15,6 +15,7 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from eilab.models.core.errors import InputError
+from eilab.models.files.attachments import Attachment
 
 PACKAGES = ("nest", "neuron", "brian2")
 OWN_NAMES = {
@@ -63,11 +64,11 @@ class OwnFeatures:
         self.asked_for: set[str] = set()
         """The simulators whose PyNN modules the script has used."""
 
-    def are_usable(self, module: str) -> bool:
-        return self.plain and module.partition(".")[0] == self.simulator
+    def are_usable(self, owner: str) -> bool:
+        return self.plain and owner == self.simulator
 
     def use(self, owner: str, what: str) -> NoReturn:
-        if self._refusal:
+        if self._refusal and (owner == self.simulator or self.simulator not in PACKAGES):
             raise OtherSimulator(f"{what} belongs to the {owner} simulator alone, {self._refusal}")
         if owner == self.simulator:
             raise NeedsPlainPynn(what)
@@ -118,17 +119,29 @@ class Guard(ModuleType):
         setattr(self._real(name), name, value)
 
 
-def first_own_feature(sources: Iterable[bytes], simulator: str) -> str | None:
-    """The first thing of the simulator's own that some source code names, if any.
+def _sources(code: Attachment) -> Iterator[bytes]:
+    """The script, and the modules beside it that it imports."""
+    yield code.content
+    for name in re.findall(rb"^\s*(?:from|import)\s+(\w+)", code.content, re.MULTILINE):
+        with suppress(OSError):
+            yield (code.origin.parent / f"{name.decode()}.py").read_bytes()
+
+
+def first_own_feature(code: Attachment, simulator: str) -> str | None:
+    """The first thing of the simulator's own that a script's text shows it to use, if any.
 
     Seeing it beforehand spares the script a second start.
     """
-    for source in sources if simulator in PACKAGES else ():
-        words: list[str] = []
+    if simulator not in PACKAGES or (code.origin.parent / f"{simulator}.py").exists():
+        return None
+    for source in _sources(code):
+        words = ["\n"]
         with suppress(tokenize.TokenError, SyntaxError, UnicodeError):  # the script will say so
             words += (token.string for token in tokenize.tokenize(BytesIO(source).readline))
         is_imported = ("import", simulator) in pairwise(words)
         for before, word, dot, after in zip(words, words[1:], words[2:], words[3:], strict=False):
+            if (before, word, dot) == ("from", simulator, "import") and after not in _HARMLESS:
+                return f"{word}.{after}"
             if before == "." and OWN_ATTRIBUTES.get(word) == simulator:
                 return word
             if word in OWN_NAMES[simulator] and _MODELS.fullmatch(word) and dot in "()":

@@ -7,13 +7,16 @@ from pyNN import common
 from pyNN.random import RandomDistribution
 
 from eilab.backends.base import Backend
+from eilab.backends.mpi import Ranks
 from eilab.backends.scripts.own_features import OWN_ATTRIBUTES, OwnFeatures
 from eilab.backends.scripts.seeds import Seeds
 from eilab.backends.scripts.settings import ignored_settings, thread_notes
+from eilab.backends.scripts.snapshots import Snapshot, WholeSnapshot
 from eilab.backends.sim import Sim, populations, projections
 from eilab.backends.sim.state import State
 from eilab.models.core.notes import Note
 from eilab.models.results.timeline import Call
+from eilab.models.spec.network import Network
 
 
 class Listener(Protocol):
@@ -57,8 +60,9 @@ class Population(_Cells, populations.Population):
     view_class = PopulationView
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        # PyNN's automatic labels would count the backend's populations, and earlier simulations'.
+        common.Population._nPop = len(self._sim.state.populations)
         super().__init__(*arguments, **keywords)
-        self.automatic_label = f"population{common.Population._nPop - 1}"
         self.label: Any = self.label
         if not self.is_spike_source:
             self._sim.listener.leave("new neurons")
@@ -91,6 +95,9 @@ class Scripted:
 
     def supervise(self, run_until_step: Callable[[int], None] | None) -> None:
         """Forbid nothing. The listener gets every run, and is told of all that would upset it."""
+
+    def catch_up(self) -> None:
+        """Tell the listener of any time that has passed without its knowledge."""
 
     def _noted(self, run: Callable[..., Any]) -> Callable[..., Any]:
         def noted(*arguments: Any, **keywords: Any) -> Any:
@@ -162,6 +169,9 @@ class ScriptSim(Scripted, Sim):
     def reset(self, annotations: Any = None) -> None:
         self._begin("reset")
         super().reset(annotations)
+
+    def snapshot(self, unbuilt: Network, ranks: Ranks) -> Snapshot:
+        return WholeSnapshot(self, unbuilt, ranks)
 
     def distinct_label(self, population: Any, wanted: Any) -> Any:
         """The label, with a number after it if other neurons have or had it."""

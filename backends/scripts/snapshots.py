@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -30,6 +31,8 @@ from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings.own_networks.listed import MOST_POPULATIONS, ListedPathway, Listing
 from eilab.models.wirings.own_networks.pynn_model import BuiltModel
 
+_HIGH_RATE_HZ = 300.0
+
 
 class Unknown(Exception):
     """Raised with the reason why measures cannot be given a script's network."""
@@ -38,17 +41,59 @@ class Unknown(Exception):
 def names_of(populations: Sequence[Any]) -> list[str]:
     """The populations' labels, as distinct names that a key can hold."""
     names: list[str] = []
-    for place, each in enumerate(populations):
-        # PyNN's own labels count on through all the simulations of a script.
-        label = f"population{place}" if each.label == each.automatic_label else str(each.label)
+    for label in (str(each.label) for each in populations):
         name = stem = "".join(c if c.isprintable() and c != "." else "_" for c in label)
+        number = 1
         while name in names:
-            name = f"{stem}_{sum(other.startswith(stem) for other in names) + 1}"
+            number += 1
+            name = f"{stem}_{number}"
         names.append(name)
     return names
 
 
-class Snapshot:
+class Snapshot(Protocol):
+    """A script's network at the start of a trial."""
+
+    outline: Outline
+    neurons: dict[str, Any]
+    """The populations to record by name, each with the `handle` that the backend probes."""
+    synapses: Any
+    """The count of synapses between neurons, or None if it is unknown."""
+
+    def end(self) -> Timeline:
+        """What has been done since time 0, with populations under their names in the results."""
+
+    def has_synapses_of(self, other: Any) -> bool:
+        """Whether no synapse was added or set between the two snapshots."""
+
+    def network(self) -> Network:
+        """The whole network but its inputs, which the timeline has. It may raise Unknown."""
+
+
+class PlainSnapshot:
+    """Of a script on PyNN's own module, only the populations and the runs are known."""
+
+    synapses = None
+
+    def __init__(self, sim: Any, unbuilt: Network) -> None:
+        self._sim, named = sim, dict(zip(names_of(sim.neurons), sim.neurons, strict=True))
+        self.neurons = {name: SimpleNamespace(handle=each) for name, each in named.items()}
+        populations = lay_out((name, int(each.size), None) for name, each in named.items())
+        identity = unbuilt.wiring_settings, sim.get_time_step(), unbuilt.seed, unbuilt.trial
+        rates = dict.fromkeys(populations, _HIGH_RATE_HZ)
+        self.outline = Outline(*identity, rates, dict.fromkeys(named, "unknown"))
+
+    def end(self) -> Timeline:
+        return [*self._sim.calls]
+
+    def has_synapses_of(self, other: Any) -> bool:
+        return False
+
+    def network(self) -> Network:
+        raise Unknown("on PyNN's own module, eilab does not see the synapses and the inputs")
+
+
+class WholeSnapshot:
     """Holds on to what `sim` has made so far, and copies none of it. All MPI ranks take one."""
 
     def __init__(self, sim: Any, unbuilt: Network, ranks: Ranks) -> None:
@@ -83,7 +128,6 @@ class Snapshot:
         self.outline = Outline(*identity, rates, self._kinds)
 
     def end(self) -> Timeline:
-        """What has been done since time 0, with populations under their names in the results."""
         self._projections = list(self._state.projections)
         earlier = set(map(id, self._earlier_entries))
         entries = (
@@ -109,12 +153,11 @@ class Snapshot:
                 detail = describe_change(entry, self.outline.timestep)
                 yield Call(entry.step, entry.step, "synapses", detail)
 
-    def has_synapses_of(self, other: "Snapshot") -> bool:
+    def has_synapses_of(self, other: "WholeSnapshot") -> bool:
         ours, theirs = ([id(part[2]) for part in each._links] for each in (self, other))
         return ours == theirs
 
     def network(self) -> Network:
-        """The whole network but its inputs, which the timeline has. It may raise Unknown."""
         self._require_measurable()
         outline = self.outline
         built = BuiltModel(

@@ -79,6 +79,7 @@ def run(
 @app.command()
 def compare(
     experiment: options.Experiment,
+    arguments: options.Arguments = None,
     backends: Annotated[
         str, Option(metavar="A,B", help="The simulators; the first is the reference.")
     ] = "nest,brian2",
@@ -107,18 +108,20 @@ def compare(
         if not colon or "=" not in assignment:
             raise InputError(f"--set-on takes BACKEND:KEY=VALUE, not {text!r}.")
         overrides_on.setdefault(name, {}).update(options.overrides_from([assignment]))
-    result = eilab.compare(
-        experiment,
-        backends=backends.split(","),
-        trials=trials,
-        threads=threads,
-        seed=seed,
-        overrides=options.overrides_from(assignments),
-        overrides_on=overrides_on,
-        out=out,
-        overwrite=overwrite,
-        progress=not quiet,
-    )
+    with prints_aside(json):
+        result = eilab.compare(
+            experiment,
+            arguments=arguments,
+            backends=backends.split(","),
+            trials=trials,
+            threads=threads,
+            seed=seed,
+            overrides=options.overrides_from(assignments),
+            overrides_on=overrides_on,
+            out=out,
+            overwrite=overwrite,
+            progress=not quiet,
+        )
     if json:
         print_json(result.summary | {"folder": str(result.path)})
     else:
@@ -165,6 +168,7 @@ def list_presets(json: options.Json = False) -> None:
 @app.command()
 def show(
     experiment: options.Experiment,
+    arguments: options.Arguments = None,
     backend: options.Unneeded = None,
     threads: options.Unneeded = None,
     seed: options.Seed = None,
@@ -172,7 +176,8 @@ def show(
     json: options.Json = False,
 ) -> None:
     """Check an experiment, and print it as TOML with every default filled in."""
-    text = eilab.show(experiment, seed=seed, overrides=options.overrides_from(assignments))
+    overrides = options.overrides_from(assignments, arguments)
+    text = eilab.show(experiment, seed=seed, overrides=overrides)
     print_json(tomllib.loads(text)) if json else print(text, end="")
 
 

@@ -49,7 +49,10 @@ Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 
 
-def overrides_from(assignments: list[str] | None) -> dict[str, Any]:
+def overrides_from(
+    assignments: list[str] | None, arguments: list[str] | None = None
+) -> dict[str, Any]:
     from eilab.experiments.layers import parse_assignments
+    from eilab.experiments.sources import with_arguments
 
-    return parse_assignments(assignments or [])
+    return dict(with_arguments(parse_assignments(assignments or []), arguments) or {})

@@ -62,6 +62,7 @@ def _end(failed: int, where: "Path") -> None:
 
 def sweep(
     experiment: options.Experiment,
+    arguments: options.Arguments = None,
     over: Annotated[
         list[str] | None,
         Option(
@@ -97,6 +98,7 @@ def sweep(
 
     result = eilab.sweep(
         experiment,
+        arguments=arguments,
         over=parse_over(over) if over else None,
         repeats=repeats,
         spikes=spikes,

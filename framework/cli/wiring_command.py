@@ -16,6 +16,7 @@ def save_wiring(
     file: Annotated[
         Path, Argument(metavar="FILE", help="Ends in .csv, .tsv, .npy, .npz, .mat or .graphml.")
     ],
+    arguments: options.Arguments = None,
     backend: options.Unneeded = None,
     threads: options.Unneeded = None,
     seed: options.Seed = None,
@@ -32,7 +33,7 @@ def save_wiring(
 
     from eilab.experiments.layers import parse_value
 
-    overrides = options.overrides_from(assignments)
+    overrides = options.overrides_from(assignments, arguments)
     saved = eilab.save_wiring(
         experiment,
         file,

@@ -5,9 +5,10 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from eilab.models.core.settings import PositiveTime, Seed, SettingError
+from eilab.models.core.settings import PositiveTime, Seed, SettingError, choose_kind
 from eilab.models.wirings.own_networks.pynn_model import PynnModel
-from eilab.protocols import Protocol
+from eilab.models.wirings.own_networks.pynn_script import PynnScript
+from eilab.protocols import PROTOCOLS, Protocol
 from eilab.protocols.script import GIVE_A_PROTOCOL
 
 
@@ -20,6 +21,12 @@ class _Needed(BaseModel):
 
     seed: Seed = 1
     network: PynnModel
+    protocol: _Timing = Field(default_factory=_Timing)
+
+
+class _NeededByScript(BaseModel):
+    seed: Seed = 1
+    network: PynnScript
     protocol: _Timing = Field(default_factory=_Timing)
 
 
@@ -55,7 +62,7 @@ def _with_script(tables: dict[str, Any]) -> dict[str, Any]:
     if tables.get("neuron"):
         raise SettingError("neuron", "cannot be given: a script makes its own cells")
     if protocol.get("kind", "script") != "script":
-        raise SettingError("protocol.kind", "cannot be given with a script yet")
+        return _with_network_of_script(tables, protocol)
     for name in ("synapses", "drive", "inputs"):
         if tables.get(name):
             problem = f"cannot be given for a script that runs itself. {GIVE_A_PROTOCOL}"
@@ -65,3 +72,19 @@ def _with_script(tables: dict[str, Any]) -> dict[str, Any]:
         "protocol": {"kind": "script"} | protocol,
         "record": {"voltages": 0} | record,
     }
+
+
+def _with_network_of_script(tables: dict[str, Any], protocol: dict[str, Any]) -> dict[str, Any]:
+    """The tables with the network, and the time step, that the script has at its first run."""
+    from eilab.backends.scripts.capturing import capture_script
+
+    try:
+        choose_kind(protocol, PROTOCOLS)  # a slip in the name need not wait for the script
+    except SettingError as error:
+        raise error.within("protocol") from None
+    needed = _NeededByScript.model_validate(tables)
+    timestep = needed.protocol.timestep if "timestep" in protocol else None
+    build = partial(capture_script, needed.network, timestep=timestep)
+    model = needed.network.built_by(build, needed.seed)
+    protocol = protocol | {"timestep": model.built.timestep}
+    return tables | {"network": model, "neuron": model.built.neuron_table, "protocol": protocol}

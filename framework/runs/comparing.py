@@ -14,7 +14,7 @@ from eilab.analysis.spikes.agreement import COMPARED, TOLERANCE, Trials, draw_ov
 from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.backends.mpi import Ranks, launched_as
 from eilab.experiments.attached import attach
-from eilab.experiments.sources import Source, read_draft
+from eilab.experiments.sources import Source, read_draft, with_arguments
 from eilab.io import files
 from eilab.io.folders import ResultFolder
 from eilab.io.nwb_reading import read_nwb
@@ -51,6 +51,7 @@ class Comparison:
 def compare(
     experiment: Source,
     *,
+    arguments: Sequence[object] | None = None,
     backends: Sequence[str] = ("nest", "brian2"),
     trials: int = 3,
     threads: int | None = None,
@@ -70,7 +71,7 @@ def compare(
     trials = check_count(trials, "trials", _MOST_TRIALS)
     _check_request(names, trials, overrides_on)
     draft, ranks = read_draft(experiment), Ranks()
-    overrides = attach(overrides, Path())
+    overrides = attach(with_arguments(overrides, arguments), Path())
     common = draft.check(overrides, seed)
     if common.model.records("x") and common.protocol.simulates:
         raise InputError(
@@ -92,9 +93,12 @@ def compare(
     destination = None if out is None else Path(out).expanduser()
     folder = ResultFolder(destination, f"{draft.name}-compare", overwrite, sign=_RESULT)
     try:
-        samples = _run_all(plans, folder.path, progress)
+        samples, recorded_ms = _run_all(plans, folder.path, progress, common.prints)
     except BaseException as error:
-        folder.explain(str(error) or "Interrupted.")
+        if isinstance(error, InputError) and not any(folder.path.glob("*/")):
+            folder.discard()
+        else:
+            folder.explain(str(error) or "Interrupted.")
         raise
 
     notes = draft.notes + [
@@ -104,8 +108,7 @@ def compare(
     ]
     summary = _judge_all(samples, names, trials, notes)
     overlay = {"Distributions": draw_overlay}
-    one_spike = 1000 / common.protocol.effort(common.model).recorded_ms
-    pictures, failures = draw_pictures(overlay, samples, one_spike)
+    pictures, failures = draw_pictures(overlay, samples, 1000 / recorded_ms)
     summary |= note_entries(summary["notes"] + failures)
     page = render(
         "comparison.html",
@@ -150,10 +153,11 @@ def _check_request(names: list[str], trials: int, overrides_on: Mapping[str, Any
 
 
 def _run_all(
-    plans: Mapping[str, list[Plan]], folder: Path, progress: bool
-) -> dict[str, dict[str, Trials]]:
+    plans: Mapping[str, list[Plan]], folder: Path, progress: bool, prints: bool
+) -> tuple[dict[str, dict[str, Trials]], float]:
+    """The values to compare by measure and backend, and the length of a recording in ms."""
     samples: dict[str, dict[str, Any]] = {key: {name: [] for name in plans} for key in COMPARED}
-    with ProgressDisplay(progress) as display:
+    with ProgressDisplay(progress, prints) as display:
         for name, trials in plans.items():
             for number, plan in enumerate(trials, 1):
                 display.say(f"{name}, trial {number} of {len(trials)}")
@@ -164,7 +168,7 @@ def _run_all(
                 findings = Findings.of(recording, plan.experiment.analysis, plan.experiment.seed)
                 for key, compared in COMPARED.items():
                     samples[key][name].append(compared.values(findings.once(SpikeStatistics)))
-    return samples
+    return samples, recording.duration
 
 
 def _judge_all(
@@ -188,7 +192,7 @@ def _judge_all(
             Note(
                 "comparison.identical-trials",
                 "The trials on a backend are identical, so any difference counts. A random drive "
-                "or neuron.v_init gives a yardstick.",
+                "or random initial values, such as neuron.v_init, give a yardstick.",
             )
         )
     return {

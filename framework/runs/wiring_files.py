@@ -93,6 +93,8 @@ def _network(
     if time is not None:
         raise InputError("--time needs a run folder as it was run, without --seed or --set.")
     checked = draft.check(overrides, seed)
+    if not checked.model.is_known:  # a script gives its network only to a protocol
+        checked = draft.check({**(overrides or {}), "protocol.kind": "spontaneous"}, seed)
     network, notes = checked.model, []
     if checked.protocol.networks(network) != [network]:
         notes.append(BEFORE_PROTOCOL)

@@ -1,7 +1,7 @@
 """`eilab.sweep`: from an experiment and its values to a table and a report."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Any
 from eilab.backends.mpi import Ranks, usable_cores
 from eilab.experiments.attached import attachments
 from eilab.experiments.combinations import describe
-from eilab.experiments.sources import Source
+from eilab.experiments.sources import Source, with_arguments
 from eilab.io import files
 from eilab.io.csv_files import write_csv
 from eilab.io.progress import ProgressDisplay
@@ -33,6 +33,7 @@ _MOST_ERRORS_SAID = 5
 def sweep(
     experiment: Source,
     *,
+    arguments: Sequence[object] | None = None,
     over: Mapping[str, Any] | None = None,
     points: Iterable[Mapping[str, Any]] | None = None,
     repeats: int | None = None,
@@ -58,7 +59,7 @@ def sweep(
     plan = plan_sweep(
         experiment,
         changes={key: value for key, value in given.items() if value is not None},
-        overrides=overrides,
+        overrides=with_arguments(overrides, arguments),
         seed=seed,
         backend_name=backend,
         threads=threads,

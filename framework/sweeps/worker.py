@@ -60,6 +60,7 @@ def main() -> None:
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
     faulthandler.enable()
+    os.environ["MPLBACKEND"] = "agg"  # a script's plt.show() would wait for ever
     # The parent deals with Ctrl-C, and Slurm sends USR2 well before the time is up.
     for ignored in (signal.SIGINT, signal.SIGUSR2):
         signal.signal(ignored, signal.SIG_IGN)

@@ -6,7 +6,7 @@ import sys
 import sysconfig
 import traceback
 import types
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, chdir, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -132,13 +132,13 @@ def locate(code: Attachment, frames: traceback.StackSummary | None = None) -> st
     return f"{file}, line {stack[places[-1]].lineno}{inner}"
 
 
-def execute(code: Attachment, arguments: Sequence[str]) -> None:
-    """Execute a script as Python's main program, with these arguments. Call it in `running`."""
+def execute(code: Attachment, argv: list[str]) -> None:
+    """Execute a script as Python's main program, with this `sys.argv`. Call it in `running`."""
     module = types.ModuleType("__main__")
     module.__file__ = str(code.origin)
     main, sys.modules["__main__"] = sys.modules["__main__"], module
     try:
-        with chdir(Path.cwd()), replacing(sys, "argv", [module.__file__, *arguments]):
+        with chdir(Path.cwd()), replacing(sys, "argv", argv):
             exec(compile(code.content, module.__file__, "exec", dont_inherit=True), vars(module))
     except SystemExit as ending:
         if code_or_text := ending.code:

@@ -1,6 +1,5 @@
 """Recording a script, which builds and runs its network by itself."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -99,7 +98,6 @@ class Follower:
         self._sessions: dict[Any, _ScriptSession] = {}
         self._session: _ScriptSession | None = None
         self._journalled, self._after = None, "setup"
-        self.take_snapshot: Callable[..., Any] = Snapshot
 
     def run_until(self, end: int) -> None:
         if end <= self.sim.step or not (self._session or self.sim.neurons):
@@ -124,7 +122,7 @@ class Follower:
 
     def _join(self, end: int) -> _ScriptSession:
         resources, record = self._resources, self._record
-        snapshot = self.take_snapshot(self.sim, self._unbuilt, resources.ranks)
+        snapshot = self.sim.snapshot(self._unbuilt, resources.ranks)
         outline = snapshot.outline
         if (record.voltages or record.mean_voltage) and not outline.records("v"):
             raise InputError("[record] asks for voltages, which eilab cannot take from these cells")

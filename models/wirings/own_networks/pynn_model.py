@@ -30,6 +30,8 @@ class BuiltModel:
     inputs: tuple[Input, ...]
     rules: dict[tuple[str, str], Rule] = field(default_factory=dict)
     """The rule of each plastic pathway, by the names of its source and its target."""
+    timestep: float | None = None
+    """The time step that a script has chosen."""
 
     @property
     def neuron_table(self) -> dict[str, Any]:
