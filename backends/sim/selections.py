@@ -7,11 +7,11 @@ from weakref import ref
 import numpy as np
 from pyNN import common, errors
 from pyNN.parameters import LazyArray, ParameterSpace
-from pyNN.recording import get_io
 
 from eilab.backends.sim.composed import standard_name
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import all_evaluated, evaluated, rows, shared_or_each
+from eilab.backends.sim.writing import write_block
 from eilab.models.core.arrays import BoolArray, IntArray
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.spec.checks import require_valid_value
@@ -29,6 +29,14 @@ class ID(int, common.IDMixin):
     @property
     def parent(self) -> Any:
         return self._population()
+
+    def __getattr__(self, name: str) -> Any:
+        if name in (
+            "_cell",
+            "node_collection",
+        ):  # a simulator's own, which PyNN takes for parameters
+            return getattr(self.parent, name)
+        return super().__getattr__(name)
 
     def __reduce__(self) -> Any:
         return int, (int(self),)
@@ -55,7 +63,7 @@ class Recorded:
         block = self.get_data(variables, clear=clear)
         block.annotate(**(annotations or {}))
         if self._simulator.ranks.is_root:
-            (get_io(io) if isinstance(io, str) else io).write_block(block)
+            write_block(block, io)
 
     def mean_spike_count(self, gather: bool = True) -> float:
         """The mean count of spikes of the recorded cells."""

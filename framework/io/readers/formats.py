@@ -9,7 +9,13 @@ import h5py
 from eilab.io.files import STUDY, SWEEP
 from eilab.io.readers.exported_spikes import read_exported
 from eilab.io.readers.hdf5_spikes import hdf5_format, read_nwb_units, read_sonata
-from eilab.io.readers.neo_spikes import FILE_READERS, FOLDER_READERS, NEO_READERS, read_neo
+from eilab.io.readers.neo_spikes import (
+    FILE_READERS,
+    FOLDER_READERS,
+    NEO_READERS,
+    read_neo,
+    read_populations,
+)
 from eilab.io.readers.nest_spikes import is_nest, is_nest_spikes, read_nest
 from eilab.io.readers.request import Request
 from eilab.io.readers.spikes import FileSpikes
@@ -19,6 +25,7 @@ from eilab.models.core.errors import InputError, suggest
 from eilab.models.core.notes import Note
 
 FORMATS = ("table", "trains", "nest", "sonata", "nwb", *NEO_READERS)
+_OF_PYNN = ("NixIO", "NeoMatlabIO")
 _PICKLES = (".pkl", ".pickle", ".p", ".joblib")
 
 
@@ -69,6 +76,8 @@ def _read(paths: Sequence[Path], name: str, request: Request) -> FileSpikes:
         )
         return replace(spikes, notes=[read] * (len(files) > 1) + spikes.notes)
     if len(paths) > 1:
+        if name in _OF_PYNN and (joined := read_populations(paths, name, request)):
+            return joined
         raise InputError(f"each {name} file is a recording of its own: analyse one at a time.")
     if name == "trains":
         return read_train_lines(paths[0], request)
@@ -91,8 +100,10 @@ def _format_of(path: Path) -> str:
     suffix = path.suffix.lower()
     if suffix in _PICKLES:
         raise InputError(
-            f"{path} is a pickle, and opening one can run any code. If you trust it, load it in "
-            "Python and save the spikes as NIX or CSV."
+            f"{path} is a pickle, and opening one can run any code. In a PyNN script, give "
+            "write_data a name that ends in .mat or .nix instead, or take the folder that `eilab "
+            "run` writes for the script. If you trust the file, load it in Python and save the "
+            "spikes as NIX or CSV."
         )
     if suffix == ".toml":
         raise InputError(f"{path} is an experiment, not spikes. `eilab run` simulates it.")

@@ -97,6 +97,8 @@ def read_nwb_units(path: Path, request: Request) -> FileSpikes:
         if "units/spike_times" not in file:
             raise InputError(f"{path} has no table of units with spike times.")
         if not _is_ours(file):
+            if "segment" in file["units"]:
+                return _from_segments(file["units"], path, request)
             if request.trial is not None:
                 raise InputError(f"{path} is one recording: choose a part with --start and --stop.")
             return _from_units(file["units"], path, request)
@@ -145,6 +147,23 @@ def _from_units(units: h5py.Group, path: Path, request: Request) -> FileSpikes:
     assert ids is not None
     neurons = neuron_table(ids, first_of("population", "cell_type"), first_of("module"))
     return FileSpikes(neurons, owners, times, notes, observed, lists_silent=True)
+
+
+def _from_segments(units: h5py.Group, path: Path, request: Request) -> FileSpikes:
+    """One trial of a file that Neo wrote, which has a row for each neuron in each segment."""
+    spikes, segments = _from_units(units, path, request), _column(units, "segment", path)
+    names = list(dict.fromkeys(segments))
+    place = request.choose_trial([str(number) for number in range(len(names))], path)
+    if len(names) == 1:
+        return spikes
+    chosen = segments == names[place]
+    rows, kept, observed = np.cumsum(chosen) - 1, chosen[spikes.owners], spikes.observed
+    if observed is not None:
+        observed = observed[chosen[observed[:, 0].astype(int)]]
+        observed[:, 0] = rows[observed[:, 0].astype(int)]
+    neurons, notes = neuron_table(rows[chosen]), [*spikes.notes, one_trial_note(place, len(names))]
+    owners = rows[spikes.owners[kept]]
+    return FileSpikes(neurons, owners, spikes.times[kept], notes, observed, lists_silent=True)
 
 
 def _from_ours(path: Path, request: Request) -> FileSpikes:

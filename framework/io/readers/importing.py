@@ -35,7 +35,8 @@ class Imported:
 def import_spikes(paths: Sequence[Path], request: Request) -> Imported:
     spikes, name = read_spikes(paths, request)
     spikes = replace(spikes, times=np.round(spikes.times, 7))  # the precision of stored times
-    grid, grid_notes = find_grid(spikes.times, request.timestep)
+    timestep = spikes.timestep if request.timestep is None else request.timestep
+    grid, grid_notes = find_grid(spikes.times, timestep)
     span = find_span(spikes, grid, request)
     order = arrange(spikes, span.recorded, request.neurons)
     notes = [*spikes.notes, *span.notes, *grid_notes, *order.notes]

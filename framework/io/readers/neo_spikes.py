@@ -3,7 +3,8 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from numbers import Integral
+from dataclasses import replace
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,14 @@ import numpy as np
 from eilab.io.exports.job import EXPORT_FORMAT
 from eilab.io.readers.exported_spikes import export_notes
 from eilab.io.readers.request import Request
-from eilab.io.readers.spikes import QUALITY_NOTE, FileSpikes, neuron_table, one_trial_note
+from eilab.io.readers.spikes import (
+    QUALITY_NOTE,
+    UNNAMED,
+    FileSpikes,
+    join,
+    neuron_table,
+    one_trial_note,
+)
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
 from eilab.models.results.recording import ORIGINAL_ID
@@ -76,7 +84,27 @@ def read_neo(path: Path, reader: str, request: Request) -> FileSpikes:
     populations = _annotation(trains, "population", "source_population")
     neurons = neuron_table(_ids(trains), populations, _annotation(trains, "module"))
     owners = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
-    return FileSpikes(neurons, owners, times, notes, observed, lists_silent=True)
+    timestep = _timestep_of_pynn(segments[place])
+    return FileSpikes(neurons, owners, times, notes, observed, lists_silent=True, timestep=timestep)
+
+
+def read_populations(paths: Sequence[Path], reader: str, request: Request) -> FileSpikes | None:
+    """The files as one recording, if each has other neurons of named populations, as PyNN's do."""
+    parts = [read_neo(path, reader, request) for path in paths]
+    whole, sizes = join(parts), [len(part.neurons) for part in parts]
+    if len(whole.neurons) < sum(sizes) or (whole.neurons["population"] == UNNAMED).any():
+        return None
+    firsts = np.cumsum([0, *sizes])
+    spans = [p.observed + np.array([first, 0, 0]) for p, first in zip(parts, firsts, strict=False)]
+    timestep, *others = {part.timestep for part in parts}
+    timestep = None if others else timestep
+    return replace(whole, observed=np.vstack(spans), lists_silent=True, timestep=timestep)
+
+
+def _timestep_of_pynn(segment: Any) -> float | None:
+    about = getattr(segment.block, "annotations", {})
+    timestep = about.get("dt") if "simulator" in about else None
+    return float(timestep) if isinstance(timestep, Real) and 0 < float(timestep) < np.inf else None
 
 
 def _read_segments(path: Path, reader: str, request: Request) -> list[Any]:

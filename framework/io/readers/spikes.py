@@ -33,6 +33,8 @@ class FileSpikes:
     """Whether the format shows neurons that never fired. Its order of neurons is then kept."""
     first_id: int | None = None
     """The id of the first neuron, if the format defines one: 0 in SONATA, 1 in NEST."""
+    timestep: float | None = None
+    """The time step of the simulation in ms, if the file names it."""
 
 
 def neuron_table(
