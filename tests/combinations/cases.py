@@ -11,7 +11,7 @@ from eilab.experiments.sources import read_draft
 from eilab.models.spec.cell_kinds import CELL_KINDS
 
 WARMUP, DURATION = 20, 120
-BACKENDS = {"native": 0.55, "neuron": 0.07, "nest": 0.34, "brian2": 0.04}
+BACKENDS = {"neuron": 0.07, "native": 0.55, "nest": 0.34, "brian2": 0.04}
 
 # The weight that moves the voltage by about 1 mV, and the factor on it for inhibition.
 WEIGHTS = {
