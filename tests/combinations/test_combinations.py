@@ -15,6 +15,7 @@ from . import in_pynn
 from .cases import DURATION, WARMUP, Case
 
 CASES = range(*map(int, os.environ.get("EILAB_CASES", "0:16").split(":")))
+LEARNING = ("SpikePairRule", "Vogels2011Rule", "HomeostaticScaling")
 pytestmark = pytest.mark.parametrize("number", CASES)
 
 
@@ -82,6 +83,21 @@ def test_a_plastic_combination_runs_in_any_pieces_or_is_refused_by_name(number, 
     if case.backend != "brian2":
         monkeypatch.setattr("eilab.protocols.monitors.recorder._MOST_STEPS_PER_PIECE", 37)
         assert not differences(numbers(summary), numbers(case.simulate(keys).summary)), (case, keys)
+
+
+@pytest.mark.long
+def test_learning_begins_as_the_static_network_would(number):
+    case, static = accepted(number, protocol="spontaneous", spiking=True)
+    keys = case.plastic_keys()
+    linked = [f"synapses.from.{p.source.name}.to.{p.target.name}" for p in case.network().pathways]
+    while not any(keys.get(f"{table}.kind") in LEARNING for table in linked):
+        keys = case.plastic_keys()
+    summary = case.simulate(keys | {"protocol.kind": "learning", "protocol.period": 200}).summary
+    json.dumps(summary, allow_nan=False)
+    assert "unknown" not in summary["note_ids"], (case, summary["notes"])
+    phases = summary["learning"]["phases"]
+    assert phases["after"]["rate_hz"] == summary["rate_hz"], (case, keys)
+    assert phases["before"]["rate_hz"] == pytest.approx(static.summary["rate_hz"]), (case, keys)
 
 
 def assert_a_far_prediction_has_a_note(case, summary):
