@@ -125,7 +125,8 @@ def reproduce(
     study: Annotated[
         str,
         Argument(
-            metavar="STUDY", help="active-core, brunel, dale-spectrum, griffiths or less-is-more."
+            metavar="STUDY",
+            help="active-core, brunel, dale-spectrum, griffiths, less-is-more or vogels.",
         ),
     ],
     figure: Annotated[
