@@ -58,11 +58,11 @@ def test_a_backend_has_the_cells_that_it_is_said_to_have(name):
         if name in backends_with(kind):
             backend.require_cells(kind)
             defaults = backend.cell_type(kind).default_parameters
-            assert CELL_KINDS[kind].defaults.items() <= defaults.items()
+            for key, value in CELL_KINDS[kind].defaults.items():
+                assert np.array_equal(value, getattr(defaults[key], "value", defaults[key]))
         else:
-            with pytest.raises(
-                InputError, match=f"no {kind} cells. Use --backend (nest or )?native"
-            ):
+            others = " or ".join(backends_with(kind))
+            with pytest.raises(InputError, match=f"no {kind} cells. Use --backend {others}"):
                 backend.require_cells(kind)
 
 
