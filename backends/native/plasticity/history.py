@@ -1,8 +1,7 @@
-"""The recent spikes of the targets of plastic synapses, each with the trace just after it.
+"""The recent spikes of the targets of plastic synapses, and the traces that they leave.
 
-Entry i holds the latest spike of cell i. When the cell fires again, that spike moves to a ring
-which the cells of a grain share, and each entry names the one before it. Before a ring overflows,
-the synapses take note of the oldest spikes, so no spike is lost and the rings stay small.
+Each cell has a row of stamps, with the latest first, which kernels read eight at a time. Before a
+row overflows, the synapses take note of the oldest spikes, so none is lost and the rows stay short.
 """
 
 import weakref
@@ -11,76 +10,84 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eilab.backends.native.cells.base import GRAIN, Cells, SpikeList, list_of_step
-from eilab.backends.native.kernels.machine import at
+from eilab.backends.native.cells.base import Cells, SpikeList, list_of_step
+from eilab.backends.native.kernels.exponentials import exp
+from eilab.backends.native.kernels.lanes import WIDTH, load, store, total, where
+from eilab.backends.native.kernels.machine import at, onward, prefetch, rarely
 from eilab.backends.native.kernels.stages import Call, aligned_zeros, helper
-from eilab.backends.native.plasticity.decay import LONG_AGO, Decay, decayed
+from eilab.backends.native.plasticity.decay import LONG_AGO, Decay, add_spike, decayed, no_spikes
 from eilab.models.core.arrays import FloatArray, IntArray
 
-SPIKES_PER_RING = 32 * GRAIN
-"""A power of two, and at least four grains, so that half a ring outlasts a step."""
-_GRAIN_BITS = GRAIN.bit_length() - 1
+FIRST_LENGTH = 5 * WIDTH
+"""Stamps in a row: two cache lines or more. An odd count spreads the rows over all the cache."""
+LEAST_STEPS_KEPT = 200
+"""Rows grow until they span so many steps, so that even the fastest cells rarely fill them."""
 
 
-class Entries(NamedTuple):
-    stamps: IntArray
+class Spikes(NamedTuple):
+    latest: IntArray
+    """The stamp of each cell's latest spike."""
     traces: FloatArray
-    previous: IntArray
-    """The number of the cell's spike before, in the order in which its grain's ring was filled."""
-    first_ring: int
-    ring_size: int
+    """Each cell's trace just after its latest spike."""
+    rows: FloatArray
+    length: int
+    departed: IntArray
+    """The stamp of the last spike that has left each row."""
+    departed_traces: FloatArray
+    """Each cell's trace just after that spike."""
     decay: Decay
 
 
 @helper
-def _in_ring(entries: Entries, cell: int, number: int) -> int:
-    grain = cell >> _GRAIN_BITS
-    return entries.first_ring + grain * entries.ring_size + (number & (entries.ring_size - 1))
+def row_of(spikes: Spikes, cell: int) -> FloatArray:
+    return onward(spikes.rows, cell * spikes.length)
 
 
 @helper
-def earlier(entries: Entries, cell: int, entry: int) -> int:
-    """The entry of the cell's spike before that of this entry."""
-    return _in_ring(entries, cell, at(entries.previous, entry))
-
-
-@helper
-def trace_before(entries: Entries, cell: int, stamp: int) -> float:
-    """The cell's trace at this time, without a spike of that very step."""
-    entry = cell
-    while entries.stamps[entry] >= stamp:
-        entry = earlier(entries, cell, entry)
-    return entries.traces[entry] * decayed(entries.decay, stamp - entries.stamps[entry])
+def trace_before(spikes: Spikes, cell: int, stamp: int) -> float:
+    """The cell's trace at a time after the horizon, without a spike of that very step."""
+    wait = stamp - spikes.latest[cell]
+    if not rarely(wait <= 0):
+        return spikes.traces[cell] * decayed(spikes.decay, wait)
+    row, sums = row_of(spikes, cell), load(0.0, 0)
+    for i in range(0, spikes.length, WIDTH):
+        waits = stamp - load(row, i)
+        sums = sums + where(waits > 0.0, exp(waits * spikes.decay.exponent), 0.0)
+    wait = stamp - spikes.departed[cell]
+    return total(sums) + spikes.departed_traces[cell] * decayed(spikes.decay, wait)
 
 
 class _Log(NamedTuple):
-    spikes: SpikeList
-    entries: Entries
-    moved_at: IntArray
-    written: IntArray
-    limits: IntArray
+    listed: SpikeList
+    spikes: Spikes
+    horizon: IntArray
+    is_full: IntArray
     stop: IntArray
 
 
 def _log_history(arguments: Sequence[_Log], step: int) -> None:
     a = arguments[0]
-    e, words, stamp = a.entries, list_of_step(a.spikes, step), step + 1
+    s, words, stamp = a.spikes, list_of_step(a.listed, step), step + 1
+    for spike in range(words[0]):
+        for i in range(0, s.length, WIDTH):
+            prefetch(row_of(s, at(words, 2 * spike + 1)), i)
     for spike in range(words[0]):
         cell = at(words, 2 * spike + 1)
-        grain = cell >> _GRAIN_BITS
-        number = a.written[grain]
-        entry, last, trace = _in_ring(e, cell, number), e.stamps[cell], e.traces[cell]
-        e.stamps[entry], e.traces[entry], e.previous[entry] = last, trace, e.previous[cell]
-        a.moved_at[entry] = stamp
-        e.stamps[cell], e.previous[cell] = stamp, number
-        e.traces[cell] = trace * decayed(e.decay, stamp - last) + 1.0
-        a.written[grain] = number + 1
-        if number + 1 >= a.limits[grain]:
-            a.stop[0] = stamp
+        row = row_of(s, cell)
+        add_spike(s.latest, s.traces, cell, stamp, s.decay)
+        if row[s.length - 1] != LONG_AGO:
+            add_spike(s.departed, s.departed_traces, cell, int(row[s.length - 1]), s.decay)
+        first_lanes = load(row, 0)
+        for i in range(s.length - WIDTH, 0, -WIDTH):
+            store(row, i, load(row, i - 1))
+        store(row, 1, first_lanes)
+        row[0] = stamp
+        if row[s.length - 2] > a.horizon[0]:
+            a.is_full[0], a.stop[0] = 1, stamp
 
 
 class History:
-    """A probe that keeps the spikes after its `horizon`, and each cell's last one up to then.
+    """A probe that keeps all spikes after its `horizon`. Each row ends with one that is not.
 
     `settle(stamp)` is called before the horizon moves on to that stamp. When that happens depends
     on the spikes alone, and not on the threads or on how the run is cut.
@@ -92,63 +99,44 @@ class History:
     def __init__(self, cells: Cells, settle: Callable[[int], None]) -> None:
         self._cells = cells
         self._settle: Any = weakref.WeakMethod(settle)  # a cycle would keep the synapses in memory
-        self._grains = cells.padded_size // GRAIN
-        self.horizon = np.zeros(1, np.int64)
+        self.horizon, self._is_full = aligned_zeros(1, np.int64), aligned_zeros(1, np.int64)
         self.restart()
 
     def restart(self) -> None:
-        self.ring_size = SPIKES_PER_RING
-        size = self._cells.padded_size + self._grains * self.ring_size
-        kinds = np.int64, np.float64, np.uint32, np.int64
-        self._columns = [aligned_zeros(size, kind) for kind in kinds]
-        self._columns[0][: self._cells.padded_size] = self.horizon[0] = LONG_AGO
-        self._written = aligned_zeros(self._grains, np.int64)
-        self._limits = np.full(self._grains, self.ring_size - GRAIN, np.int64)
-        """The count of spikes written at which each ring may not hold those of another step."""
+        size = self._cells.size
+        self._latest, self._departed = no_spikes(size), no_spikes(size)
+        self.horizon[0] = LONG_AGO
+        self._rows = self._empty_rows(FIRST_LENGTH)
+
+    def _empty_rows(self, length: int) -> FloatArray:
+        rows = aligned_zeros(self._cells.size * length).reshape(-1, length)
+        rows[:] = LONG_AGO
+        return rows
 
     @property
-    def entries(self) -> Entries:
-        stamps, traces, previous, _ = self._columns
-        first_ring = self._cells.padded_size
-        return Entries(stamps, traces, previous, first_ring, self.ring_size, self.decay)
+    def spikes(self) -> Spikes:
+        return Spikes(*self._latest, self._rows, self._rows.shape[1], *self._departed, self.decay)
 
     def begin(self) -> None:
         """Do nothing: unlike a sampler, a history has no first sample to take."""
 
     def call(self, part: int) -> Call:
-        spikes, stop = self._cells.spike_list(part), self._cells.clock.stop
-        log = _Log(spikes, self.entries, self._columns[3], self._written, self._limits, stop)
-        return Call(_log_history, log)
+        listed, stop = self._cells.spike_list(part), self._cells.clock.stop
+        return Call(_log_history, _Log(listed, self.spikes, self.horizon, self._is_full, stop))
 
     def collect(self) -> None:
-        """If a ring is nearly full, free the older half of all rings."""
-        if (self._written < self._limits).all():
+        """If a row is full, free half of it, or else make all rows longer."""
+        if not self._is_full[0]:
             return
-        limits = self._written + self.ring_size // 2 - GRAIN
-        (grains,) = np.nonzero(limits > self._limits)
-        last_freed = (self._written[grains] - self.ring_size // 2 - 1) % self.ring_size
-        horizon = int(self._rings(self._columns[3])[grains, last_freed].max())
-        if not self.could_serve(self.longest_delay, horizon):
-            return self._enlarge()
-        if horizon > self.horizon[0]:
+        self._is_full[0], length = 0, self._rows.shape[1]
+        horizon = int(self._rows[:, length // 2].max())
+        if horizon + max(self.longest_delay, LEAST_STEPS_KEPT) < self._cells.clock.step:
             self._settle()(horizon)
             self.horizon[0] = horizon
-        self._limits[grains] = limits[grains]
+        else:
+            self._lengthen(2 * length + WIDTH)
 
-    def could_serve(self, delay: int, horizon: int) -> bool:
-        """Whether all spikes up to a horizon have reached a synapse with this delay."""
-        return horizon + delay < self._cells.clock.step
-
-    def _rings(self, column: IntArray) -> IntArray:
-        return column[self._cells.padded_size :].reshape(self._grains, -1)
-
-    def _enlarge(self) -> None:
-        """Double the rings, since they are full of spikes that are still on their way."""
-        latest = slice(self._cells.padded_size)
-        self._columns = [
-            np.concatenate([column[latest], np.tile(self._rings(column), 2).ravel()])
-            for column in self._columns
-        ]
-        self._limits += self.ring_size
-        self.ring_size *= 2
+    def _lengthen(self, length: int) -> None:
+        old, self._rows = self._rows, self._empty_rows(length)
+        self._rows[:, : old.shape[1]] = old
         self._cells.clock.plan_is_stale = True

@@ -7,7 +7,7 @@ import numpy as np
 from eilab.backends.native.cells.base import Cells
 from eilab.backends.native.kernels.stages import Call, aligned_zeros
 from eilab.backends.native.plasticity.base import PlasticPathway
-from eilab.backends.native.plasticity.decay import LONG_AGO, decay_tables
+from eilab.backends.native.plasticity.decay import decay_tables, no_spikes
 from eilab.backends.native.plasticity.history import History
 from eilab.backends.native.plasticity.timing_stages import (
     Constants,
@@ -54,7 +54,7 @@ class TimingPathway(PlasticPathway[Sources]):
 
     def change(self, links: Connections, delays: int | IntArray) -> None:
         clock, horizon = self.post.clock, int(self._history.horizon[0])
-        if not self._history.could_serve(int(np.max(delays)), horizon):
+        if horizon + np.max(delays) >= clock.step:
             raise InputError(
                 "the delays of these plastic synapses cannot grow beyond "
                 f"{(clock.step - horizon - 1) * clock.dt:g} ms at this time, since earlier spikes "
@@ -74,8 +74,7 @@ class TimingPathway(PlasticPathway[Sources]):
         super().reset()
         self.own_weights()
         size = self.pre.size
-        stamps = np.full(size, LONG_AGO, np.int64)
-        self._states = [Sources(stamps, aligned_zeros(size), aligned_zeros(size, np.uint8))]
+        self._states = [Sources(*no_spikes(size), aligned_zeros(size, np.uint8))]
         self._owed = np.zeros(len(self))  # takes no memory until a silent source is owed something
 
     def call(self, part: int, line: DelayLine | None) -> Call:
@@ -88,12 +87,12 @@ class TimingPathway(PlasticPathway[Sources]):
             weights=self.weights,
             rule=self._constants,
             sources=sources,
-            history=self._history.entries,
+            history=self._history.spikes,
             horizon=self._history.horizon,
             owed=self._owed,
             is_on=self.is_learning,
             pending=np.empty(np.diff(self._rows).max(), np.int64),
-            shares=np.empty(self._history.ring_size + 1),
+            shares=np.empty(self._history.spikes.length),
         )
 
     def _settle(self, horizon: int) -> None:

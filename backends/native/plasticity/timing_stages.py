@@ -9,10 +9,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from eilab.backends.native.cells.base import list_of_step
-from eilab.backends.native.kernels.machine import at, onward, prefetch, rarely
+from eilab.backends.native.kernels.exponentials import exp
+from eilab.backends.native.kernels.lanes import WIDTH, bits, load, store, total, where
+from eilab.backends.native.kernels.machine import at, lowest_bit, onward, prefetch, rarely
 from eilab.backends.native.kernels.stages import helper
-from eilab.backends.native.plasticity.decay import Decay, decayed
-from eilab.backends.native.plasticity.history import Entries, earlier, trace_before
+from eilab.backends.native.plasticity.decay import Decay, add_spike
+from eilab.backends.native.plasticity.history import Spikes, row_of, trace_before
 from eilab.backends.native.synapses import Delivery, slot_before, transmit
 from eilab.models.core.arrays import FloatArray, IntArray
 
@@ -56,7 +58,7 @@ class Learning(NamedTuple):
     weights: FloatArray
     rule: Constants
     sources: Sources
-    history: Entries
+    history: Spikes
     horizon: IntArray
     owed: FloatArray
     is_on: IntArray
@@ -93,19 +95,24 @@ def _headroom(a: Learning, synapse: int) -> float:
 @helper
 def _gain(a: Learning, synapse: int, last: int, trace: float, until: int, gain: float) -> float:
     """Add the target's spikes that arrived after `last`, and are stamped up to `until`."""
-    rule, history = a.rule, a.history
-    target, delay = at(a.synapses.targets, synapse), at(a.synapses.delays, synapse)
-    since, entry, count = max(last - delay, a.horizon[0]), target, 0
-    while history.stamps[entry] > since:
-        stamp = history.stamps[entry]
-        if stamp <= until:
-            share = rule.after_pre * trace * decayed(rule.decay, stamp + delay - last)
-            if rule.plus.is_zero:
-                gain += share
-            else:
-                a.shares[count] = share
-                count += 1
-        entry = earlier(history, target, entry)
+    rule, delay = a.rule, at(a.synapses.delays, synapse)
+    row, since = row_of(a.history, at(a.synapses.targets, synapse)), max(last - delay, a.horizon[0])
+    sums, count = load(0.0, 0), 0
+    while True:
+        stamps = load(row, count)
+        is_new = stamps > since
+        shares = exp((stamps - (last - delay)) * rule.decay.exponent)
+        shares = where(is_new & (stamps <= until), shares, 0.0)
+        if rule.plus.is_zero:
+            sums = sums + shares
+        else:
+            store(a.shares, count, shares * (rule.after_pre * trace))
+        if not row[count + WIDTH - 1] > since:
+            break
+        count += WIDTH
+    if rule.plus.is_zero:
+        return gain + rule.after_pre * trace * total(sums)
+    count += lowest_bit(~bits(is_new))
     if count:
         headroom, used = _headroom(a, synapse), rule.per_range
         if headroom > 0:
@@ -124,7 +131,9 @@ def _apply_arrivals(a: Learning, source: int, start: int, stop: int, step: int) 
     # Whether a target has fired cannot be predicted, so those that have are listed with no branch.
     for synapse in range(start, stop):
         a.pending[count] = synapse
-        count += is_owed | (a.history.stamps[at(s.targets, synapse)] + at(s.delays, synapse) > last)
+        count += is_owed | (a.history.latest[at(s.targets, synapse)] + at(s.delays, synapse) > last)
+    for place in range(count):
+        prefetch(row_of(a.history, at(s.targets, a.pending[place])), 0)
     for place in range(count):
         synapse = a.pending[place]
         owed = a.owed[synapse] if rarely(is_owed) else 0.0
@@ -149,6 +158,9 @@ def _learn_and_transmit(a: Learning, start: int, stop: int, step: int, slot: int
 def _fire(a: Learning, source: int, step: int, slot: int) -> None:
     s, sources = a.synapses, a.sources
     start, stop = at(s.rows, 2 * source), at(s.rows, 2 * source + 1)
+    for synapse in range(start, stop, WIDTH):
+        prefetch(s.targets, synapse)
+        prefetch(a.weights, synapse)
     if a.is_on[0]:
         if sources.traces[source] > 0:
             _apply_arrivals(a, source, start, stop, step)
@@ -160,8 +172,7 @@ def _fire(a: Learning, source: int, step: int, slot: int) -> None:
         sources.is_owed[source] = 0
         for synapse in range(start, stop):
             a.owed[synapse] = 0.0
-    left = decayed(a.rule.decay, step - sources.stamps[source])
-    sources.stamps[source], sources.traces[source] = step, sources.traces[source] * left + 1.0
+    add_spike(sources.stamps, sources.traces, source, step, a.rule.decay)
 
 
 def deliver_and_learn(arguments: Sequence[Learning], step: int) -> None:
@@ -172,7 +183,6 @@ def deliver_and_learn(arguments: Sequence[Learning], step: int) -> None:
         words = onward(lists, s.list_starts[part])
         for spike in range(words[0]):
             source = at(words, 2 * spike + 1)
-            prefetch(a.weights, at(s.rows, 2 * source))
             for _ in range(words[2 * spike + 2]):
                 _fire(a, source, step, slot)
 
