@@ -153,3 +153,26 @@ def test_nothing_of_an_earlier_simulation_stays_in_neuron(sim):
 def test_a_cell_that_it_lacks_is_refused_by_name(sim, kind):
     with pytest.raises(InputError, match=f"neuron backend has no {kind} cells"):
         sim.backend.require_cells(kind)
+
+
+def test_pynns_own_pair_rule_is_the_referee_and_its_network_leaves_no_trace(sim):
+    """The weights that the conformance suite takes for reference are pyNN.neuron's own."""
+
+    def learned(sim):
+        sim.setup(0.1, min_delay=0.1)
+        pre = sim.Population(1, sim.SpikeSourceArray(spike_times=[10.0, 15.0, 200.0]))
+        post = sim.Population(1, sim.IF_cond_exp(tau_refrac=1000.0))
+        post.inject(sim.DCSource(amplitude=1000.0, start=25.0, stop=25.1))
+        rule = sim.STDPMechanism(
+            sim.SpikePairRule(tau_plus=20.0, tau_minus=20.0, A_plus=0.1, A_minus=0.1),
+            sim.AdditiveWeightDependence(w_min=0, w_max=0.01),
+            weight=0.005,
+            delay=1.0,
+        )
+        projection = sim.Projection(pre, post, sim.AllToAllConnector(), rule)
+        sim.run(210.0)
+        return projection.get("weight", "array")[0, 0]
+
+    referee = learned(sim.backend.pynn)
+    assert referee == pytest.approx(0.0060210, abs=6e-8)
+    assert learned(sim) == pytest.approx(referee, rel=1e-7)
