@@ -24,6 +24,8 @@ _SIMULATORS = (
     *("nest", "neuron", "brian2", "brian", "arbor", "mock", "neuroml", "moose", "pcsim"),
     *("spiNNaker", "genn"),
 )
+_NATIVE = "eilab.backends.native"
+"""The native simulator's own module, which a script may import in place of PyNN's."""
 _FUNCTIONS = (
     *("setup", "end", "run", "run_for", "run_until", "reset", "initialize", "rank"),
     *("num_processes", "get_current_time", "get_time_step", "get_min_delay", "get_max_delay"),
@@ -41,8 +43,8 @@ _STANDARD_MODELS = ("cells", "synapses", "electrodes", "receptors")
 class StandIn(ModuleType):
     """Stands for `pyNN.NAME` and all its submodules. PyNN's own code still gets the real one."""
 
-    def __init__(self, simulator: str, sim: Any, own: OwnFeatures) -> None:
-        super().__init__(name := f"pyNN.{simulator}")
+    def __init__(self, simulator: str, sim: Any, own: OwnFeatures, name: str) -> None:
+        super().__init__(name)
         self._simulator, self._sim, self._own = simulator, sim, own
         self._real = sys.modules.get(name)
         self.__spec__, self.__path__ = ModuleSpec(name, None), getattr(self._real, "__path__", [])
@@ -80,12 +82,18 @@ def standing_in(sim: Any, own: OwnFeatures, folder: Path) -> Iterator[None]:
 
     `folder` is the script's, where a file such as neuron.py is the user's own.
     """
-    stand_ins = {name: StandIn(name, sim, own) for name in {*_SIMULATORS, *backend_names()}}
+    stand_ins = {
+        name: StandIn(name, sim, own, f"pyNN.{name}") for name in {*_SIMULATORS, *backend_names()}
+    }
     guarded = [p for p in PACKAGES if not ((folder / p).is_dir() or (folder / f"{p}.py").exists())]
     import_statement, import_module = builtins.__import__, importlib.import_module
 
     def substitute(name: str, caller: FrameType) -> Any:
-        package, simulator, *inner = *name.split("."), ""
+        if name == _NATIVE and not is_internal(caller) and type(import_module(name)) is not StandIn:
+            stand_in = StandIn("native", sim, own, name)
+            stack.enter_context(_entry(sys.modules, name, stand_in))
+            stack.enter_context(_entry(vars(sys.modules["eilab.backends"]), "native", stand_in))
+        package, simulator, *inner = f"{name}.".split(".")
         if package == "pyNN" and simulator in stand_ins and len(inner) > 1:
             if is_internal(caller) or own.are_usable(simulator):
                 return None

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
+import numpy as np
 from pyNN import common
 from pyNN.random import RandomDistribution
 
@@ -14,9 +15,13 @@ from eilab.backends.scripts.settings import ignored_settings, thread_notes
 from eilab.backends.scripts.snapshots import Snapshot, WholeSnapshot
 from eilab.backends.sim import Sim, populations, projections
 from eilab.backends.sim.state import State
+from eilab.models.core.arrays import Values
 from eilab.models.core.notes import Note
 from eilab.models.results.timeline import Call
 from eilab.models.spec.network import Network
+
+_LONGEST_MS = 1e4
+"""A longer delay is more likely a slip in its unit, and needs an explicit `max_delay`."""
 
 
 class Listener(Protocol):
@@ -77,6 +82,10 @@ class Projection(HasOwnAttributes, projections.Projection):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         self._sim.listener.check_in()
         super().__init__(*arguments, **keywords)
+
+    def _on_grid(self, delays: Values) -> Values:
+        self._sim.allow_delay(float(np.max(delays)))
+        return super()._on_grid(delays)
 
 
 class Scripted:
@@ -152,7 +161,7 @@ class ScriptSim(Scripted, Sim):
         self.notes += thread_notes(others.pop("threads", None), self.threads)
         self.notes += ignored_settings(others)
         self._begin("setup")
-        self.labelled = {}
+        self.labelled, self._chooses_max_delay = {}, max_delay == "auto"
         rank = super().setup(
             timestep, min_delay, max_delay=max_delay, threads=self.threads, rng_seed=seed
         )
@@ -169,6 +178,23 @@ class ScriptSim(Scripted, Sim):
     def reset(self, annotations: Any = None) -> None:
         self._begin("reset")
         super().reset(annotations)
+
+    def allow_delay(self, delay: float) -> None:
+        """Before the first run, raise a limit on delays that the script has left to the simulator.
+
+        The backend needs the limit at its start, so the network so far is built again. MPI ranks
+        cannot do that, since only some may meet the delay.
+        """
+        state = self.state
+        is_free = self._chooses_max_delay and state.backend.rebuilds_to_reset and not state.running
+        if (
+            is_free
+            and state.ranks.size == 1
+            and (state.delay_limit or np.inf) < delay < _LONGEST_MS
+        ):
+            state.delay_limit = float(state.grid.rounded(1.5 * delay))
+            state.segment_counter -= 1  # this is no reset of the script's
+            super().reset()
 
     def snapshot(self, unbuilt: Network, ranks: Ranks) -> Snapshot:
         return WholeSnapshot(self, unbuilt, ranks)

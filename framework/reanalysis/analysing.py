@@ -168,7 +168,7 @@ def _analyse_run(
             description = f"INCOMPLETE: the spikes that {name} had saved"
             write_nwb(folder.path / files.DATA, repeat.recording, description, now, repeat.slots)
         kept = (run.path / name for name in (files.DATA, *OPTIONAL_FILES))
-        for path in [*filter(Path.exists, kept), *repeat.named_files]:
+        for path in [*filter(Path.is_file, kept), *repeat.named_files]:
             with files.naming_write_errors(folder.path / path.name):
                 shutil.copyfile(path, folder.path / path.name)
         return _finish(folder, repeat.settings_text, provenance, results, spent)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from eilab.runs.simulating import SimulatedRun
 
-OPTIONAL_FILES = (files.TIMELINE, files.TIMELINE_ARRAYS)
+OPTIONAL_FILES = (files.TIMELINE, files.TIMELINE_ARRAYS, files.OTHER_NETWORKS)
 """Files that not every run has. They are removed when a new run replaces an old one."""
 
 
@@ -43,6 +43,11 @@ def write_recording(run: "SimulatedRun", folder: Path) -> None:
         recording, slots = run.results.joined()
         write_nwb(folder / files.DATA, recording, description, run.started, slots)
         write_timelines(folder, *run.timelines())
+        for number, other in enumerate(run.results.others, 1):
+            with files.naming_write_errors(place := folder / files.OTHER_NETWORKS):
+                place.mkdir(exist_ok=True)
+            recording, slots = other.joined()
+            write_nwb(place / f"{number}.nwb", recording, description, run.started, slots)
 
 
 def protocol_tables(run: "SimulatedRun") -> dict[str, "pd.DataFrame"]:

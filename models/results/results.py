@@ -128,6 +128,8 @@ class Results:
     design: Any = None
     """The protocol's `Design`: what it set out to do, and its results besides the trials."""
     notes: list[str] = field(default_factory=list)
+    others: list["Results"] = field(default_factory=list)
+    """The recordings of a script's other networks, which are stored but not measured."""
     stopped: str | None = None
     """Why the run ended early, if it did."""
 

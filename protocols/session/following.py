@@ -56,6 +56,14 @@ class _ScriptSession(Session):
         if self._running:
             self._end_simulation()
 
+    def concluded(self, stopped: str | None) -> Results:
+        """The results, in which a single trial is an ordinary recording."""
+        results = self.finish(stopped)
+        results.featured, results.has_trials = self.featured, len(self.wirings) > 1
+        if not results.has_trials:
+            results.trials = [Trial(each.recording, {}) for each in results.trials]
+        return results
+
     def _build(self, network: Network) -> BuiltNetwork:
         assert self._snapshot is not None
         self.network = network
@@ -147,14 +155,13 @@ class Follower:
         if self._session and stopped:
             self._session.finish(stopped)
         self.leave("end")
-        sessions = sorted((e for e in self._sessions.values() if e.extent), key=lambda e: -e.extent)
-        if not sessions:
+        others = [each for each in self._sessions.values() if each.extent]
+        if not others:
             return None
-        session, results = sessions[0], sessions[0].finish(stopped)
-        results.featured, results.has_trials = session.featured, len(session.wirings) > 1
-        if not results.has_trials:
-            results.trials = [Trial(each.recording, {}) for each in results.trials]
-        results.notes += [*self.sim.notes, *_notes(session, sessions[1:])]
+        others.remove(session := max(others, key=lambda each: each.extent))
+        results = session.concluded(stopped)
+        results.others = [replace(each.concluded(stopped), simulations=[]) for each in others]
+        results.notes += [*self.sim.notes, *_notes(session, others)]
         if not stopped:
             with self._resources.timed("analyse"):
                 _describe(session, results)
@@ -168,8 +175,8 @@ def _notes(session: _ScriptSession, others: list[_ScriptSession]) -> list[Note]:
     if others:
         sizes = ", ".join(f"{each.network.size:,}" for each in others)
         text = (
-            "A run folder holds one set of populations at one time step: those that were simulated "
-            f"most. The script's other networks, of {sizes} neurons, are not stored."
+            "The results are of the populations, and the time step, that were simulated most. The "
+            f"spikes of the script's other networks, of {sizes} neurons, are in other-networks/."
         )
         notes.append(Note("script.other-networks", text))
     return notes

@@ -37,8 +37,8 @@ class Page:
 
     @property
     def files(self):
-        """The experiment files whose first line gives their name."""
-        named = (re.match(r"# (\S+\.toml)\n", code) for code in self.code("toml"))
+        """The experiment files and scripts whose first line gives their name."""
+        named = (re.match(r"# (\S+\.(?:toml|py))\n", code) for _, code in self.blocks)
         return {match[1]: match.string for match in named if match}
 
     @property

@@ -35,7 +35,8 @@ def check_command(name, *words, stand_in):
     """`stand_in` takes the place of an experiment file that the page does not name and show."""
     command = COMMANDS[name]
     flags = {flag for each in command.params for flag in each.opts + each.secondary_opts}
-    assert set(re.findall(r"--[a-z-]+", " ".join(words))) <= flags | {"--help"}
+    own = " ".join(words).partition(" -- ")[0]  # what follows is for a script
+    assert set(re.findall(r"--[a-z-]+", own)) <= flags | {"--help"}
     arguments = [each for each in command.params if each.param_type_name == "argument"]
     only_mentioned = arguments and (not words or words[0].startswith("--"))
     has_placeholders = any(re.fullmatch(r"[A-Z_]{3,}|\[--.*", word) for word in words)

@@ -95,7 +95,7 @@ def test_it_is_refused_where_pynns_own_module_cannot_serve(settings, message, sc
     ("backend", "line"),
     [
         ("neuron", "cells[0]._cell.i_offset = 1.0"),
-        ("brian2", "from brian2 import nA; cells.brian2_group.i_offset = nA"),
+        ("brian2", "import brian2; cells.brian2_group.i_offset = brian2.nA"),
     ],
 )
 def test_other_simulators_own_calls(backend, line, script):

@@ -4,11 +4,14 @@ import builtins
 import json
 import signal
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import eilab
+from eilab.io.readers.importing import import_spikes
+from eilab.io.readers.request import Request
 
 ONE_CELL = """
 setup(timestep=0.1)
@@ -51,6 +54,7 @@ def by_sim(text):
             "exec('from pyNN.%s import *' % get_script_args(1)[0])" + ONE_CELL,
             [],
         ),
+        ("import eilab.backends.native as sim" + by_sim(ONE_CELL), []),
         ("from model.parts import sim" + by_sim(ONE_CELL), []),
     ],
 )
@@ -135,7 +139,8 @@ def test_the_measures_get_the_scripts_synapses(script):
         assert own.summary[key] == taken.summary[key]
 
 
-def test_runs_callbacks_changes_and_resets_are_on_the_timeline(script, noted):
+@pytest.mark.parametrize("backend", ["native", "nest"])
+def test_runs_callbacks_changes_and_resets_are_on_the_timeline(backend, script, noted):
     path = script("""\
         import pyNN.nest as sim
         NETWORK
@@ -152,7 +157,7 @@ def test_runs_callbacks_changes_and_resets_are_on_the_timeline(script, noted):
         up.set(weight=0.05)
         sim.run(200, callbacks=[quieten])
     """)
-    run = simulate(path).save("r")
+    run = simulate(path, backend=backend)
     rows = run.timeline[["simulation", "event", "start_ms", "stop_ms", "target"]]
     rows = {tuple(row) for row in rows.fillna("").values.tolist()}
     assert rows >= {
@@ -198,9 +203,25 @@ def test_neurons_that_are_added_in_mid_run_are_recorded_from_then_on(script):
         sim.Population(1, sim.IF_curr_exp(i_offset=1.0), label="late")
         sim.run(60)
     """)
-    neurons, times = simulate(path, backend="nest").spikes()
+    neurons, times = simulate(path, backend="nest").save("r").spikes()
+    earlier = import_spikes([Path("r/other-networks/1.nwb")], Request()).recording
+    assert (earlier.t_stop, earlier.spike_times.tolist()) == (40, [27.8])
     np.testing.assert_allclose(times[neurons == 1], [67.8, 95.7])
     np.testing.assert_allclose(times[neurons == 0], [55.7, 83.6])
+
+
+def test_long_delays_need_no_max_delay(script):
+    path = script("""\
+        import pyNN.nest as sim
+        sim.setup(timestep=0.1)
+        first, second, third = (sim.Population(1, sim.IF_curr_delta()) for _ in range(3))
+        first.inject(sim.DCSource(amplitude=1.0, stop=30))
+        for pre, post, delay in ((first, second, 2.0), (second, third, 25.0)):
+            synapse = sim.StaticSynapse(weight=20, delay=delay)
+            sim.Projection(pre, post, sim.OneToOneConnector(), synapse)
+        sim.run(100)
+    """)
+    np.testing.assert_allclose(simulate(path, backend="nest").spikes()[1], [27.8, 29.8, 54.8])
 
 
 def test_a_warm_up_and_voltages_can_be_asked_for(script):
