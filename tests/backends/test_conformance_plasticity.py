@@ -1,4 +1,4 @@
-"""Every backend follows each plasticity rule alike, or refuses it by name.
+"""Every backend follows each plasticity rule alike.
 
 Many cases share one simulation, as each has targets of its own.
 """
@@ -12,10 +12,10 @@ import pytest
 from scipy.linalg import expm
 
 from eilab.backends import load_backend
-from eilab.models.core.errors import InputError
 from eilab.models.spec.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
 
 KINDS = ("IF_curr_delta", "IF_curr_exp", "IF_cond_exp")
+ROUNDING = 1e-9
 RECEPTORS = ("excitatory", "inhibitory")
 EXPONENTS = {
     "additive": (0, 0),
@@ -25,16 +25,6 @@ EXPONENTS = {
 }
 
 
-def accepts(sim, rule, kind, receptor):
-    """Whether the backend has the rule. Only NEURON may lack one, and it must say so."""
-    try:
-        sim.backend.check_rule(rule, kind, receptor == "excitatory")
-    except InputError as error:
-        assert sim.backend.name == "neuron" and rule.name in str(error)
-        return False
-    return True
-
-
 def project(sim, pre, post, rule, receptor, sources, targets, weights, delays):
     arrays = sim.FromArraysConnector(np.array(sources), np.array(targets), weights, delays)
     return sim.Projection(pre, post, arrays, sim.synapse_type(rule), receptor_type=receptor)
@@ -42,11 +32,6 @@ def project(sim, pre, post, rule, receptor, sources, targets, weights, delays):
 
 def weights_of(projection):
     return np.array(projection.get("weight", "list", with_address=False))
-
-
-def precision(sim):
-    """The native backend keeps weights in single precision."""
-    return 1e-9 if sim.backend.name in ("nest", "brian2", "neuron") else 1e-5
 
 
 def fixed_spike_cases(unit):
@@ -94,10 +79,7 @@ def test_timing_rules_give_their_closed_forms_and_transmit_the_new_weight(open_s
                 for unit in [cells.weight(kind, receptor == "excitatory")]
                 for case in fixed_spike_cases(unit)
                 if receptor == "inhibitory" or isinstance(case[1], PairRule)
-                if kind in sim.backend.cell_kinds and accepts(sim, case[1], kind, receptor)
             ]
-            if not cases:
-                continue
             populations.append(post := cells.create(sim, kind, len(cases)))
             post.record("v")
             for cell, (receptor, unit, name, rule, share) in enumerate(cases):
@@ -107,7 +89,7 @@ def test_timing_rules_give_their_closed_forms_and_transmit_the_new_weight(open_s
         voltages = {post: cells.samples(sim, post)[2000:] for post in populations}
         for link, post, cell, kind, receptor, name, weight in made:
             case = f"{name}, {receptor}, {kind}"
-            assert weights_of(link)[0] == pytest.approx(weight, rel=precision(sim), abs=0), case
+            assert weights_of(link)[0] == pytest.approx(weight, rel=ROUNDING, abs=0), case
             seen, arrival = voltages[post][:, cell], (1.0, weight, receptor == "excitatory")
             wanted = cells.voltage(kind, np.arange(200) * 0.1, [arrival], seen[0])
             np.testing.assert_allclose(seen, wanted, atol=cells.tolerance(kind), err_msg=case)
@@ -121,8 +103,6 @@ def test_pair_rules_give_the_weights_of_plain_pynn_on_neuron(
     open_sim, cells, dependence, reference
 ):
     with open_sim() as sim:
-        if not accepts(sim, PairRule(0.01), "IF_cond_exp", "excitatory"):
-            return
         source = sim.Population(1, sim.SpikeSourceArray(spike_times=[10, 15, 200]))
         post = cells.create(sim, "IF_cond_exp", 1)
         mechanism = sim.STDPMechanism(
@@ -162,7 +142,7 @@ def test_short_term_synapses_follow_their_differential_equations(open_sim, cells
     ]
     with open_sim() as sim:
         source, made = sim.Population(1, sim.SpikeSourceArray(spike_times=times)), []
-        for kind in (each for each in (*KINDS, "IF_curr_alpha") if each in sim.backend.cell_kinds):
+        for kind in (*KINDS, "IF_curr_alpha"):
             taus = np.tile([2.0, 4.5], 6)
             post = cells.create(sim, kind, 12, tau_syn_E=taus)
             post.record("v")
@@ -171,16 +151,15 @@ def test_short_term_synapses_follow_their_differential_equations(open_sim, cells
                     cells.weight(kind, receptor == "excitatory"),
                     2 * number + np.arange(2),
                 )
-                if accepts(sim, rule, kind, receptor):
-                    weights, delays = weight * np.array([1, 0.5]), np.array([0.1, 2.3])
-                    link = project(sim, source, post, rule, receptor, [0, 0], pair, weights, delays)
-                    made.append((link, post, kind, rule, receptor, pair, weights, delays))
+                weights, delays = weight * np.array([1, 0.5]), np.array([0.1, 2.3])
+                link = project(sim, source, post, rule, receptor, [0, 0], pair, weights, delays)
+                made.append((link, post, kind, rule, receptor, pair, weights, delays))
         sim.run(30)
         for link, *_, weights, _ in made:
             link.set(weight=2 * weights)
         sim.run(30)
         for link, post, kind, rule, receptor, pair, weights, delays in made:
-            np.testing.assert_allclose(weights_of(link), 2 * weights, rtol=precision(sim))
+            np.testing.assert_allclose(weights_of(link), 2 * weights, rtol=ROUNDING)
             excitatory = receptor == "excitatory"
             for cell, weight, delay in zip(pair, weights, delays, strict=True):
                 tau_psc = 0 if kind == "IF_curr_delta" else taus[cell] if excitatory else 7.0
@@ -197,8 +176,6 @@ def test_short_term_synapses_follow_their_differential_equations(open_sim, cells
 
 def test_depression_gives_the_conductances_of_plain_pynn(open_sim, cells):
     with open_sim() as sim:
-        if not accepts(sim, ShortTermRule(), "IF_cond_exp", "excitatory"):
-            return
         source = sim.Population(1, sim.SpikeSourceArray(spike_times=[1, 51, 101, 151, 201]))
         post = cells.create(sim, "IF_cond_exp", 1, tau_syn_E=1.0)
         synapse = sim.TsodyksMarkramSynapse(U=0.5, tau_rec=200.0, weight=0.01, delay=1.0)
@@ -259,13 +236,10 @@ def random_rules(unit, receptor):
         yield InhibitoryRule(unit, 0.02 * abs(unit), 0.25 * unit, 14, 60)
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_timing_rules_match_brute_force_under_random_spikes(backend_name, cells, threads):
+def test_timing_rules_match_brute_force_under_random_spikes(backend_name, cells):
     """Learning is off from 60 to 100 ms, and new weights are set at 130 ms."""
     sim, rng = load_backend(backend_name).sim, np.random.default_rng(5)
-    if threads > 1 and not sim.backend.threaded:
-        return
-    sim.setup(0.1, max_delay=5.0, threads=threads, rng_seed=3)
+    sim.setup(0.1, max_delay=5.0, threads=1 + sim.backend.threaded, rng_seed=3)
     try:
         # Spikes at the very times of the changes and of the end, and two in one step.
         edges = [59.9, 60.0, 100.0, 100.0, 129.9, 130.0, 199.9, 200.0]
@@ -276,20 +250,18 @@ def test_timing_rules_match_brute_force_under_random_spikes(backend_name, cells,
         ]
         for each in senders:
             each.record("spikes")
-        kinds = [kind for kind in KINDS if kind in sim.backend.cell_kinds]
-        targets = [busy_cells(sim, cells, kind, 4, rng) for kind in kinds]
+        targets = [busy_cells(sim, cells, kind, 4, rng) for kind in KINDS]
         made = []
-        for (kind, post), receptor in product(zip(kinds, targets, strict=True), RECEPTORS):
+        for (kind, post), receptor in product(zip(KINDS, targets, strict=True), RECEPTORS):
             unit = cells.weight(kind, receptor == "excitatory") / 16
             for rule, pre in product(random_rules(unit, receptor), [*senders, post]):
-                if accepts(sim, rule, kind, receptor):
-                    ends = np.divmod(np.sort(rng.choice(16, 7, replace=False)), 4)
-                    shared = len(made) % 2
-                    weights = unit * (0.5 if shared else rng.uniform(0.25, 1, 7))
-                    delays = 0.1 if shared else rng.integers(1, 51, 7) / 10
-                    link = project(sim, pre, post, rule, receptor, *ends, weights, delays)
-                    later = unit * rng.uniform(0.25, 1, 7)
-                    made.append((link, ends, np.full(7, weights), np.full(7, delays), later))
+                ends = np.divmod(np.sort(rng.choice(16, 7, replace=False)), 4)
+                shared = len(made) % 2
+                weights = unit * (0.5 if shared else rng.uniform(0.25, 1, 7))
+                delays = 0.1 if shared else rng.integers(1, 51, 7) / 10
+                link = project(sim, pre, post, rule, receptor, *ends, weights, delays)
+                later = unit * rng.uniform(0.25, 1, 7)
+                made.append((link, ends, np.full(7, weights), np.full(7, delays), later))
         rows = np.array([5, 0, 3])
         probes = [sim.backend.probe_weights(link.parts[0].handle, rows) for link, *_ in made]
         seen = {}
@@ -324,7 +296,7 @@ def test_timing_rules_match_brute_force_under_random_spikes(backend_name, cells,
         np.testing.assert_allclose(
             seen[end][number],
             np.copysign(wanted, first),
-            atol=precision(sim) * abs(link.rule.w_max),
+            atol=ROUNDING * abs(link.rule.w_max),
             rtol=0,
             err_msg=f"{link.rule} from {link.pre.kind} to {link.post.kind} at step {end}",
         )
@@ -345,10 +317,9 @@ def test_adapting_and_spiking_cells_learn_from_the_spikes_that_are_recorded(open
         made = []
         for kind, (parameters, unit) in FURTHER_CELLS.items():
             rule = PairRule(unit, 0, 9, 14, 0.05, 0.04)
-            if kind in sim.backend.cell_kinds and accepts(sim, rule, kind, "excitatory"):
-                pair = sim.Population(2, getattr(sim, kind)(**parameters))
-                pair.record("spikes")
-                made.append(project(sim, pair, pair, rule, "excitatory", [0], [1], unit / 2, 1.5))
+            pair = sim.Population(2, getattr(sim, kind)(**parameters))
+            pair.record("spikes")
+            made.append(project(sim, pair, pair, rule, "excitatory", [0], [1], unit / 2, 1.5))
         sim.run(100)
         for link in made:
             trains = link.post.get_data().segments[0].spiketrains
@@ -356,15 +327,13 @@ def test_adapting_and_spiking_cells_learn_from_the_spikes_that_are_recorded(open
             first = link.rule.w_max / 2
             wanted = brute_force(link.rule, first, pre[pre < 1000], post, 15, lambda _: True, {})
             assert abs(wanted / first - 1) > 1e-3, link.post.kind
-            assert weights_of(link)[0] == pytest.approx(wanted, rel=precision(sim)), link.post.kind
+            assert weights_of(link)[0] == pytest.approx(wanted, rel=ROUNDING), link.post.kind
 
 
 def test_a_pair_that_meets_in_one_step_changes_nothing(open_sim, cells):
     """The target fires at 0.1 ms, which the synapses see at 1.1 ms."""
     with open_sim() as sim:
         rule = PairRule(0.01, A_plus=0.1, A_minus=0.2)
-        if not accepts(sim, rule, "IF_cond_exp", "excitatory"):
-            return
         trains = [[1.0, 400.0], [1.1, 400.0], [1.2, 400.0]]
         sources = sim.Population(3, sim.SpikeSourceArray(spike_times=trains))
         post = cells.create(sim, "IF_cond_exp", 1, v_init=0.0)
@@ -378,17 +347,16 @@ def scaled_network(sim, cells, pieces):
     """Learning is off from 60 to 100 ms. Gives each case, and what it needs of the run."""
     rng, made = np.random.default_rng(2), []
     sources = sim.Population(3, sim.SpikeSourceArray(spike_times=[19.5, 40, 119.9]))
-    for kind in (each for each in KINDS if each in sim.backend.cell_kinds):
+    for kind in KINDS:
         post = busy_cells(sim, cells, kind, 5, rng)
         for receptor, bounded in product(RECEPTORS, (False, True)):
             unit = cells.weight(kind, receptor == "excitatory") / 4
             rule = ScalingRule(rho=90, tau=100, interval=20)
             rule = replace(rule, w_min=0.45 * unit, w_max=unit) if bounded else rule
-            if accepts(sim, rule, kind, receptor):
-                ends = np.divmod(np.arange(15), 5)
-                weights = unit * (rng.uniform(0.5, 1, 15) if bounded else 0.75)
-                pre = post if kind == KINDS[0] and not bounded else sources
-                made.append((project(sim, pre, post, rule, receptor, *ends, weights, 1.0), weights))
+            ends = np.divmod(np.arange(15), 5)
+            weights = unit * (rng.uniform(0.5, 1, 15) if bounded else 0.75)
+            pre = post if kind == KINDS[0] and not bounded else sources
+            made.append((project(sim, pre, post, rule, receptor, *ends, weights, 1.0), weights))
     for time in pieces:
         sim.run_until(time)
         for link, _ in made if time in (60, 100) else ():
@@ -396,7 +364,7 @@ def scaled_network(sim, cells, pieces):
     return [(link, first, weights_of(link), cells.spikes(sim, link.post)) for link, first in made]
 
 
-def test_scaling_follows_each_targets_rate_however_the_run_is_cut(open_sim, cells):
+def test_scaling_follows_each_targets_rate(open_sim, cells):
     with open_sim() as sim:
         whole = scaled_network(sim, cells, [60, 100, 150])
     for link, first, last, (indices, stamps) in whole:
@@ -406,7 +374,13 @@ def test_scaling_follows_each_targets_rate_however_the_run_is_cut(open_sim, cell
             factors = np.tile(np.exp((1 - rates / 90) * 20 / 100), 3)
             strengths *= factors if link.receptor_type == "excitatory" else 1 / factors
             strengths = np.clip(strengths, abs(rule.w_min), abs(rule.w_max))
-        np.testing.assert_allclose(last, np.copysign(strengths, first), rtol=precision(sim))
+        np.testing.assert_allclose(last, np.copysign(strengths, first), rtol=ROUNDING)
+
+
+@pytest.mark.long
+def test_scaling_is_the_same_however_the_run_is_cut(open_sim, cells):
+    with open_sim() as sim:
+        whole = scaled_network(sim, cells, [60, 100, 150])
     with open_sim() as sim:
         cut = scaled_network(sim, cells, [19.9, 60, 100, 120.1, 150])
     for one, other in zip(whole, cut, strict=True):
