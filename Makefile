@@ -4,9 +4,9 @@ FOLDERS := framework studies protocols backends analysis models
 SOURCE_FOLDERS := $(shell find $(FOLDERS) -type d -not -name __pycache__)
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 # Tests run side by side, where the idle threads of linear algebra only take each other's time.
-test test-long test-docs test-combinations: export OPENBLAS_NUM_THREADS = 1
+test test-long test-docs test-combinations test-pynn: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: setup setup-mpi demo reference lint test test-long test-docs test-combinations test-mpi test-slurm clean
+.PHONY: setup setup-mpi demo reference lint test test-long test-docs test-combinations test-pynn test-mpi test-slurm clean
 
 setup: .venv/linked
 
@@ -47,6 +47,16 @@ test-docs: .venv/tools .venv/linked
 CASES ?= 0:400
 test-combinations: .venv/tools .venv/linked
 	EILAB_CASES=$(CASES) .venv/bin/pytest tests/combinations --numprocesses 2 --dist worksteal
+
+# PyNN's source release has its scenario tests and examples, which its wheel lacks.
+PYNN_VERSION := $(shell sed -n 's/^PyNN==//p' constraints.txt)
+PYNN_SOURCE := .venv/pynn-$(PYNN_VERSION)
+$(PYNN_SOURCE): | .venv/installed
+	.venv/bin/python benchmarks/pynn_source.py $@
+
+test-pynn: .venv/tools .venv/linked $(PYNN_SOURCE)
+	.venv/bin/python tests/pynn_release/scenarios.py $(PYNN_SOURCE)
+	.venv/bin/python tests/pynn_release/examples.py $(PYNN_SOURCE) $(EXAMPLES)
 
 # NEST with MPI replaces the pip wheel, so it gets an environment of its own.
 .venv-mpi/installed: pyproject.toml constraints.txt docker/install-nest-mpi.sh

@@ -11,6 +11,7 @@ from pyNN.random import RandomDistribution
 from eilab.backends.capture.seeding import is_unseeded
 from eilab.backends.native.backend import NativeBackend
 from eilab.backends.sim import Sim, electrodes, populations, projections, recording, synapse_types
+from eilab.backends.sim.composed import PointNeuron
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
@@ -18,7 +19,7 @@ from eilab.models.inputs.source_cells import SPIKE_SOURCES
 from eilab.models.inputs.sources import Input
 from eilab.models.spec.cell_kinds import CELL_KINDS
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.rules import RELEASE_RULES, Rule
 
 _FOR_PROTOCOLS = (
     "run",
@@ -42,6 +43,7 @@ class CaptureBackend(NativeBackend):
     """Checks and holds cells and synapses as the native backend does, and lists the inputs."""
 
     name = "model"
+    varies_rules = False
     cell_kinds = (
         *(name for name, kind in CELL_KINDS.items() if "v" in kind.records),
         *SPIKE_SOURCES,
@@ -75,6 +77,8 @@ class CaptureBackend(NativeBackend):
 
     def check_rule(self, rule: Rule, kind: str, excitatory: bool) -> None:
         """The backend that will run the model is asked later."""
+        if isinstance(rule, RELEASE_RULES):
+            raise InputError(f"{rule.name} is not supported in a network that a protocol runs")
 
     def connect(self, pre: Any, post: Any, connections: Connections) -> Any:
         """Static synapses keep the weights as given. The projection keeps the rule."""
@@ -137,7 +141,7 @@ class Projection(projections.Projection):
 class ModelSim(Sim):
     """Its populations and projections each have a `place`: the line of the model that made them."""
 
-    classes = (Population, Projection, *synapse_types.ALL, *electrodes.ALL)
+    classes = (Population, Projection, PointNeuron, *synapse_types.ALL, *electrodes.ALL)
     backend: CaptureBackend
 
     def __init__(self, timestep: float, locate: Callable[[], str]) -> None:

@@ -165,6 +165,7 @@ class ScriptSim(Scripted, Sim):
         rank = super().setup(
             timestep, min_delay, max_delay=max_delay, threads=self.threads, rng_seed=seed
         )
+        self.state.follow_settings(others)
         self.state.pacer = self.listener.run_until
         self.state.room_for_links = self._most_kept_synapses
         return rank

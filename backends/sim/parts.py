@@ -85,7 +85,9 @@ class Part:
 
     def as_given(self) -> Connections:
         """This rank's synapses as they were before any learning."""
-        return self.read() if self._given is None else replace(self.read(), weights=self._given)
+        if self._given is not None:
+            return replace(self.read(), weights=self._given)
+        return self.read() if self.links is None else self.links
 
     def reconnect(self, links: Connections) -> None:
         """Make the synapses on a backend that was set up again."""

@@ -166,7 +166,8 @@ class Population(_Viewable, common.Population):
         for variable, value in values.items():
             self.initial_values[variable] = LazyArray(value, shape=(self.size,))
             default = self.celltype.default_initial_values[variable]
-            if variable in self._derived and np.all(value == default):
+            at_rest = self._parameters.get(f"{variable}_star", default)
+            if variable in self._derived and np.all((value == default) | (value == at_rest)):
                 continue
             self._require_settable(variable)
             if variable != first and (np.any(value) or default):

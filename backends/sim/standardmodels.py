@@ -66,8 +66,8 @@ def refusal(name: str, backend: "Backend") -> Unavailable:
     advice = f" The {' and '.join(others)} backend{'s have' if others[1:] else ' has'} it."
     return Unavailable(
         f"{name} is not available on the {backend.name} backend. It has "
-        f"{', '.join(backend.cell_kinds)}, and the synapse types StaticSynapse, "
-        f"TsodyksMarkramSynapse, STDPMechanism and HomeostaticScaling.{advice * bool(others)}"
+        f"{', '.join(backend.cell_kinds)}, and the synapses and sources that docs/pynn.md lists."
+        f"{advice * bool(others)}"
     )
 
 

@@ -159,7 +159,7 @@ def rule_parameters(synapse: Any, drawn: dict[str, Any], table: Any) -> dict[str
 def varied_refusal(name: str) -> Unavailable:
     return Unavailable(
         f"A value of {name} that differs between synapses is not available here. Only U, "
-        "tau_rec, tau_facil and p can differ, on the native and NEST "
+        "tau_rec, tau_facil and p can differ, outside models, on the native and NEST "
         "backends. Make a Projection for each value."
     )
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from eilab.backends import load_backend
+from eilab.backends.capture.sim import ModelSim
 from eilab.models.core.errors import InputError
 
 TIMES = [5.0, 10.0, 15.0, 40.0]
@@ -102,3 +103,17 @@ def test_released_quanta_do_not_depend_on_the_threads(integrators, voltages):
 def test_impossible_parameters_are_refused(native, integrators, kind, parameters, message):
     with pytest.raises(InputError, match=message):
         _connected(native, integrators(native, 2), getattr(native, f"{kind}Synapse")(**parameters))
+
+
+@pytest.mark.parametrize(
+    ("synapse", "message"),
+    [
+        (lambda sim: sim.SimpleStochasticSynapse(), "SimpleStochasticSynapse is not supported"),
+        (lambda sim: sim.TsodyksMarkramSynapse(U="0.1 + d / 9"), "U that differs between synapses"),
+    ],
+)
+def test_a_model_refuses_what_an_experiment_cannot_describe(synapse, message):
+    sim = ModelSim(0.1, str)
+    cells = sim.Population(2, sim.IF_curr_exp())
+    with pytest.raises(InputError, match=message):
+        sim.Projection(cells, cells, sim.AllToAllConnector(), synapse(sim))
