@@ -107,6 +107,8 @@ class MemoryUse:
     """Paid by the MPI rank that simulates the neuron. Every rank pays `per_neuron`."""
     per_plastic_synapse: float = 100
     """Replaces `per_synapse` where the synapses follow a rule."""
+    per_learning_target: float = 0
+    """The spike history of a neuron, for each pathway with a learning rule onto it."""
     per_learning_synapse: float = 0
     """Paid besides where the rule changes the weights, which are then read or set."""
 

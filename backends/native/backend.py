@@ -100,6 +100,7 @@ class NativeBackend(Backend):
         per_varied_synapse=20,
         per_neuron_and_delay_step=16,
         per_plastic_synapse=40,
+        per_learning_target=400,
     )
     threaded = True
     fires_at_once = True

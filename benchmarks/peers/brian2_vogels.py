@@ -1,7 +1,7 @@
 """The network of Vogels et al. (2011) in Brian2's C++ standalone mode, on eilab's wiring.
 
 It prints JSON. The choices favour Brian2: forward Euler, its default compiler flags (-O3
--ffast-math -march=native), one delay for all synapses, and one weight for the static ones of a kind.
+-ffast-math -march=native), one delay for all synapses, and one weight for static ones of a kind.
 The time is that of its own loop while the synapses learn, without compiling, loading or saving.
 
 By default each synapse has event-driven traces, as is usual in Brian2. With --tuned each neuron has

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 
-from eilab.backends.base import Backend
+from eilab.backends.base import Backend, plastic_inputs
 from eilab.backends.mpi import Ranks
 from eilab.experiments.experiment import Experiment
 from eilab.models.core.errors import InputError
@@ -44,6 +44,8 @@ def estimate_bytes(experiment: Experiment, backend: Backend, ranks: int = 1) -> 
     )
     shared = (each.source for each in network.inputs if isinstance(each.source, SharedSpikes))
     synapses += sum(len(each.links) * use.of_synapse(each.links.rule, True) for each in shared)
+    learners = (target for target, rule, _ in plastic_inputs(network) if rule.learns)
+    synapses += use.per_learning_target * sum(target.size for target in learners)
     if not network.records("spikes"):
         synapses += _MATRIX_BYTES_PER_SYNAPSE * sum(p.expected_count for p in network.pathways)
     arrays = max(

@@ -46,9 +46,11 @@ class TimingPathway(PlasticPathway[Sources]):
     weights: FloatArray
 
     def __init__(self, pre: Cells, post: Cells, links: Connections, delays: int | IntArray) -> None:
-        self.is_learning = np.ones(1, np.int64)
+        self.is_learning = aligned_zeros(1, np.int64)
+        self.is_learning[0] = True
         self._history = History(post, self._settle)
         super().__init__(pre, post, links, delays)
+        self._longest_row = int(np.diff(self._rows).max())
         self.reset()
         post.watched_by(self._history)
 
@@ -91,8 +93,8 @@ class TimingPathway(PlasticPathway[Sources]):
             horizon=self._history.horizon,
             owed=self._owed,
             is_on=self.is_learning,
-            pending=np.empty(np.diff(self._rows).max(), np.int64),
-            shares=np.empty(self._history.spikes.length),
+            pending=aligned_zeros(self._longest_row, np.int64),
+            shares=aligned_zeros(self._history.spikes.length),
         )
 
     def _settle(self, horizon: int) -> None:
