@@ -74,7 +74,8 @@ def _partial_inputs(balance: Balance) -> list[Note]:
     text = (
         "The mean inputs and the verdict on balanced input leave out neurons of "
         f"{', '.join(each.name for each in unknown)}, which have "
-        f"{what_hides_inputs(network, unknown)}. record.inputs = true includes them."
+        f"{what_hides_inputs(network, unknown)}. record.inputs = true includes them on "
+        "the native backend."
     )
     return [Note("balance.partial-inputs", text)]
 

@@ -66,7 +66,9 @@ class Learned:
         assert self.pathway.rule is not None
         weakest, strongest = strength_bounds(self.pathway.rule)
         is_bounded = np.isfinite(strongest)
-        margin = _NEAR_A_BOUND * max(strengths[np.isfinite(strengths)].max(initial=0) - weakest, 0)
+        # Measured against the strongest weight, one runaway would put all others at w_min.
+        strong = np.quantile(np.nan_to_num(strengths), 0.9)
+        margin = _NEAR_A_BOUND * max(strong - weakest, 0)
         return {
             "share_at_w_min": float(np.mean(strengths <= weakest + margin)),
             "share_at_w_max": float(np.mean(strengths >= strongest - margin))

@@ -137,6 +137,16 @@ def test_weights_at_their_bounds_are_counted(in_memory, plastic):
     assert found["share_at_w_min"] == np.mean(end == 0) > 0.9 and found["share_at_w_max"] == 0
 
 
+def test_one_huge_weight_does_not_put_the_others_at_their_lower_bound(in_memory):
+    def protocol(session):
+        projection = session.projections["I", "E"]
+        projection.set(weight=np.r_[-1000, np.full(projection.size() - 1, -0.5)])
+        session.record(20)
+
+    run = in_memory({"synapses.from.I.to.E.kind": "HomeostaticScaling"}, code=protocol)
+    assert run.measure("weights")["I"]["E"]["share_at_w_min"] == 0
+
+
 def test_only_a_timeline_with_weights_has_the_new_format(learned, in_memory, tmp_path):
     def reset(session):
         session.projections["I", "E"].set(weight=-1.0)
