@@ -50,7 +50,7 @@ def main():
     for (backend, target), ours in zip(TARGETS.items(), runs, strict=True):
         print(
             f"--backend {backend}: {ours.seconds:.1f} s, {ours.peak_gb:.2f} GB; "
-            f"{ours.result['rate_hz']:.1f} Hz in {ours.result['neurons']:,} neurons; "
+            f"{ours.result['rate_hz']['E_net']:.1f} Hz; {ours.result['synapses']:,} synapses; "
             f"{peer.seconds / ours.seconds:.1f} times as fast (at least {target} at 12,500)"
         )
 

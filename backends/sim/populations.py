@@ -238,8 +238,8 @@ class Population(_Viewable, common.Population):
     def supply_spikes(self, stop: int) -> None:
         """Before a run, give the backend the spikes that the front end draws, up to its end."""
         state, renewal = self._simulator, self._renewal
-        if renewal and renewal.drawn_until < stop:
-            renewal.draw_until(stop)
+        if renewal and renewal.drawn_until <= stop:
+            renewal.draw_until(stop + 1)
             trains = renewal.coming(state.step)
             state.backend.set_parameters(
                 self.handle, self.indices, source_cells(trains, state.dt)[1]

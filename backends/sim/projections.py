@@ -1,6 +1,5 @@
 """PyNN's Projection, held as one part for each pair of populations that it joins."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Real
 from typing import Any, cast
@@ -22,21 +21,21 @@ from eilab.backends.sim.connectors import (
     joined,
     synapses_from,
 )
-from eilab.backends.sim.parts import Part, divided, places_in
+from eilab.backends.sim.parts import Part, divided
 from eilab.backends.sim.plasticity import require_rule, require_settable, within_bounds
-from eilab.backends.sim.single_synapses import Rows, Synapse
+from eilab.backends.sim.reading import Readable
+from eilab.backends.sim.single_synapses import Rows
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.values import rows, shared_or_each
 from eilab.backends.sim.whole_arrays import at_synapses
-from eilab.models.core.arrays import IntArray, Values
+from eilab.models.core.arrays import Values
 from eilab.models.spec.checks import require
-from eilab.models.spec.connections import Connections
 from eilab.models.spec.rules import Rule, summarised
 
 _LONGEST_DELAY_STEPS = 2**31 - 1
 
 
-class Projection(common.Projection):
+class Projection(Readable, common.Projection):
     __doc__ = common.Projection.__doc__
     _sim: Any
 
@@ -158,50 +157,12 @@ class Projection(common.Projection):
             if part.pre is sources:
                 part.renew_input()
 
-    def _read(self) -> tuple[Connection, IntArray, list[Connections]]:
-        """The synapses of all ranks, by source and then target, indexed as in `pre` and `post`.
-
-        Also gives the rows in it of this rank's synapses, and those synapses, part by part.
-        """
-        state = self._simulator
-        pre, post = places_in(self.pre, state), places_in(self.post, state)
-        own = [part.read() for part in self.parts]
-        tables = [
-            Connection(pre[part.pre][c.sources], post[part.post][c.targets], c.weights, c.delays)
-            for part, c in zip(self.parts, own, strict=True)
-            if len(c)
-        ]
-        by_rank = state.ranks.collect(joined(tables))
-        table, first = joined(by_rank), sum(len(each[0]) for each in by_rank[: state.ranks.rank])
-        order = np.lexsort((table.postsynaptic_index, table.presynaptic_index))
-        own_rows = np.empty_like(order)
-        own_rows[order] = np.arange(len(order))
-        table = Connection(*(np.broadcast_to(column, order.shape)[order] for column in table))
-        return table, own_rows[first : first + len(self)], own
-
     def __len__(self) -> int:
         return sum(part.count for part in self.parts)
 
     def size(self, gather: bool = True) -> int:
         """The count of synapses, on all MPI ranks or only on this one."""
         return sum(self._simulator.ranks.collect(len(self))) if gather else len(self)
-
-    def _all_columns(self) -> dict[str, Any]:
-        names = [*Connection._fields, *self._rule_parameters]
-        return dict(zip(names, self._columns(names), strict=True))
-
-    def __iter__(self) -> Iterator[Synapse]:
-        return iter(self[:])
-
-    def __getitem__(self, index: int | slice) -> Any:
-        chosen = range(len(self._rows.column("weight")))[index]
-        if isinstance(chosen, int):
-            return Synapse(self._rows, chosen)
-        return [Synapse(self._rows, row) for row in chosen]
-
-    @property
-    def connections(self) -> Iterator[Synapse]:
-        return iter(self)
 
     def _valid_value(self, name: str, value: float) -> Values:
         """One synapse's value as it would be stored. Raises an error if it cannot be set."""
@@ -211,42 +172,6 @@ class Projection(common.Projection):
         if name in self._rule_parameters:
             raise refusal(f"Assigning {name} to a single synapse", self._simulator.backend)
         return (self._valid_weights if name == "weight" else self._on_grid)(float(value))
-
-    def _get_attributes_as_list(self, names: list[str]) -> list[tuple[Any, ...]]:
-        return list(zip(*(x.tolist() for x in self._columns(names)), strict=True))
-
-    def _columns(self, names: list[str]) -> list[Any]:
-        """Each synapse's value of some attributes, which may be parameters of the rule."""
-        table, own_rows, own = self._read()
-
-        def column(name: str) -> Any:
-            if name not in self._rule_parameters:
-                return getattr(table, name)
-            values = np.full(len(table[0]), self._rule_parameters[name], float)
-            if self._rule_parameters[name] is None:
-                held = np.concatenate([np.full(len(c), getattr(c.rule, name)) for c in own])
-                for chosen, share in self._simulator.ranks.collect((own_rows, held)):
-                    values[chosen] = share
-            return values
-
-        return list(map(column, names))
-
-    def _get_attributes_as_arrays(
-        self, names: list[str], multiple_synapses: str = "sum"
-    ) -> list[Any]:
-        sources, targets, *columns = self._columns([*Connection._fields[:2], *names])
-        places = sources * self.post.size + targets
-        pairs, firsts, counts = np.unique(places, return_index=True, return_counts=True)
-        arrays = []
-        for values in columns:
-            array = np.full(self.shape, np.nan)
-            if multiple_synapses in ("first", "last"):
-                array.flat[pairs] = values[firsts + (multiple_synapses == "last") * (counts - 1)]
-            else:
-                combine: Any = {"sum": np.add, "min": np.minimum, "max": np.maximum}
-                array.flat[pairs] = combine[multiple_synapses].reduceat(values, firsts)
-            arrays.append(array)
-        return arrays
 
     def set(self, **attributes: Any) -> None:
         """Set `weight` or `delay` as in PyNN. A list follows the order of `get(format="list")`.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import gammaincc, gammainccinv
 
 from eilab.backends.sim.grid import Grid
-from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.seeds import derive_generator
 from eilab.models.inputs.trains import GivenTrains
 from eilab.models.spec.checks import require
@@ -53,9 +53,13 @@ class RenewalTrains:
         """Each source's last spike before those that are held, or NaN if it had none."""
         self._cells: IntArray = np.empty(0, int)
         self._times: FloatArray = np.empty(0)
+        self._is_sent: BoolArray = np.empty(0, bool)
 
     def set_parameters(self, parameters: Mapping[str, Any], now: int) -> None:
-        """From now on, each source fires as these parameters demand after its last spike."""
+        """Let each source fire as these parameters demand after its last spike.
+
+        They hold from the step after this one, since NEST may already have sent this one's spikes.
+        """
         p = {name: np.full(self._size, value, float) for name, value in parameters.items()}
         with np.errstate(divide="ignore"):
             if "alpha" in p:
@@ -66,8 +70,9 @@ class RenewalTrains:
         self._dead, self._scale = dead / self._grid.dt, scale / self._grid.dt
         self._start = self._grid.nearest_steps(p["start"])
         self._stop = self._grid.steps_or_endless(p["start"] + p["duration"])
-        self._forget_until(now)
-        self._cells, self._times, self.drawn_until = self._cells[:0], self._times[:0], now
+        self.drawn_until = now = now + 1
+        self._keep(self._times < now)
+        np.fmax.at(self._earlier, self._cells, self._times)
         self._changes += 1
         self._generator = derive_generator(self._seed, "renewal", self._first_id, self._changes)
         live = np.isfinite(self._scale)
@@ -96,10 +101,9 @@ class RenewalTrains:
         due = np.where(surviving > 1e-290, awake + scale * gammainccinv(shape, surviving), overdue)
         self._next[cells] = np.maximum(due, now)
 
-    def _forget_until(self, now: int) -> None:
-        past = self._times < now
-        np.fmax.at(self._earlier, self._cells[past], self._times[past])
-        self._cells, self._times = self._cells[~past], self._times[~past]
+    def _keep(self, kept: BoolArray) -> None:
+        self._cells, self._times = self._cells[kept], self._times[kept]
+        self._is_sent = self._is_sent[kept]
 
     def draw_until(self, stop: int) -> None:
         cells, times = [self._cells], [self._times]
@@ -115,11 +119,15 @@ class RenewalTrains:
                 times.append(spikes[np.arange(size[1] + 1) < counts[:, None]])
                 self._next[due] = spikes[np.arange(len(due)), counts]
         self._cells, self._times = np.concatenate(cells), np.concatenate(times)
+        new, at = self._cells[len(self._is_sent) :], self._times[len(self._is_sent) :]
+        self._is_sent = np.append(self._is_sent, (at >= self._start[new]) & (at < self._stop[new]))
 
     def coming(self, now: int) -> GivenTrains:
         """The spikes after now that have been drawn, each stamped with the end of its step."""
-        self._forget_until(now)
+        past = self._times < now
+        np.fmax.at(self._earlier, self._cells[past], self._times[past])
+        self._keep(~past)
         cells, stamps = self._cells, np.floor(self._times).astype(np.int64) + 1
-        sent = np.flatnonzero((stamps > self._start[cells]) & (stamps <= self._stop[cells]))
+        sent = np.flatnonzero(self._is_sent)
         sent = sent[np.argsort(cells[sent], kind="stable")]
         return GivenTrains(self._size, cells[sent], stamps[sent])

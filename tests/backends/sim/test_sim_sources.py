@@ -128,6 +128,20 @@ def test_drawn_spikes_arrive_go_on_the_timeline_and_ignore_the_cuts(sim, integra
     assert found[0] == found[1]
 
 
+def test_dense_sources_reach_plastic_synapses_through_every_change(sim, integrators, voltages):
+    sources = sim.Population(50, sim.SpikeSourceGamma(alpha=1, beta=2000.0))
+    sources.record("spikes")
+    cell = integrators(sim, 1)
+    undepressed = sim.TsodyksMarkramSynapse(U=1, tau_rec=1e-6, weight=1, delay=0.1)
+    sim.Projection(sources, cell, sim.AllToAllConnector(), undepressed)
+    for change in ({"beta": 1000.0}, {"duration": 1.0}, {}):
+        sim.run(1)
+        sources.set(**change)
+    cells, times = _spikes(sources)
+    assert times.max() == pytest.approx(2.1)
+    assert voltages(cell)[-1, 0] == pytest.approx(len({*zip(cells, times, strict=True)}), abs=1e-3)
+
+
 def test_a_reset_begins_new_trains(native):
     sources = native.Population(20, native.SpikeSourcePoissonRefractory(rate=100, tau_refrac=2))
     sources.record("spikes")
