@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from importlib import import_module
 from io import BytesIO
-from itertools import pairwise
 from types import ModuleType
 from typing import Any, NoReturn
 
@@ -138,7 +137,10 @@ def first_own_feature(code: Attachment, simulator: str) -> str | None:
         words = ["\n"]
         with suppress(tokenize.TokenError, SyntaxError, UnicodeError):  # the script will say so
             words += (token.string for token in tokenize.tokenize(BytesIO(source).readline))
-        is_imported = ("import", simulator) in pairwise(words)
+        is_imported = any(  # not by `from pyNN import nest`
+            (word, after) == ("import", simulator) and not before.isidentifier()
+            for before, word, after in zip(words, words[1:], words[2:], strict=False)
+        )
         for before, word, dot, after in zip(words, words[1:], words[2:], words[3:], strict=False):
             if (before, word, dot) == ("from", simulator, "import") and after not in _HARMLESS:
                 return f"{word}.{after}"

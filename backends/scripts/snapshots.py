@@ -1,6 +1,7 @@
 """A script's network as it stood when it began to run, for the recorder and for the measures."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, Protocol
@@ -94,15 +95,18 @@ class PlainSnapshot:
 
 
 class WholeSnapshot:
-    """Holds on to what `sim` has made so far, and copies none of it. All MPI ranks take one."""
+    """Holds on to what `sim` has made so far. All MPI ranks take one."""
 
     def __init__(self, sim: Any, unbuilt: Network, ranks: Ranks) -> None:
-        sim.advance(sim.step)  # applies any changes that are still waiting
+        sim.state.settle()
         self._sim, self._ranks = sim, ranks
         self._state, self._labelled = sim.state, sim.labelled
         self.neurons = dict(zip(names_of(sim.neurons), sim.neurons, strict=True))
         self._names = {each: name for name, each in self.neurons.items()}
-        self._parameters = {name: dict(each.parameters) for name, each in self.neurons.items()}
+        self._parameters = {
+            name: {key: copy(values) for key, values in each.parameters.items()}
+            for name, each in self.neurons.items()
+        }
         self._projections, self._earlier_entries = list(sim.state.projections), list(sim.timeline)
         parts = [part for each in self._projections for part in each.parts]
         inner = [part for part in parts if not part.pre.is_spike_source]

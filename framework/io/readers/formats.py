@@ -105,7 +105,7 @@ def _format_of(path: Path) -> str:
             "run` writes for the script. If you trust the file, load it in Python and save the "
             "spikes as NIX or CSV."
         )
-    if suffix == ".toml":
+    if suffix in (".toml", ".py"):
         raise InputError(f"{path} is an experiment, not spikes. `eilab run` simulates it.")
     if suffix in FILE_READERS:
         return FILE_READERS[suffix]

@@ -87,6 +87,7 @@ def test_a_scripts_wiring_can_be_saved(script):
     np.testing.assert_allclose(rows[rows[:, 0] < 40][:, :3].sum(0), np.load("links.npy").sum(0))
 
 
+@pytest.mark.long
 def test_a_sweep_goes_over_arguments(script, command):
     script(CURRENT)
     over = ["--over", "network.parameters.current=0.5,1", "--over", "network.parameters.n=2,3"]

@@ -55,6 +55,11 @@ def test_a_use_that_the_text_hides_starts_the_script_again(script, noted):
     assert "started again" in noted(run.summary, "script.plain-pynn") and run.summary["spikes"] == 9
 
 
+def test_pynns_module_is_not_taken_for_the_simulator(script, noted):
+    path = script("from pyNN import nest\nnest.Population(1, nest.IF_curr_exp())\nnest.run(10)")
+    assert not noted(eilab.simulate(path, backend="nest").results.notes, "script.plain-pynn")
+
+
 def test_a_mere_import_changes_nothing(script, noted):
     path = script("import nest, neuron, pyNN.nest as sim\nNETWORK\nsim.run(10)")
     for backend in ("nest", "native"):

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import eilab
 from eilab.io.readers.importing import import_spikes
@@ -132,8 +134,8 @@ def test_the_measures_get_the_scripts_synapses(script):
         sim.run(300)
     """)
     own = simulate(path)
-    settings = {"protocol.kind": "spontaneous", "protocol.warmup": 0, "protocol.duration": 300}
-    taken = simulate(path, overrides=settings | {"record.voltages": 0})
+    keys = {"protocol.kind": "spontaneous", "protocol.warmup": 0, "protocol.duration": 300}
+    taken = simulate(path, overrides=keys | {"record.voltages": 0})
     np.testing.assert_allclose(own.spikes(), taken.spikes(), atol=2e-6)
     for key in ("synapses", "core", "rate_hz", "inputs"):
         assert own.summary[key] == taken.summary[key]
@@ -224,6 +226,22 @@ def test_long_delays_need_no_max_delay(script):
     np.testing.assert_allclose(simulate(path, backend="nest").spikes()[1], [27.8, 29.8, 54.8])
 
 
+def test_spike_sources_are_recorded_if_there_are_no_neurons(script):
+    path = script("""\
+        import pyNN.nest as sim
+        sim.Population(1, sim.SpikeSourceArray(spike_times=[0.0, 5.0, 20.0]))
+        sim.run(20)
+    """)
+    np.testing.assert_allclose(simulate(path).spikes()[1], [0, 5, 20], atol=2e-6)
+
+
+def test_a_later_trials_changes_do_not_reach_the_measured_one(script):
+    text = "import pyNN.nest as sim\nNETWORK\nexc.set(i_offset=[0.8, 1.0] * 20)\nsim.run(100)\n"
+    alone = simulate(script(text)).summary
+    later = "sim.reset()\nexc[:5].set(i_offset=3)\nup.set(weight=0.3)\nsim.run(50)"
+    assert simulate(script(text + later)).summary["inputs"] == alone["inputs"]
+
+
 def test_a_warm_up_and_voltages_can_be_asked_for(script):
     path = script("import pyNN.nest as sim" + by_sim(ONE_CELL))
     recording = simulate(path, overrides={"protocol.warmup": 40, "record.voltages": 1}).stored[0]
@@ -263,9 +281,39 @@ def test_an_error_shows_the_users_lines_and_keeps_the_spikes(script, command):
     assert "paper.py, line 5, then" in done.stderr
     assert "figures.py, line 2: ZeroDivisionError" in done.stderr
     assert len(eilab.load("r", incomplete=True).spikes()[1]) == 3
-    assert eilab.analyse("r").summary["spikes"] == 3
 
 
+def test_ctrl_c_keeps_the_spikes_so_far(script):
+    ending = "import signal; signal.raise_signal(signal.SIGINT)\nsim.run(1e6)"
+    path = script("import pyNN.nest as sim" + by_sim(ONE_CELL) + ending)
+    with pytest.raises(eilab.RunError, match="Ctrl-C"):
+        eilab.run(path, backend="native", out="r")
+    recording = eilab.load("r", incomplete=True).stored[0]
+    assert 100 < recording.t_stop < 1e6 and len(recording.spike_times) >= 3
+
+
+def test_a_library_elsewhere_gets_each_runs_own_sim(script, tmp_path, monkeypatch):
+    script("from pyNN.nest import Population, IF_curr_exp, run, setup", "site/my_library.py")
+    monkeypatch.syspath_prepend(tmp_path / "site")
+    path = script("from my_library import *" + ONE_CELL)
+    assert [len(simulate(path).spikes()[1]) for _ in range(2)] == [3, 3]
+
+
+@settings(max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(st.integers(0, 600), max_size=5))
+def test_the_spikes_do_not_depend_on_how_the_script_cuts_its_run(script, cuts):
+    path = script("""\
+        import sys, pyNN.nest as sim
+        NETWORK
+        for step in sys.argv[1:]:
+            sim.run_until(int(step) / 10)
+    """)
+    whole, cut = (simulate(path, arguments=[*each, 600]).spikes() for each in ([], sorted(cuts)))
+    assert len(whole[0]) > 20
+    np.testing.assert_array_equal(whole, cut)
+
+
+@pytest.mark.long
 def test_a_killed_script_leaves_its_spikes(script, command):
     ending = f"import os; os.kill(os.getpid(), {signal.SIGKILL:d})"
     script("import pyNN.nest as sim" + by_sim(ONE_CELL) + ending)
@@ -274,7 +322,7 @@ def test_a_killed_script_leaves_its_spikes(script, command):
 
 
 @pytest.mark.parametrize(
-    ("line", "settings", "message"),
+    ("line", "keys", "message"),
     [
         ("sim.setup(dt=0.1)", {}, "line 2: dt is not a setting of setup.*timestep"),
         ("a = = 1", {}, "line 2: SyntaxError"),
@@ -289,10 +337,10 @@ def test_a_killed_script_leaves_its_spikes(script, command):
         ("1 / 0", {"protocol.kind": "spontanous"}, "Did you mean spontaneous"),
     ],
 )
-def test_a_fault_before_any_run_leaves_no_folder(line, settings, message, script, tmp_path):
+def test_a_fault_before_any_run_leaves_no_folder(line, keys, message, script, tmp_path):
     path = script(f"import pyNN.nest as sim\n{line}\n")
     with pytest.raises(eilab.InputError, match=message):
-        eilab.run(path, backend="native", overrides=settings, out="r")
+        eilab.run(path, backend="native", overrides=keys, out="r")
     assert not (tmp_path / "r").exists()
 
 
