@@ -1,8 +1,11 @@
 """The preset `vogels` while it learns: native, beside hand-written PyNEST and Brian2 standalone.
 
 All three simulate the same wiring from the same voltages, first without learning and then, timed,
-with it. All record every spike. It takes about six minutes, and needs Brian2, a C++ compiler and
-two idle cores. With `--duration 2000 --no-tuned` it takes two.
+with it. All record every spike. It needs Brian2, a C++ compiler and two idle cores.
+
+PyNEST takes most of the time, about five minutes. `--warmup 200 --duration 2000 --no-tuned` is a
+short run. Brian2's mean weight includes the postsynaptic spikes since each source's last spike,
+which NEST and the native backend apply at the next one.
 """
 
 import argparse
@@ -29,6 +32,7 @@ def native_once(network, threads, warmup, duration):
     sim.run(warmup)
     plastic.set(learning=True)
     probes = [backend.probe_spikes(cells.handle) for cells in populations]
+    backend.run_until(warmup)  # loads the recording stage
     start = time.perf_counter()
     sim.run(duration)
     counts = [len(probe()[0]) for probe in probes]
