@@ -22,11 +22,12 @@ _HOW_TO_INSTALL = {
 }
 
 
+def _built_in() -> dict[str, EntryPoint]:
+    return {name: EntryPoint(name, place, ENTRY_POINT_GROUP) for name, place in _BUILT_IN.items()}
+
+
 def _entries() -> dict[str, EntryPoint]:
-    built_in = {
-        name: EntryPoint(name, place, ENTRY_POINT_GROUP) for name, place in _BUILT_IN.items()
-    }
-    added = entry_points(group=ENTRY_POINT_GROUP)
+    built_in, added = _built_in(), entry_points(group=ENTRY_POINT_GROUP)
     return built_in | {entry.name: entry for entry in added if entry.name not in built_in}
 
 
@@ -42,7 +43,8 @@ def backends_with(cell_kind: str) -> list[str]:
 
 def load_backend(name: str) -> Backend:
     """Import a backend. An entry point names a Backend subclass or a PyNN simulator module."""
-    entries = _entries()
+    # Looking for other packages' entries reads the metadata of all that are installed.
+    entries = _built_in() if name in _BUILT_IN else _entries()
     if name not in entries:
         raise InputError(f"there is no backend {name!r}. {suggest(name, entries)}")
     try:

@@ -81,15 +81,15 @@ def measure_in_turns(*commands, turn=2.0):
 
 
 @contextmanager
-def run_command(*arguments, launcher=()):
+def run_command(*arguments, launcher=(), program=EILAB):
     """The words of an `eilab run` that prints its summary, and whose folder is then deleted."""
     with tempfile.TemporaryDirectory() as folder:
-        yield [*launcher, *EILAB, "run", *arguments, "--out", folder, "--json", "--quiet"]
+        yield [*launcher, *program, "run", *arguments, "--out", folder, "--json", "--quiet"]
 
 
-def measure_run(*arguments, launcher=()):
+def measure_run(*arguments, launcher=(), program=EILAB):
     """Measure the whole of an `eilab run`; its result is the summary."""
-    with run_command(*arguments, launcher=launcher) as command:
+    with run_command(*arguments, launcher=launcher, program=program) as command:
         return measure(command)
 
 

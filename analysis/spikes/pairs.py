@@ -8,6 +8,7 @@ import numpy as np
 
 from eilab.analysis.spikes.statistics import bin_indices, count_bins, count_moments
 from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.second_core import call_aside
 from eilab.models.core.seeds import derive_generator
 from eilab.models.results.recording import Recording
 
@@ -19,7 +20,7 @@ def sample_varying(recording: Recording, width: float, count: int, seed: int) ->
     return order[variances[order] > 0][:count]
 
 
-def _import_elephant() -> None:
+def import_elephant() -> None:
     """Import Elephant without letting it change the warning filters or start MPI."""
     if "elephant" in sys.modules:
         return
@@ -34,10 +35,8 @@ def _import_elephant() -> None:
             del sys.modules["mpi4py"]
 
 
-def _binned(recording: Recording, neurons: IntArray, width: float) -> Any:
-    """Elephant's binned trains, without the Neo objects that would take most of the time."""
-    import quantities as pq
-    from elephant.conversion import BinnedSpikeTrainView
+def _counts(recording: Recording, neurons: IntArray, width: float) -> Any:
+    """A sparse matrix of spike counts, with a row for each neuron and a column for each bin."""
     from scipy.sparse import csr_matrix
 
     bins = count_bins(recording, width)
@@ -46,20 +45,30 @@ def _binned(recording: Recording, neurons: IntArray, width: float) -> Any:
     columns = np.concatenate(trains)
     kept = columns < bins
     ones = np.ones(np.count_nonzero(kept), np.int32)
-    counts = csr_matrix((ones, (rows[kept], columns[kept])), shape=(len(trains), bins))
-    start = recording.t_start
-    return BinnedSpikeTrainView(start, start + bins * width, width, 1 * pq.ms, counts)
+    return csr_matrix((ones, (rows[kept], columns[kept])), shape=(len(trains), bins))
+
+
+def _binned(counts: Any, start: float, width: float) -> Any:
+    """Elephant's binned trains, without the Neo objects that would take most of the time."""
+    import quantities as pq
+    from elephant.conversion import BinnedSpikeTrainView
+
+    return BinnedSpikeTrainView(start, start + counts.shape[1] * width, width, 1 * pq.ms, counts)
 
 
 def pair_correlations(recording: Recording, neurons: IntArray, width: float) -> FloatArray:
     """Pearson's coefficient of the binned counts, for each pair of the neurons."""
     if len(neurons) < 2:
         return np.empty(0)
-    _import_elephant()
+    return call_aside(_correlations, _counts(recording, neurons, width), recording.t_start, width)
+
+
+def _correlations(counts: Any, start: float, width: float) -> FloatArray:
+    import_elephant()
     from elephant.spike_train_correlation import correlation_coefficient
 
-    matrix = correlation_coefficient(_binned(recording, neurons, width), fast=False)
-    return matrix[np.triu_indices(len(neurons), 1)]
+    matrix = correlation_coefficient(_binned(counts, start, width), fast=False)
+    return matrix[np.triu_indices(len(matrix), 1)]
 
 
 def mean_correlogram(
@@ -73,14 +82,21 @@ def mean_correlogram(
     reach = min(int(max_lag / width + 1e-8), bins // 2)
     if len(neurons) < 2 or reach < 1:
         return np.empty(0), np.empty(0)
-    _import_elephant()
+    counts = _counts(recording, neurons, width)
+    return call_aside(_correlogram, counts, recording.t_start, width, reach)
+
+
+def _correlogram(
+    counts: Any, start: float, width: float, reach: int
+) -> tuple[FloatArray, FloatArray]:
+    import_elephant()
     from elephant.spike_train_correlation import cross_correlation_histogram
 
-    binned = _binned(recording, neurons, width)
+    binned, (trains, bins) = _binned(counts, start, width), counts.shape
     spikes = binned.get_num_of_spikes(axis=1)
     lags = np.arange(-reach, reach + 1)
     found, by_chance = np.zeros(len(lags)), 0.0
-    for first in range(0, len(neurons) - 1, 2):
+    for first in range(0, trains - 1, 2):
         # The window stays symmetric: Elephant mislabels any other.
         histogram, _ = cross_correlation_histogram(
             binned[first], binned[first + 1], window=[-reach, reach]

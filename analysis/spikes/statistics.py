@@ -6,6 +6,7 @@ Bins are half-open, start at the recording's start, and a partial last bin is dr
 import numpy as np
 
 from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.second_core import call_aside
 from eilab.models.results.recording import ACTIVATIONS, INTERVAL_CV, INTERVALS, Recording
 
 _EDGE = 1e-8
@@ -98,6 +99,10 @@ def power_spectrum(rate: FloatArray, width: float) -> tuple[FloatArray, FloatArr
 
     Segments last 250 ms, or a sixteenth of a long recording, or all of a short one.
     """
+    return call_aside(_welch, rate, width)
+
+
+def _welch(rate: FloatArray, width: float) -> tuple[FloatArray, FloatArray]:
     from scipy.signal import welch
 
     length = min(len(rate), max(round(250 / width), len(rate) // 16, 8))

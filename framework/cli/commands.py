@@ -1,6 +1,7 @@
 """The commands, each a thin layer over its Python call."""
 
 import tomllib
+from contextlib import nullcontext
 from dataclasses import asdict
 from typing import Annotated, Any
 
@@ -59,8 +60,11 @@ def run(
 ) -> None:
     """Simulate an experiment, and write its spikes, statistics and report."""
     from eilab.backends.mpi import launched_as
+    from eilab.models.core.second_core import use_second_core
+    from eilab.runs.preloading import import_on_second_core
 
-    with prints_aside(json):
+    alone = launched_as()[1] == 1
+    with use_second_core(import_on_second_core) if alone else nullcontext(), prints_aside(json):
         result = eilab.run(
             experiment,
             arguments=arguments,

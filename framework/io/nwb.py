@@ -6,17 +6,17 @@ NWB counts time in seconds, and eilab in ms.
 import io
 import json
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from eilab.io.files import FORMAT, TRIALS_FORMAT, write_whole
 from eilab.models.core.arrays import FloatArray, IntArray
+from eilab.models.core.second_core import call_aside
 from eilab.models.results.recording import (
     ACTIVATIONS,
     ACTIVITY,
@@ -68,6 +68,7 @@ _COLUMN_MEANINGS = {
     "offset_ms": "the file's clock less the trial's own, on which the other columns in ms count",
 }
 NEURONS = "neurons"
+_MOST_BYTES_TO_COPY = 32e6
 _SI_UNITS = {
     "mV": ("volt", 1e-3),
     "nA": ("ampere", 1e-9),
@@ -83,8 +84,29 @@ def write_nwb(
     description: str,
     started: datetime,
     slots: Sequence[Slot] = (),
+    meanwhile: Callable[[], None] = lambda: None,
 ) -> None:
-    """Write a run's data.nwb. `slots` place the trials that were joined into the recording."""
+    """Write a run's data.nwb. `slots` place the trials that were joined into the recording.
+
+    If a second core makes the file's content, this one calls `meanwhile`.
+    """
+    run = recording, description, started, slots
+    traces = [recording.voltages, recording.mean_voltages, *recording.signals.values()]
+    arrays = [recording.spike_times, *recording.annotations.values()]
+    arrays += [each.values for each in traces if each is not None]
+    if sum(each.nbytes for each in arrays) > _MOST_BYTES_TO_COPY:
+        write_whole(path, _run_content(*run))
+    else:
+        write_whole(path, call_aside(_copied_content, *run, meanwhile=meanwhile))
+
+
+def _copied_content(*run: Any) -> bytes:
+    return bytes(_run_content(*run))
+
+
+def _run_content(
+    recording: Recording, description: str, started: datetime, slots: Sequence[Slot]
+) -> memoryview:
     from eilab.models.results.to_neo import label_name
 
     layout = {
@@ -108,7 +130,7 @@ def write_nwb(
     tables = _neuron_tables(recording)
     if slots:
         tables["trials"] = trials_table(range(len(slots)), _trial_columns(slots))
-    write_whole(path, nwb_bytes(description, started, json.dumps(layout), series, tables))
+    return nwb_bytes(description, started, json.dumps(layout), series, tables)
 
 
 def _neuron_tables(recording: Recording) -> dict[str, Any]:
@@ -154,6 +176,7 @@ def nwb_bytes(
     description: str, started: datetime, notes: str, series: list[Any], tables: Mapping[str, Any]
 ) -> memoryview:
     """The content of an NWB file. `tables` are arguments of `pynwb.NWBFile`, such as `units`."""
+    import h5py
     import pynwb
 
     content = pynwb.NWBFile(

@@ -10,6 +10,7 @@ from eilab.io import files
 from eilab.io.csv_files import write_tables
 from eilab.io.timelines import write_timelines
 from eilab.runs.planning import Plan
+from eilab.runs.preloading import import_for_report
 from eilab.runs.summary import add_notes, timings
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def write_recording(run: "SimulatedRun", folder: Path) -> None:
         description = f"INCOMPLETE ({run.results.stopped}): {description}"
     with run.resources.timed("write"):
         recording, slots = run.results.joined()
-        write_nwb(folder / files.DATA, recording, description, run.started, slots)
+        write_nwb(folder / files.DATA, recording, description, run.started, slots, import_for_report)
         write_timelines(folder, *run.timelines())
         for number, other in enumerate(run.results.others, 1):
             with files.naming_write_errors(place := folder / files.OTHER_NETWORKS):
