@@ -1,5 +1,6 @@
 """The commands, each a thin layer over its Python call."""
 
+import gc
 import tomllib
 from contextlib import nullcontext
 from dataclasses import asdict
@@ -65,7 +66,9 @@ def run(
 
     alone = launched_as()[1] == 1
     with use_second_core(import_on_second_core) if alone else nullcontext(), prints_aside(json):
-        result = eilab.run(
+        run_experiment = eilab.run
+        gc.freeze()  # all that has been imported stays, so no collection need look at it
+        result = run_experiment(
             experiment,
             arguments=arguments,
             backend=backend,

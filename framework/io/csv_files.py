@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eilab.io.files import WRITTEN, naming_write_errors, write_whole
+from eilab.models.core.second_core import call_aside, has_second_core
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_CELLS_WORTH_SHARING = range(20_000, 4_000_000)
 
 NOTE_SEPARATOR = " | "
 """The text that separates several notes, or their ids, in one cell."""
@@ -62,5 +65,15 @@ def write_csv(path: Path, table: "pd.DataFrame") -> None:
     safe = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool"]):
         safe[column] = table[column].map(inert, na_action="ignore")
+    safe = safe.rename(columns=inert)
+    if safe.size not in _CELLS_WORTH_SHARING or not has_second_core():
+        return write_whole(path, _as_text(safe))
+    half = len(safe) // 2
+    head = cache(lambda: _as_text(safe.iloc[:half]))
+    tail = call_aside(_as_text, safe.iloc[half:], False, meanwhile=head)
+    write_whole(path, head() + tail)
+
+
+def _as_text(table: "pd.DataFrame", header: bool = True) -> str:
     # With this line ending, a lone carriage return in a text is quoted too.
-    write_whole(path, safe.rename(columns=inert).to_csv(index=False, lineterminator="\r\n"))
+    return str(table.to_csv(index=False, header=header, lineterminator="\r\n"))

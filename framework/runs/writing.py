@@ -42,7 +42,9 @@ def write_recording(run: "SimulatedRun", folder: Path) -> None:
         description = f"INCOMPLETE ({run.results.stopped}): {description}"
     with run.resources.timed("write"):
         recording, slots = run.results.joined()
-        write_nwb(folder / files.DATA, recording, description, run.started, slots, import_for_report)
+        write_nwb(
+            folder / files.DATA, recording, description, run.started, slots, import_for_report
+        )
         write_timelines(folder, *run.timelines())
         for number, other in enumerate(run.results.others, 1):
             with files.naming_write_errors(place := folder / files.OTHER_NETWORKS):

@@ -88,7 +88,7 @@ def has_second_core() -> bool:
 
 
 def call_aside(
-    function: Callable[..., T], *arguments: Any, meanwhile: Callable[[], None] = lambda: None
+    function: Callable[..., T], *arguments: Any, meanwhile: Callable[[], object] = lambda: None
 ) -> T:
     """Give `function(*arguments)`. If the second core computes it, this one calls `meanwhile`."""
     answer: list[T] = []

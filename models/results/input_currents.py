@@ -200,8 +200,6 @@ class InputCurrents:
                 arriving[:, int(not source.links.excitatory)] += brought
 
     def _currents(self, arriving: FloatArray) -> FloatArray:
-        from scipy.signal import lfilter
-
         timestep, memory = self._network.timestep, self._memory
         if self._pulses is None:
             inputs = memory[0] + np.cumsum(arriving, axis=0)
@@ -209,6 +207,8 @@ class InputCurrents:
             return inputs
         if not self._pulses.decay.any():
             return arriving * (self._pulses.charge / timestep)
+        from scipy.signal import lfilter
+
         forward, backward = self._pulses.filters(timestep)
         for side, neuron in np.ndindex(2, self._count):
             own = np.s_[:, side, neuron]

@@ -12,12 +12,14 @@ import time
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import imread
 
 import eilab
 from eilab.analysis.plots.style import new_figure
+from eilab.io.csv_files import write_csv
 from eilab.models.core.second_core import call_aside, has_second_core, share_out, use_second_core
 from eilab.reports.pages import to_png
 
@@ -70,6 +72,13 @@ def test_shared_items_keep_their_places_and_failures_are_left_out(second_core):
         return 1 / number
 
     assert share_out(invert, [4, 0, 2, 5, 8]) == {0: 0.25, 2: 0.5, 3: 0.2, 4: 0.125}
+
+
+def test_a_long_table_is_written_as_pandas_writes_it(second_core, tmp_path):
+    table = pd.DataFrame({"x": np.geomspace(1e-20, 1e20, 10_001), "name": "a,b", "none": np.nan})
+    write_csv(tmp_path / "long.csv", table)
+    expected = table.to_csv(index=False, lineterminator="\r\n")
+    assert (tmp_path / "long.csv").read_bytes() == expected.encode()
 
 
 def awkward_figure():
