@@ -13,7 +13,6 @@ SMALL = {
     "network.populations.I.size": 10,
     "network.from.E.probability": 0.4,
     "network.from.I.probability": 0.4,
-    "neuron.v_init": {"distribution": "uniform", "low": -60, "high": -50},
     "synapses.from.I.to.E.eta": ETA,
     "protocol.duration": 100,
     "protocol.period": 200,
