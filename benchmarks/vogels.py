@@ -48,7 +48,8 @@ def native_once(network, threads, warmup, duration):
 
 def time_native(options):
     """The result on one and on two threads, which take turns. The first round compiles."""
-    network, stretch = read_draft("vogels").check().model, (options.warmup, options.duration)
+    network = read_draft("vogels").check({"neuron.v_init": "-60 mV"}).model  # as in the peers
+    stretch = options.warmup, options.duration
     rounds = [
         {threads: native_once(network, threads, *stretch) for threads in (1, 2)}
         for _ in range(1 + options.repeats)
