@@ -17,7 +17,7 @@ from eilab.protocols import PROTOCOLS
 Table = dict[str, Any]
 
 _KINDS: Table = {"network": WIRINGS, "protocol": PROTOCOLS, "inputs": INPUTS}
-_RIVAL_KEYS = {"probability": "indegree", "indegree": "probability"}
+_RIVAL_KEYS = {"probability", "indegree", "total"}
 _OF_A_MODEL = ("neuron", "synapses", "drive")
 _OF_CODE = ("pynn", "script")
 _OF_WEIGHTS = {"weight", "weight_factor", "scale_with_indegree"}
@@ -191,7 +191,8 @@ def _without(table: Table, keys: set[str]) -> Table:
 def _merge(base: Table, layer: Table) -> Table:
     if layer.get("distribution", base.get("distribution")) != base.get("distribution"):
         return layer
-    merged = {key: value for key, value in base.items() if _RIVAL_KEYS.get(key) not in layer}
+    replaced = _RIVAL_KEYS - layer.keys() if _RIVAL_KEYS & layer.keys() else set()
+    merged = {key: value for key, value in base.items() if key not in replaced}
     for key, value in layer.items():
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
         merged[key] = _merge(base[key], value) if both_tables else value

@@ -31,6 +31,8 @@ class PopulationDrive(Settings):
     """Pearson's correlation of rate or activity with in-degree, within each population."""
     poisson_stop: Time | None = None
     """When the Poisson spikes end, from the start of the warm-up. Default: never."""
+    as_current: bool | None = None
+    """True replaces the Poisson spikes by the constant current of the same mean."""
     current: Annotated[Varied, Unit("nA", varied=True)] | None = None
     """A constant current, which adds to `neuron.i_offset`. Default: 0."""
     noise: Annotated[float, Unit("mV/sqrt(ms)", at_least=0)] | None = None

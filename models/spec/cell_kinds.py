@@ -110,7 +110,7 @@ class CellKind:
         """The keys that [drive] may have for this kind."""
         common = ["rate_factor", "weight", "indegree_correlation"]
         if "v" in self.records:
-            return [*common, "rate", "poisson_stop", "current", "noise", "noise_stop"]
+            return [*common, "rate", "poisson_stop", "as_current", "current", "noise", "noise_stop"]
         return [*common, "activity"]
 
 

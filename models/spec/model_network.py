@@ -119,7 +119,7 @@ class ModelNetwork(Network):
             name, source = each.target, each.source
             if isinstance(source, Poisson):
                 table = tables.drive.for_population(name)
-                for key in ("rate", "weight", "indegree_correlation"):
+                for key in ("rate", "weight", "indegree_correlation", "as_current"):
                     if getattr(table, key) is not None:
                         raise SettingError(
                             f"drive.{key}",

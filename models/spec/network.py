@@ -26,6 +26,7 @@ from eilab.models.spec.cell_types import ArrayParameter
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.checks import LIST_PARAMETERS
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.downscaling import check_downscaling, lost_current, mean_current, require_currents
 from eilab.models.spec.pathways import Pathway, factor_notes, followed_indegree, lay_pathways
 from eilab.models.spec.rules import Rule
 from eilab.models.spec.synapses import Synapses
@@ -67,6 +68,10 @@ class Network:
         self._check_cells()
         self._drives = {each.name: self._neuron_drive(each) for each in self.populations}
         self.pathways = lay_pathways(tables.wiring, tables.neuron, tables.synapses, self._grid)
+        self._described_pathways = self.pathways
+        if scale := tables.wiring.downscaling():
+            cells = {each: self.cell(each) for each in self.populations}
+            check_downscaling(scale, cells, self.pathways)
         self.named_inputs = {name: self._place(name) for name in tables.inputs}
         """The inputs that each [inputs.NAME] table gives, by the table's name."""
 
@@ -272,14 +277,27 @@ class Network:
         current = self._tables.drive.for_population(population.name).current or 0.0
         if "i_offset" in values:
             values["i_offset"] = values["i_offset"] + self._draw(current, population, "current")
+            values["i_offset"] = values["i_offset"] + self._current_for_spikes(values, population)
         if "tau_refrac" in values:
             values["tau_refrac"] = self._grid.nearest(values["tau_refrac"])
         return values
 
+    def _current_for_spikes(self, values: dict[str, Values], population: Population) -> Values:
+        """The current that stands in for the Poisson drive, and for what downscaling removes."""
+        table, scale = self._tables.drive.for_population(population.name), self.wiring_settings.downscaling()
+        if not (scale or (table.as_current and table.rate)):
+            return 0.0
+        cell, own = self.cell(population), self._drives[population.name]
+        drive = mean_current(cell, values, True, own.amounts(self._annotations) * own.weights())
+        # Changes to the weights in mid-run do not change this current.
+        incoming = (each for each in self._described_pathways if each.target == population)
+        lost = lost_current(scale, cell, values, incoming, drive) if scale else 0.0
+        return lost + (drive if table.as_current else 0.0)
+
     def _drive_inputs(self, population: Population) -> Iterator[Input]:
         table = self._tables.drive.for_population(population.name)
         own = self._drives[population.name]
-        if table.rate and own.driven:
+        if table.rate and own.driven and not table.as_current:
             trains = Poisson(own.amounts(self._annotations), own.weights())
             yield Input(population.name, trains, stop=self._stop_step(table.poisson_stop))
         if table.noise:
@@ -349,6 +367,14 @@ class Network:
             sharing = [p for p in self.populations if whole.key_of("weight", p.name) == key]
             driven = [each for each in sharing if whole.for_population(each.name).rate]
             check_unit(key, table.weight, {each.name: self.cell(each) for each in driven})
+        if table.as_current and table.rate:
+            require_currents(whole.key_of("as_current", population.name), population, self.cell(population))
+        if table.rate and table.poisson_stop is not None and (table.as_current or self.wiring_settings.downscaling()):
+            raise SettingError(
+                whole.key_of("poisson_stop", population.name),
+                "cannot end the constant current that stands in for Poisson spikes. Give the "
+                "spikes or a current in [inputs]",
+            )
         for key in ("poisson_stop", "noise_stop"):
             self._grid.note_rounding(f"drive.{key}", getattr(table, key))
         return own

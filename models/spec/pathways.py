@@ -106,14 +106,14 @@ class Pathway:
 
 
 def followed_indegree(wiring: WiringSettings, table: Synapses | Drive, name: str) -> float:
-    """The in-degree K with which the table scales, or 1 if it does not scale."""
+    """The in-degree K with which the table scales, or 1, times any factor on the in-degrees."""
     indegree = wiring.scaling_indegree() if table.scale_with_indegree else 1
     if indegree is None:
         raise SettingError(
             f"{name}.scale_with_indegree",
             f"needs a network.indegree, which {wiring.described_as} lacks",
         )
-    return indegree
+    return indegree * (scale.indegrees if (scale := wiring.downscaling()) else 1)
 
 
 def lay_pathways(
@@ -221,7 +221,8 @@ def _delay(
             f"must be the time step of {grid.timestep:g} ms, or left out: {cell.name} "
             "cells have no delays",
         )
-    if shortest < grid.timestep * (1 - 1e-9):
+    is_drawn = isinstance(delay, Distribution) and not span
+    if (grid.nearest(shortest) if is_drawn else shortest) < grid.timestep * (1 - 1e-9):
         limit = f"the time step of {grid.timestep:g} ms"
         ending = beyond(shortest if span else delay, shortest, "ms")
         raise SettingError(key, f"must be at least {limit}, {ending}")

@@ -26,7 +26,8 @@ class PathwaySynapses(RuleKeys):
     weight_factor: Factor | None = None
     """A factor on the weight, such as Brunel's g. Default: 1."""
     delay: _Delay | None = None
-    """The synaptic delay. It is at least one time step, and is rounded to whole steps."""
+    """The synaptic delay. It is rounded to whole steps, and is at least one. A distribution may
+    reach down to half a step."""
 
 
 class SourceSynapses(PathwaySynapses):

@@ -16,9 +16,9 @@ from eilab.models.spec.synapses import PathwaySynapses, Synapses
 if TYPE_CHECKING:
     from eilab.models.spec.network import Network
 
-_NEUTRAL = {"rate_factor": 1, "weight_factor": 1, "scale_with_indegree": False}
+_NEUTRAL = {"rate_factor": 1, "weight_factor": 1, "scale_with_indegree": False, "as_current": False}
 """The values at which these keys change nothing, and so need no note."""
-_OF_POISSON = ("rate_factor", "weight", "indegree_correlation", "poisson_stop")
+_OF_POISSON = ("rate_factor", "weight", "indegree_correlation", "poisson_stop", "as_current")
 
 
 def shadowed_settings(network: "Network", synapses: Synapses, drive: Drive) -> dict[str, str]:

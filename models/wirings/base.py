@@ -1,7 +1,8 @@
 """What every wiring provides."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -13,8 +14,22 @@ from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import OwnWeights
 
 
+class Downscaling(NamedTuple):
+    """How the in-degrees of a network differ from those that its tables describe."""
+
+    key: str
+    """The setting to name in an error."""
+    indegrees: float
+    """The factor on all in-degrees."""
+    rates: Mapping[str, float]
+    """The firing rate in Hz at full scale of each population that has outgoing links."""
+
+
 class Wiring(ABC):
     """One realisation of a wiring. It makes links on demand, and stores only per-neuron data."""
+
+    is_reentrant: ClassVar[bool] = False
+    """Whether several threads may call `links` at once."""
 
     @abstractmethod
     def links(
@@ -106,6 +121,10 @@ class WiringSettings(Settings):
 
     def scaling_indegree(self) -> float | None:
         """The in-degree K with which weights and drive may scale, if the wiring has one."""
+        return None
+
+    def downscaling(self) -> Downscaling | None:
+        """The change of in-degrees that weights and drive must make up for, if there is one."""
         return None
 
     def working_bytes(self) -> float:

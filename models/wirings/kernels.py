@@ -10,6 +10,7 @@ from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.kernels import kernel
 
 _FEISTEL_ROUNDS = 6
+_LINKS_AT_ONCE = 1024
 
 
 @kernel(inline="always")
@@ -87,49 +88,96 @@ def match_stubs(
     return sources
 
 
-@kernel()
+def _room(degrees: IntArray) -> IntArray:
+    """An entry for each link. NumPy asks for huge pages, which fill far sooner than Numba's."""
+    return np.empty(degrees.sum(), np.int32)
+
+
 def choose_distinct(
     targets: IntArray, degrees: IntArray, source_count: int, skip_self: bool, key: np.uint64
 ) -> IntArray:
     """The sources of each target in turn, drawn without replacement by Floyd's algorithm."""
+    return _choose_distinct(targets, degrees, source_count, skip_self, key, _room(degrees))
+
+
+@kernel(nogil=True)
+def _choose_distinct(
+    targets: IntArray,
+    degrees: IntArray,
+    source_count: int,
+    skip_self: bool,
+    key: np.uint64,
+    sources: IntArray,
+) -> IntArray:
     candidates = source_count - 1 if skip_self else source_count
-    taken_by = np.full(source_count, -1, np.int64)
-    sources = np.empty(degrees.sum(), np.int32)
+    taken_by = np.full(source_count, -1, np.int32)
     link = 0
     for row in range(len(targets)):
-        stream = _bits(key, targets[row])
-        for last in range(candidates - degrees[row], candidates):
-            source = int(_uniform(stream, last) * (last + 1))
-            if taken_by[source] == row:
-                source = last
+        stream, first = _bits(key, targets[row]), candidates - degrees[row]
+        own = sources[link : link + degrees[row]]
+        for k in range(len(own)):  # apart from the next loop, this one is vectorised
+            own[k] = int(_uniform(stream, first + k) * (first + k + 1))
+        for k in range(len(own)):
+            source = np.uint32(own[k])
+            source = np.uint32(first + k) if taken_by[source] == row else source
             taken_by[source] = row
-            sources[link] = source + 1 if skip_self and source >= targets[row] else source
-            link += 1
+            own[k] = source
+        itself = np.int32(targets[row] if skip_self else source_count)
+        for k in range(len(own)):
+            own[k] += own[k] >= itself
+        link += len(own)
     return sources
 
 
-@kernel()
+@kernel(nogil=True)
+def _choose_any(
+    targets: IntArray, degrees: IntArray, source_count: int, key: np.uint64, sources: IntArray
+) -> IntArray:
+    link = 0
+    for row in range(len(targets)):
+        stream, own = _bits(key, targets[row]), sources[link : link + degrees[row]]
+        for k in range(len(own)):
+            own[k] = int(_uniform(stream, k) * source_count)
+        link += len(own)
+    return sources
+
+
 def sort_by_source(
     sources: IntArray, targets: IntArray, degrees: IntArray, source_count: int
 ) -> tuple[IntArray, IntArray]:
     """Sort links that are listed target by target, by source and then target. Reuses `sources`."""
-    places = np.zeros(source_count + 1, np.int64)
-    for source in sources:
-        places[source + 1] += 1
+    return _sort_by_source(sources, targets, degrees, source_count, _room(degrees))
+
+
+@kernel(nogil=True)
+def _sort_by_source(
+    sources: IntArray,
+    targets: IntArray,
+    degrees: IntArray,
+    source_count: int,
+    sorted_targets: IntArray,
+) -> tuple[IntArray, IntArray]:
+    # Indices are unsigned, which spares Numba's test for negative ones.
+    places, one = np.zeros(source_count + 1, np.uint64), np.uint64(1)
+    counts = places[1:]
+    for link in range(len(sources)):
+        counts[np.uint32(sources[link])] += one
     for source in range(source_count):
         places[source + 1] += places[source]
-    sorted_targets = np.empty(len(sources), np.int32)
     link = 0
     for row in range(len(targets)):
-        for _ in range(degrees[row]):
-            sorted_targets[places[sources[link]]] = targets[row]
-            places[sources[link]] += 1
-            link += 1
+        own, target = sources[link : link + degrees[row]], targets[row]
+        for k in range(len(own)):
+            place = places[np.uint32(own[k])]
+            places[np.uint32(own[k])] = place + one
+            sorted_targets[place] = target
+        link += len(own)
     link = 0
     for source in range(source_count):
-        while link < places[source]:
-            sources[link] = source
-            link += 1
+        own = sources[link : np.int64(places[source])]
+        for k in range(len(own)):
+            own[k] = source
+        link += len(own)
     return sources, sorted_targets
 
 
@@ -141,16 +189,39 @@ def distinct_links(
     return sort_by_source(sources, targets, degrees, source_count)
 
 
-@kernel()
+def repeating_links(
+    targets: IntArray, degrees: IntArray, source_count: int, key: np.uint64
+) -> tuple[IntArray, IntArray]:
+    """Sorted links whose sources are drawn with replacement, as many for a target as its degree."""
+    sources = _choose_any(targets, degrees, source_count, key, _room(degrees))
+    return sort_by_source(sources, targets, degrees, source_count)
+
+
 def link_uniforms(sources: IntArray, targets: IntArray, key: np.uint64) -> FloatArray:
     """A uniform number for each sorted link, which depends on no other link."""
     shares = np.empty(len(sources))
-    repeat = 0
-    for link in range(len(sources)):
-        same = link > 0 and sources[link] == sources[link - 1]
-        repeat = repeat + 1 if same and targets[link] == targets[link - 1] else 0
-        shares[link] = _uniform(_bits(_bits(key, sources[link]), targets[link]), repeat)
+    fill_link_uniforms(sources, targets, key, shares)
     return shares
+
+
+@kernel(nogil=True)
+def fill_link_uniforms(
+    sources: IntArray, targets: IntArray, key: np.uint64, shares: FloatArray
+) -> None:
+    """Write the numbers of `link_uniforms`. Each is a hash of its pair and its place among repeats."""
+    count, room = len(sources), np.empty(_LINKS_AT_ONCE, np.int32)
+    repeat = 0
+    for start in range(0, count, _LINKS_AT_ONCE):
+        stop = min(start + _LINKS_AT_ONCE, count)
+        pre, post, own = sources[start:stop], targets[start:stop], shares[start:stop]
+        before = max(start - 1, 0)
+        last = (np.int64(sources[before]) << 32) + np.int64(targets[before]) - (start == 0)
+        for k in range(len(own)):
+            pair = (np.int64(pre[k]) << 32) + np.int64(post[k])
+            repeat = (repeat + 1) * (pair == last)
+            room[k], last = repeat, pair
+        for k in range(len(own)):  # apart from the loop above, this one is vectorised
+            own[k] = _uniform(_bits(_bits(key, pre[k]), post[k]), room[k])
 
 
 @kernel()

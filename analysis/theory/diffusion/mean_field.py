@@ -65,10 +65,14 @@ class _Coupling:
             indegree = pathway.expected_count / pathway.target.size
             density = indegree / pathway.source.size
             mean, square = weight_moments(pathway.weight)
-            binomial = blocks.rule(pathway.source, pathway.target)[1].probability is not None
+            rule = blocks.rule(pathway.source, pathway.target)[1]
             coupling.mean[place] = indegree * mean
+            if rule.total:  # each pair has a Poisson count of synapses, which carry the same spikes
+                coupling.variance[place] = indegree * (square + density * mean**2)
+                coupling.spread_by_rate[place] = coupling.spread_by_sd[place] = indegree * square
+                continue
             coupling.variance[place] = indegree * square
-            alike = density if binomial else 1
+            alike = density if rule.probability is not None else 1
             coupling.spread_by_rate[place] = indegree * max(square - alike * mean**2, 0)
             coupling.spread_by_sd[place] = indegree * max(square - density * mean**2, 0)
         return coupling

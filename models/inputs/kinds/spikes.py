@@ -10,10 +10,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from eilab.models.core.arrays import IntArray, Values
-from eilab.models.core.distributions import Varied, drawn, extremes
+from eilab.models.core.distributions import Distribution, Varied, drawn, extremes
 from eilab.models.core.populations import Population
 from eilab.models.core.settings import (
     WEIGHT,
+    Factor,
     NoneOrMore,
     OneOrMore,
     PositiveCount,
@@ -110,10 +111,13 @@ class PoissonSpikes(_Synaptic):
 
 
 class _Shared(_Synaptic):
-    delay: PositiveTime | None = None
-    """The delay from a source to its targets. Default: one time step."""
+    delay: Annotated[Varied, Unit("ms", above=0, varied=True)] | None = None
+    """The delay from a source to its targets, or a distribution. Default: one time step."""
     indegree: PositiveCount | None = None
     """The count of sources that reach each neuron, drawn from the seed. Default: all."""
+    mean_indegree: dict[str, Factor] | None = None
+    """The mean count of synapses per neuron, for each target population by name. Their total is
+    fixed, and each joins a random source to a random neuron, so pairs can repeat."""
     one_to_one: bool | None = None
     """True gives the first neuron the first source, the second the second, and so on."""
 
@@ -123,18 +127,25 @@ class _Shared(_Synaptic):
 
     def sources(self, site: Site) -> Iterator[Source]:
         trains = self.trains(site)
-        steps = 1 if self.delay is None else site.step("delay", self.delay)
-        if steps == 0:
+        shortest = extremes(self.delay or site.grid.timestep)[0]
+        if site.grid.nearest(shortest) == 0:
             raise SettingError("delay", "must be at least one time step")
         self._check_counts(trains.size, sum(len(each.indices) for each in site.targets))
+        self._check_mean_indegrees(site)
         for target in site.targets:
-            chosen = self._choose(site, target, trains.size)
-            sources, targets = chosen.ravel(), np.repeat(target.indices, chosen.shape[1])
+            sources, targets = self._pairs(site, target, trains.size)
             order = np.lexsort((targets, sources))
             weights = self._weights(site, target, len(order))
-            delay = round(steps * site.grid.timestep, 10)
+            delay = self._delays(site, target, len(order))
             links = Connections(sources[order], targets[order], weights, delay, self._excitatory)
             yield SharedSpikes(trains, links)
+
+    def _delays(self, site: Site, target: Target, count: int) -> Values:
+        if isinstance(self.delay, Distribution):
+            generator = site.generator("delays", target.population.name)
+            return site.grid.nearest(drawn(self.delay, count, generator))
+        steps = 1 if self.delay is None else site.step("delay", self.delay)
+        return round(steps * site.grid.timestep, 10)
 
     def place(self, *arguments: Any) -> list[Input]:
         # The trains and the links already hold the span and the neurons.
@@ -148,8 +159,34 @@ class _Shared(_Synaptic):
             raise SettingError("one_to_one", f"has {sources:,} sources for {neurons:,} neurons")
         if self.indegree and self.indegree > sources:
             raise SettingError("indegree", f"is over the {sources:,} sources that there are")
-        if not self.one_to_one and (self.indegree or sources) * neurons > _MOST_LINKS:
+        if not (self.one_to_one or self.mean_indegree) and (self.indegree or sources) * neurons > _MOST_LINKS:
             raise SettingError("indegree", f"must give at most {_MOST_LINKS:,.0f} synapses")
+
+    def _check_mean_indegrees(self, site: Site) -> None:
+        if self.mean_indegree is None:
+            return
+        for key in ("indegree", "one_to_one"):
+            if getattr(self, key):
+                raise SettingError("mean_indegree", f"cannot be given together with {key}")
+        sizes = {each.population.name: len(each.indices) for each in site.targets}
+        for name in sorted(self.mean_indegree.keys() - sizes.keys() - set(self.target or ())):
+            raise SettingError(f"mean_indegree.{name}", "is not a target of this input", sizes)
+        totals = {name: self.mean_indegree.get(name, 0) * size for name, size in sizes.items()}
+        if sum(totals.values()) > _MOST_LINKS:
+            raise SettingError("mean_indegree", f"must give at most {_MOST_LINKS:,.0f} synapses")
+        for name in (name for name, total in totals.items() if round(total) == 0):
+            problem = f"gives {name} no synapses. Raise it, or leave {name} out of target"
+            raise SettingError("mean_indegree", problem)
+
+    def _pairs(self, site: Site, target: Target, sources: int) -> tuple[IntArray, IntArray]:
+        """The source and the target of each synapse."""
+        if self.mean_indegree is None:
+            chosen = self._choose(site, target, sources)
+            return chosen.ravel(), np.repeat(target.indices, chosen.shape[1])
+        name = target.population.name
+        total = round(self.mean_indegree[name] * len(target.indices))
+        generator = site.generator("links", name)
+        return generator.integers(sources, size=total), generator.choice(target.indices, total)
 
     def _choose(self, site: Site, target: Target, sources: int) -> IntArray:
         """The indices of the sources that reach each neuron, with a row for each neuron."""

@@ -12,7 +12,7 @@ from eilab.models.core.populations import Population
 from eilab.models.core.settings import PositiveCount, Share
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import OwnWeights
-from eilab.models.wirings.base import Wiring, WiringSettings
+from eilab.models.wirings.base import Downscaling, Wiring, WiringSettings
 from eilab.models.wirings.modular_networks.plane import PlaneWiring
 from eilab.models.wirings.rewired_networks import moves
 from eilab.models.wirings.rewired_networks.carrying import Carrying
@@ -47,6 +47,9 @@ class Derived(WiringSettings):
 
     def scaling_indegree(self) -> float | None:
         return self.original.scaling_indegree()
+
+    def downscaling(self) -> Downscaling | None:
+        return self.original.downscaling()
 
 
 class Rewired(Derived):
