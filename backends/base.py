@@ -33,7 +33,9 @@ from eilab.models.inputs.source_cells import SPIKE_SOURCES, source_kind
 from eilab.models.inputs.sources import Input, SharedSpikes
 from eilab.models.spec.checks import require_valid_source
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.drawn_synapses import DrawnSynapses
 from eilab.models.spec.network import Network
+from eilab.models.spec.pathways import Pathway
 from eilab.models.spec.rules import Rule, ScalingRule
 
 Population = Any
@@ -111,6 +113,8 @@ class MemoryUse:
     """The spike history of a neuron, for each pathway with a learning rule onto it."""
     per_learning_synapse: float = 0
     """Paid besides where the rule changes the weights, which are then read or set."""
+    per_drawn_synapse: float = 0
+    """Replaces `per_synapse` in a pathway that the backend `draws`."""
 
     def of_synapse(self, rule: Rule | None, varied: bool) -> float:
         if rule:
@@ -247,6 +251,28 @@ class Backend(OldInputMethods, ABC):
     @abstractmethod
     def connect(self, pre: Population, post: Population, connections: Connections) -> Any:
         """A PyNN Projection with these synapses, which may be none. Delays lie on the grid."""
+
+    def draws(self, network: Network, pathway: Pathway) -> bool:
+        """Whether it takes this pathway through `connect_drawn`, which needs no arrays.
+
+        It then keeps varied weights in single precision.
+        """
+        return False
+
+    def connect_drawn(
+        self, pre: Population, post: Population, drawn: DrawnSynapses
+    ) -> tuple[Any, int]:
+        """Draw the synapses of a pathway that it `draws`. Give a handle and their count."""
+        raise NotImplementedError
+
+    def sum_synapses(self, projection: Any, outputs: FloatArray) -> FloatArray | None:
+        """Four sums over the synapses onto each neuron, or None if it has no quick way to them.
+
+        The rows of `outputs` are each source's activity (0 or 1), mean and variance. Those of the
+        result are the count of synapses, the count from active sources, the sum of weight times
+        mean, and the sum of squared weight times variance, with repeated synapses merged.
+        """
+        return None
 
     def read_synapses(self, projection: Any) -> Connections:
         """This rank's synapses of what `connect` gave, sorted by source and then by target."""

@@ -1,12 +1,14 @@
 """The sums over each neuron's incoming links that the measures of balance need."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
+from eilab.models.results.weights import Pair
 from eilab.models.spec.network import Network
 from eilab.models.spec.pathways import Pathway
 
@@ -27,15 +29,22 @@ class LinkSums:
 
 
 def sum_links(
-    network: Network, active: BoolArray, means: FloatArray, variances: FloatArray
+    network: Network,
+    active: BoolArray,
+    means: FloatArray,
+    variances: FloatArray,
+    known: Mapping[Pair, FloatArray] | None = None,
 ) -> LinkSums:
     """Sum over the links, given each neuron's activity and the mean and variance of its output.
 
-    At most one pathway is held in memory at a time.
+    The pathways whose sums are `known` are not drawn. At most one is held in memory at a time.
     """
     sums = np.zeros((4, 2, network.size))
     for pathway in network.pathways:
         source, target = pathway.source, pathway.target
+        if known and (source.name, target.name) in known:
+            sums[:, 0 if source.excitatory else 1, target.ids] += known[source.name, target.name]
+            continue
         outputs = active[source.ids], means[source.ids], variances[source.ids]
         pieces = min(math.ceil(pathway.expected_count / _LINKS_AT_ONCE), target.size)
         for targets in np.array_split(np.arange(target.size), pieces):

@@ -35,7 +35,9 @@ def balance_of(findings: Findings) -> Balance:
     seen = findings.observation
     assert seen.network is not None
     declined = why_inputs_are_unknown(seen)
-    return Balance(seen.recording, seen.network, findings.settings, seen.window[0], declined)
+    return Balance(
+        seen.recording, seen.network, findings.settings, seen.window[0], declined, seen.summed
+    )
 
 
 def _notes(balance: Balance) -> list[Note]:

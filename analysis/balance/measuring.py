@@ -31,6 +31,7 @@ from eilab.analysis.spikes.firing import SpikeSettings
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.seeds import draw_sample
 from eilab.models.core.settings import PositiveTime
+from eilab.models.results.link_sums import SummedSynapses
 from eilab.models.results.recording import (
     ACTIVITY,
     INPUT_KEYS,
@@ -74,6 +75,7 @@ class Balance:
     """The recording's start in ms on the simulation's clock, if its own clock is shifted."""
     declined: str | None = None
     """The reason why the inputs cannot be known, if so. The core can be measured all the same."""
+    summed: SummedSynapses | None = None
 
     @cached_property
     def outputs(self) -> FloatArray:
@@ -98,7 +100,11 @@ class Balance:
     def links(self) -> LinkSums:
         means = self.outputs if self.binary else self.outputs / 1000
         variances = means * (1 - means) if self.binary else means
-        return sum_links(self.network, self.active, means, variances)
+        known, summed = {}, self.summed
+        if summed and np.array_equal(summed.spike_counts, self.recording.spike_counts):
+            per_ms = np.array([[1, 1, self.recording.duration, self.recording.duration]]).T
+            known = {pair: sums / per_ms for pair, sums in summed.sums.items()}
+        return sum_links(self.network, self.active, means, variances, known)
 
     @property
     def degrees(self) -> IntArray:

@@ -19,6 +19,7 @@ from eilab.backends.base import (
 )
 from eilab.backends.binary_access import BinaryAccess
 from eilab.backends.connector import require_inside
+from eilab.backends.native.by_delay.pathway import SortedPathway, is_worthwhile
 from eilab.backends.native.cells import (
     adaptive_exponential,
     conductance_based,
@@ -42,10 +43,14 @@ from eilab.backends.native.synapses import Pathway
 from eilab.backends.sim.standardmodels import cell_type, refusal
 from eilab.backends.sim.values import merged, shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
+from eilab.models.core.distributions import extremes
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.inputs.sources import Input
+from eilab.models.spec import network as described
+from eilab.models.spec import pathways
 from eilab.models.spec.checks import require, require_voltage
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.drawn_synapses import DrawnSynapses
 from eilab.models.spec.rules import Rule
 
 ENGINES: dict[str, type[Cells]] = {
@@ -84,7 +89,7 @@ class Population:
 class Synapses:
     """The handle that `connect` gives. It has no pathway if there are no synapses."""
 
-    pathway: Pathway | None
+    pathway: Pathway | SortedPathway | None
     excitatory: bool
 
 
@@ -101,6 +106,7 @@ class NativeBackend(Backend):
         per_neuron_and_delay_step=16,
         per_plastic_synapse=40,
         per_learning_target=400,
+        per_drawn_synapse=6.3,
     )
     threaded = True
     fires_at_once = True
@@ -182,10 +188,24 @@ class NativeBackend(Backend):
                 f"{pre.label} cannot reach {post.label}: binary neurons link only to each other"
             )
         delays = self._delay_steps(pre.cells, connections)
-        pathway = PATHWAYS[type(connections.rule)](pre.cells, post.cells, connections, delays)
-        self.network.pathways.append(pathway)
-        self.network.note_changed_synapses()
+        pathway = self.network.connect(pre.cells, post.cells, connections, delays)
         return Synapses(pathway, connections.excitatory)
+
+    def draws(self, network: described.Network, pathway: pathways.Pathway) -> bool:
+        if not (pathway.draws_delays and network.records("v")):
+            return False
+        longest = round(extremes(pathway.delay)[1] / network.timestep)
+        return is_worthwhile(network.size, longest, pathway.expected_count / pathway.source.size)
+
+    def connect_drawn(
+        self, pre: Population, post: Population, drawn: DrawnSynapses
+    ) -> tuple[Synapses, int]:
+        pathway = self.network.connect_drawn(pre.cells, post.cells, drawn)
+        return Synapses(pathway if len(pathway) else None, drawn.excitatory), len(pathway)
+
+    def sum_synapses(self, projection: Synapses, outputs: FloatArray) -> FloatArray | None:
+        pathway = projection.pathway
+        return pathway.sums(outputs) if isinstance(pathway, SortedPathway) else None
 
     def _delay_steps(self, pre: Cells, c: Connections) -> IntArray:
         clock = self.network.clock
@@ -199,13 +219,20 @@ class NativeBackend(Backend):
         if (p := projection.pathway) is None:
             none = np.empty(0, int)
             return Connections(none, none, np.empty(0), np.empty(0), projection.excitatory)
+        if isinstance(p, SortedPathway):
+            return p.read()
         weights, delays = (np.full(len(p), x) for x in (p.weights, p.delays * self.time_step()))
         targets = p.targets.astype(np.int64)
         return Connections(p.sources, targets, weights, delays, projection.excitatory, p.rule)
 
     def change_synapses(self, projection: Synapses, connections: Connections) -> None:
-        if (pathway := projection.pathway) is not None:
-            pathway.change(connections, self._delay_steps(pathway.pre, connections))
+        if (pathway := projection.pathway) is None:
+            return
+        delays = self._delay_steps(pathway.pre, connections)
+        if isinstance(pathway, SortedPathway):
+            projection.pathway = self.network.replace(pathway, connections, delays)
+        else:
+            pathway.change(connections, delays)
             self.network.note_changed_synapses()
 
     def check_rule(self, rule: Rule, kind: str, excitatory: bool) -> None:
@@ -220,13 +247,19 @@ class NativeBackend(Backend):
     def scale_synapses(
         self, projection: Synapses, factors: FloatArray, weakest: float, strongest: float
     ) -> float:
-        pathway = projection.pathway
+        if isinstance(pathway := projection.pathway, SortedPathway):
+            pathway = projection.pathway = self.network.unsort(pathway)
         return 0.0 if pathway is None else pathway.scale(factors, weakest, strongest)
 
     def probe_weights(self, projection: Synapses, rows: IntArray) -> Callable[[], FloatArray]:
-        if (pathway := projection.pathway) is None:
-            return super().probe_weights(projection, rows)
-        return lambda: np.broadcast_to(pathway.weights, len(pathway))[rows]
+        from_all = super().probe_weights(projection, rows)
+
+        def read() -> FloatArray:
+            if isinstance(pathway := projection.pathway, Pathway):
+                return np.broadcast_to(pathway.weights, len(pathway))[rows]
+            return from_all()
+
+        return read
 
     def check_input(self, given: Input) -> None:
         """Accept every input."""

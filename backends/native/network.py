@@ -5,13 +5,18 @@ from typing import Any
 
 from eilab.backends.interrupts import interrupt_deferred
 from eilab.backends.mpi import usable_cores
+from eilab.backends.native.by_delay.pathway import SortedPathway, SortedPathways, is_worthwhile
 from eilab.backends.native.cells.base import Cells
 from eilab.backends.native.clock import Clock
 from eilab.backends.native.joint.base import Joint
 from eilab.backends.native.kernels.scheduler import Schedule
 from eilab.backends.native.kernels.stages import Call
+from eilab.backends.native.plasticity import PATHWAYS
 from eilab.backends.native.synapses import DelayLine, Pathway
+from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError
+from eilab.models.spec.connections import Connections
+from eilab.models.spec.drawn_synapses import DrawnSynapses
 
 _SYNAPSES_LIKE_ONE_CELL = 500
 """The count of synapses that cost as much time as one cell, at usual rates and time steps."""
@@ -27,9 +32,11 @@ class Network:
         self.clock = Clock(dt, seed)
         self.groups: list[Cells] = []
         self.pathways: list[Pathway] = []
+        self.sorted_pathways = SortedPathways()
         self.parts = 1
         """The threads in use, which may be fewer than asked for."""
         self._threads = threads
+        self._parts_are_fixed = False
         self._lines: dict[Cells, dict[str, DelayLine]] = {}
         self._joint: Joint | None = None
 
@@ -52,18 +59,20 @@ class Network:
         if joint := self.joint():
             return joint.run_until(stop)
         clock = self.clock
+        self.sorted_pathways.make_room(clock.step)
         if clock.plan_is_stale:
             self._plan()
         for probe in self._probes():
             probe.begin()
         while clock.step < stop:
-            if clock.plan_is_stale:  # a probe has enlarged its buffers
+            if clock.plan_is_stale:  # a buffer has been enlarged
                 self._plan()
             threaded = (stop - clock.step) * self._load >= _LEAST_UPDATES_TO_START_THREADS
             with interrupt_deferred():
                 clock.step = self._schedule.run(clock.step, stop, threaded)
                 for probe in self._probes():
                     probe.collect()
+            self.sorted_pathways.make_room(clock.step)
             for cells in self.groups:
                 cells.require_finite()
 
@@ -73,6 +82,7 @@ class Network:
         self.clock.trial += 1
         self.clock.plan_is_stale = True
         self._lines.clear()
+        self.sorted_pathways.reset()
         if self._joint:
             self._joint.reset()
         for cells in self.groups:
@@ -81,6 +91,50 @@ class Network:
             pathway.reset()
         for probe in self._probes():
             probe.restart()
+
+    def connect(
+        self, pre: Cells, post: Cells, links: Connections, delays: IntArray
+    ) -> Pathway | SortedPathway:
+        """Add synapses, in the layout that delivers them fastest. Delays are in steps."""
+        neurons, longest = sum(cells.size for cells in self.groups), int(delays.max())
+        may_sort = links.rule is None and "v" in post.variables and delays.min() < longest
+        if may_sort and is_worthwhile(neurons, longest, len(links) / pre.size):
+            return self._add_sorted(SortedPathway.given, pre, post, links, delays)
+        return self._add(pre, post, links, delays)
+
+    def connect_drawn(self, pre: Cells, post: Cells, drawn: DrawnSynapses) -> SortedPathway:
+        return self._add_sorted(SortedPathway.drawn, pre, post, drawn)
+
+    def replace(
+        self, old: SortedPathway, links: Connections, delays: IntArray
+    ) -> Pathway | SortedPathway:
+        """Put a pathway with other weights or delays in the place of a sorted one."""
+        before = old.table().delays
+        self.sorted_pathways.remove(old, int(before.max()))
+        if delays.ndim and (delays == before).all():
+            return self._add_sorted(SortedPathway.given, old.pre, old.post, links, delays)
+        # Sorting by other delays would change the order in which repeated synapses are listed.
+        return self._add(old.pre, old.post, links, delays)
+
+    def unsort(self, old: SortedPathway) -> Pathway:
+        """Put a pathway whose weights can change in place in the place of a sorted one."""
+        links = old.read()
+        delays = self.clock.nearest_steps(links.delays)
+        self.sorted_pathways.remove(old, int(delays.max()))
+        return self._add(old.pre, old.post, links, delays)
+
+    def _add(self, pre: Cells, post: Cells, links: Connections, delays: IntArray) -> Pathway:
+        self.pathways.append(pathway := PATHWAYS[type(links.rule)](pre, post, links, delays))
+        self.note_changed_synapses()
+        return pathway
+
+    def _add_sorted(self, make: Any, pre: Cells, post: Cells, *synapses: Any) -> SortedPathway:
+        self._count_parts()
+        self._parts_are_fixed = True  # since the synapses are laid out by part
+        post.divide(self.parts)
+        self.sorted_pathways.add(pathway := make(pre, post, *synapses))
+        self.note_changed_synapses()
+        return pathway
 
     def note_changed_synapses(self) -> None:
         """Plan anew, after a pathway was added or changed."""
@@ -94,11 +148,15 @@ class Network:
     def _probes(self) -> Iterator[Any]:
         return (probe for cells in self.groups for probe in cells.probes)
 
-    def _plan(self) -> None:
-        synapses = sum(map(len, self.pathways))
+    def _count_parts(self) -> None:
+        synapses = sum(map(len, self.pathways)) + sum(map(len, self.sorted_pathways))
         self._load = sum(cells.size for cells in self.groups) + synapses // _SYNAPSES_LIKE_ONE_CELL
         worthwhile = max(1, self._load // _LEAST_CELLS_PER_PART)
-        self.parts = min(self._threads, usable_cores(), worthwhile)
+        if not self._parts_are_fixed:
+            self.parts = min(self._threads, usable_cores(), worthwhile)
+
+    def _plan(self) -> None:
+        self._count_parts()
         incoming: dict[Cells, list[Pathway]] = {cells: [] for cells in self.groups}
         for pathway in self.pathways:
             incoming[pathway.post].append(pathway)
@@ -111,7 +169,8 @@ class Network:
                     line = lines.setdefault(pathway.receptor, DelayLine(cells, pathway.receptor))
                     line.lengthen(pathway.longest_delay)
         calls = [
-            [call for cells in self.groups for call in self._calls(cells, incoming[cells], part)]
+            self.sorted_pathways.admissions(part)
+            + [call for cells in self.groups for call in self._calls(cells, incoming[cells], part)]
             for part in range(self.parts)
         ]
         self._schedule = Schedule(calls, self.clock.stop)
@@ -127,6 +186,7 @@ class Network:
             for pathway in incoming
         ]
         arrivals += [line.call(part) for line in lines.values()]
+        arrivals += self.sorted_pathways.deliveries(cells, part)
         arrivals += [drive.call(part) for drive in cells.arrivals]
         own = [current.call(part) for current in cells.currents] + cells.calls(part)
         calls = arrivals + own if cells.arrivals_come_first else own + arrivals

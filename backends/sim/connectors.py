@@ -11,6 +11,7 @@ from eilab.backends.sim.drawing import ids_of
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.whole_arrays import Drawn, whole_arrays
 from eilab.models.core.arrays import BoolArray, IntArray, Values
+from eilab.models.spec.drawn_synapses import DrawnSynapses
 
 
 class Connection(NamedTuple):
@@ -42,6 +43,16 @@ class FromArraysConnector(connectors.Connector):
             raise errors.ConnectionError("sources and targets must be flat arrays of integers")
         if not len(self.table[0]) and not len(self.table[1]):
             self.table = joined([])
+
+
+class DrawnConnector(connectors.Connector):
+    """The static synapses of a pathway between whole populations, which the backend `draws`."""
+
+    parameter_names = ()
+
+    def __init__(self, drawn: DrawnSynapses) -> None:
+        super().__init__()
+        self.drawn = drawn
 
 
 def synapses_from(connector: Any, projection: Any) -> tuple[Connection, dict[str, Any]]:

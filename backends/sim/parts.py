@@ -14,9 +14,11 @@ from eilab.backends.sim.plasticity import connect, switch_learning
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import rows, shared_or_each
 from eilab.models.core.arrays import IntArray
+from eilab.models.core.distributions import extremes
 from eilab.models.inputs.sources import Input, SharedSpikes
 from eilab.models.results.timeline import SynapseChange
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.drawn_synapses import DrawnSynapses
 from eilab.models.spec.rules import Rule, is_varied, rule_at, summarised
 
 
@@ -139,6 +141,19 @@ class Part:
             if name == "weight" and any(state.ranks.collect(others_learn)):
                 value = None
             state.timeline.append(SynapseChange(state.step, pre.label, post.label, name, value))
+
+
+class DrawnPart(Part):
+    """Synapses that the backend draws itself. The network's tables have been checked already."""
+
+    def __init__(self, state: State, pre: Any, post: Any, drawn: DrawnSynapses) -> None:
+        self._state, self.pre, self.post = state, pre, post
+        self.rule = self.links = self._given = self._scaler = self._applied = None
+        self._is_varied = self._keeps_links = False
+        self._is_learning = True
+        self.handle, self.count = state.backend.connect_drawn(pre.handle, post.handle, drawn)
+        self.extremes = {"weight": extremes(drawn.weight), "delay": extremes(drawn.delay)}
+        self._note_addition()
 
 
 def _copied(links: Connections) -> Connections:

@@ -16,12 +16,13 @@ from eilab.backends.sim.assemblies import by_population
 from eilab.backends.sim.composed import standard_receptor
 from eilab.backends.sim.connectors import (
     Connection,
+    DrawnConnector,
     FromArraysConnector,
     check_range,
     joined,
     synapses_from,
 )
-from eilab.backends.sim.parts import Part, divided
+from eilab.backends.sim.parts import DrawnPart, Part, divided
 from eilab.backends.sim.plasticity import require_rule, require_settable, within_bounds
 from eilab.backends.sim.reading import Readable
 from eilab.backends.sim.single_synapses import Rows
@@ -66,6 +67,11 @@ class Projection(Readable, common.Projection):
         self._signed = all(
             getattr(each.celltype, "signed", False) for each, _, _ in by_population(post, state)
         )
+        if isinstance(connector, DrawnConnector):
+            self._adopt_rule({})
+            self.parts: list[Part] = [DrawnPart(state, pre, post, connector.drawn)]
+            state.projections.append(self)
+            return
         table, others = synapses_from(connector, self)
         rule = self._adopt_rule(synapse_types.rule_parameters(synapse_type, others, table))
         table = self._checked(table)

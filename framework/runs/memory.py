@@ -18,6 +18,8 @@ from eilab.protocols.session.kept_weights import BYTES_PER_WEIGHT
 
 _ARRAY_BYTES_PER_SYNAPSE = {False: 12, True: 48}
 """Bytes per synapse in the arrays of the pathway being connected, by whether its synapses vary."""
+_BYTES_PER_LINK = 8
+"""The same for a pathway that the backend draws itself."""
 _MATRIX_BYTES_PER_SYNAPSE = 60
 """Bytes per synapse in the matrices that stochastic binary neurons and rate units also keep."""
 _BYTES_PER_SAMPLE = 32
@@ -36,11 +38,14 @@ def estimate_bytes(experiment: Experiment, backend: Backend, ranks: int = 1) -> 
     if not protocol.simulates:
         return use.fixed + protocol.working_bytes(network)
     record = protocol.recorded(experiment.record, network)
-    synapses = sum(
+    drawn = [each for each in network.pathways if backend.draws(network, each)]
+    given = [each for each in network.pathways if each not in drawn]
+    synapses = use.per_drawn_synapse * sum(each.expected_count for each in drawn)
+    synapses += sum(
         pathway.expected_count
         * use.of_synapse(pathway.rule, pathway.varied)
         * backend.synapses_per_link(network.cell(pathway.target).name)
-        for pathway in network.pathways
+        for pathway in given
     )
     shared = (each.source for each in network.inputs if isinstance(each.source, SharedSpikes))
     synapses += sum(len(each.links) * use.of_synapse(each.links.rule, True) for each in shared)
@@ -48,10 +53,10 @@ def estimate_bytes(experiment: Experiment, backend: Backend, ranks: int = 1) -> 
     synapses += use.per_learning_target * sum(target.size for target in learners)
     if not network.records("spikes"):
         synapses += _MATRIX_BYTES_PER_SYNAPSE * sum(p.expected_count for p in network.pathways)
-    arrays = max(
-        (p.expected_count * _ARRAY_BYTES_PER_SYNAPSE[p.varied] for p in network.pathways), default=0
-    )
-    delay_steps = network.max_delay / network.timestep
+    # Arrays are held while their pathway is connected, and so weigh most if it comes last.
+    arrays = max((p.expected_count * _ARRAY_BYTES_PER_SYNAPSE[p.varied] for p in given), default=0)
+    arrays = max(arrays, _BYTES_PER_LINK * drawn[-1].expected_count if drawn else 0)
+    delay_steps = network.max_delay / network.timestep if given or not drawn else 0
     neurons = network.size * (use.per_local_neuron + delay_steps * use.per_neuron_and_delay_step)
     traces: float = sum(min(record.voltages, population.size) for population in network.populations)
     traces *= 1 + len(further_variables(record))

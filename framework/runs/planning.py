@@ -14,7 +14,7 @@ from eilab.io.files import PROVENANCE, SWEEP, read_json
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
 from eilab.protocols.monitors.recorder import check_recording
-from eilab.runs.provenance import package_versions
+from eilab.runs.provenance import SINGLE_PRECISION, package_versions, rounds_weights
 
 DEFAULT_BACKEND = "nest"
 _ALWAYS_INSTALLED = "native"
@@ -115,6 +115,12 @@ def make_plan(
         notes.append(Note("repeat.other-threads", text))
     if repeating:
         notes += _version_notes(earlier.get("versions", {}), package_versions(backend))
+        if SINGLE_PRECISION not in earlier and rounds_weights(experiment, backend):
+            text = (
+                "The first run kept its weights in double precision, and this one keeps them in "
+                "single. The wiring is the same. The spikes will differ; the statistics should not."
+            )
+            notes.append(Note("repeat.single-precision", text))
     return Plan(draft.name, experiment, backend, threads, notes)
 
 

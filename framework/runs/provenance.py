@@ -9,14 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 from eilab.backends.base import Backend
 from eilab.io.files import FORMAT
+from eilab.models.core.distributions import Distribution
 from eilab.models.core.seeds import simulator_seed
 from eilab.models.wirings import WiringSettings
 from eilab.models.wirings.own_networks.pynn_script import PynnScript
 
 if TYPE_CHECKING:
+    from eilab.experiments.experiment import Experiment
     from eilab.runs.planning import Plan
 
 CORE_PACKAGES = ("eilab", "PyNN", "numpy", "scipy", "numba", "neo", "elephant", "pynwb")
+
+SINGLE_PRECISION = "single_precision_weights"
 
 _installed_version = cache(version)
 
@@ -24,6 +28,13 @@ _installed_version = cache(version)
 def package_versions(backend: Backend | None) -> dict[str, str]:
     names = (*CORE_PACKAGES, *(backend.packages if backend else ()))
     return {name: _installed_version(name) for name in names}
+
+
+def rounds_weights(experiment: "Experiment", backend: Backend) -> bool:
+    """Whether the backend keeps some of the weights in single precision."""
+    network = experiment.model
+    varied = (each for each in network.pathways if isinstance(each.weight, Distribution))
+    return experiment.protocol.simulates and any(backend.draws(network, each) for each in varied)
 
 
 def describe_run(plan: "Plan", ranks: int, started: datetime) -> dict[str, Any]:
@@ -38,6 +49,7 @@ def describe_run(plan: "Plan", ranks: int, started: datetime) -> dict[str, Any]:
         "trial": experiment.trial,
         "simulator_seed": simulator_seed(experiment.seed, experiment.trial),
         **_describe_script(experiment.network),
+        **({SINGLE_PRECISION: True} if rounds_weights(experiment, backend) else {}),
         **describe_software(started, backend),
     }
 

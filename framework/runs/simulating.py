@@ -119,6 +119,7 @@ class SimulatedRun(Run):
     ) -> "SimulatedRun":
         """Carry out the plan's protocol. Under MPI, the root rank alone gets the recordings."""
         experiment, started = plan.experiment, started or datetime.now().astimezone()
+        resources.sums_synapses = experiment.analysis.balance is not False
         results = experiment.protocol.carry_out(experiment.model, experiment.record, resources)
         run = cls(plan, resources, results, started)
         if not experiment.model.is_known:  # only now is the script's time step known

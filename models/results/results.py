@@ -7,6 +7,7 @@ import numpy as np
 
 from eilab.models.core.arrays import Values, compact
 from eilab.models.inputs.sources import Input, with_private_trains
+from eilab.models.results.link_sums import SummedSynapses
 from eilab.models.results.recording import Recording, step_times
 from eilab.models.results.timeline import (
     Change,
@@ -29,6 +30,8 @@ class Simulation:
     network: Network
     timeline: Timeline
     synapses: int | None = None
+    summed: SummedSynapses | None = None
+    """Sums over synapses for the featured trial, if the simulator gave any. They are not stored."""
 
     def snapshots(self, source: str, target: str) -> dict[int, WeightSnapshot]:
         """A pathway's snapshots by step, in the order of time.
@@ -64,6 +67,7 @@ class Observation:
     decline."""
     last_warmup_spike: float | None = None
     """The time of the last spike before the window, if there was one."""
+    summed: SummedSynapses | None = None
 
     @classmethod
     def of(cls, recording: Recording, simulation: Simulation, window: Window) -> "Observation":
@@ -105,6 +109,7 @@ class Observation:
             (start, stop),
             tuple(sorted(changes, key=lambda change: change.step)),
             window.last_spike_before,
+            simulation.summed,
         )
 
 

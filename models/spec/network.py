@@ -26,7 +26,12 @@ from eilab.models.spec.cell_types import ArrayParameter
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.checks import LIST_PARAMETERS
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.downscaling import check_downscaling, lost_current, mean_current, require_currents
+from eilab.models.spec.downscaling import (
+    check_downscaling,
+    lost_current,
+    mean_current,
+    require_currents,
+)
 from eilab.models.spec.pathways import Pathway, factor_notes, followed_indegree, lay_pathways
 from eilab.models.spec.rules import Rule
 from eilab.models.spec.synapses import Synapses
@@ -284,7 +289,10 @@ class Network:
 
     def _current_for_spikes(self, values: dict[str, Values], population: Population) -> Values:
         """The current that stands in for the Poisson drive, and for what downscaling removes."""
-        table, scale = self._tables.drive.for_population(population.name), self.wiring_settings.downscaling()
+        table, scale = (
+            self._tables.drive.for_population(population.name),
+            self.wiring_settings.downscaling(),
+        )
         if not (scale or (table.as_current and table.rate)):
             return 0.0
         cell, own = self.cell(population), self._drives[population.name]
@@ -368,8 +376,14 @@ class Network:
             driven = [each for each in sharing if whole.for_population(each.name).rate]
             check_unit(key, table.weight, {each.name: self.cell(each) for each in driven})
         if table.as_current and table.rate:
-            require_currents(whole.key_of("as_current", population.name), population, self.cell(population))
-        if table.rate and table.poisson_stop is not None and (table.as_current or self.wiring_settings.downscaling()):
+            require_currents(
+                whole.key_of("as_current", population.name), population, self.cell(population)
+            )
+        if (
+            table.rate
+            and table.poisson_stop is not None
+            and (table.as_current or self.wiring_settings.downscaling())
+        ):
             raise SettingError(
                 whole.key_of("poisson_stop", population.name),
                 "cannot end the constant current that stands in for Poisson spikes. Give the "

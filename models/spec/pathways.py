@@ -1,9 +1,11 @@
 """The synapses between two populations: their weights and delays, from the wiring or the table."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
+from threading import Lock
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from eilab.models.inputs.drives import Drive
 from eilab.models.spec.cell_kinds import CellKind
 from eilab.models.spec.cells import Neuron
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.drawn_synapses import DrawnSynapses
 from eilab.models.spec.pathway_rules import check_rules, rule_of
 from eilab.models.spec.rule_keys import STATIC, WEIGHT_KEYS
 from eilab.models.spec.rules import Rule
@@ -77,6 +80,27 @@ class Pathway:
         drawn = isinstance(self.weight, Distribution) or isinstance(self.delay, Distribution)
         return drawn or self.own_weights is not None
 
+    @property
+    def draws_delays(self) -> bool:
+        """Whether the synapses are static, and the seed draws their delays from a distribution."""
+        is_given = self.own_weights or self.own_delays or self.recorded is not None
+        return isinstance(self.delay, Distribution) and not (is_given or self.rule)
+
+    def drawn(self, wiring: Wiring, seed: int) -> DrawnSynapses:
+        """What `connections` would draw, for a pathway that `draws_delays`."""
+        assert isinstance(self.delay, Distribution)
+        turn = nullcontext() if wiring.is_reentrant else Lock()
+
+        def links(targets: IntArray) -> tuple[IntArray, IntArray]:
+            with turn:
+                return wiring.links(self.source, self.target, targets)
+
+        keys = self._key(seed, "weights"), self._key(seed, "delays")
+        return DrawnSynapses(links, self.weight, self.delay, *keys, bool(self.source.excitatory))
+
+    def _key(self, seed: int, purpose: str) -> np.uint64:
+        return derive_key(seed, "wiring", purpose, self.source.name, self.target.name)
+
     def connections(
         self, wiring: Wiring, targets: IntArray, synapses: Synapses, grid: TimeGrid, seed: int
     ) -> Connections:
@@ -95,8 +119,7 @@ class Pathway:
         def draw(value: Varied, purpose: str) -> Values:
             if not isinstance(value, Distribution):
                 return value
-            key = derive_key(seed, "wiring", purpose, source.name, target.name)
-            return value.quantile(link_uniforms(*links, key))
+            return value.quantile(link_uniforms(*links, self._key(seed, purpose)))
 
         weights = draw(self.weight, "weights") if own is None else own * self.factor
         delays = draw(self.delay, "delays")

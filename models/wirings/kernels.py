@@ -10,7 +10,6 @@ from eilab.models.core.arrays import BoolArray, FloatArray, IntArray
 from eilab.models.core.kernels import kernel
 
 _FEISTEL_ROUNDS = 6
-_LINKS_AT_ONCE = 1024
 
 
 @kernel(inline="always")
@@ -197,31 +196,22 @@ def repeating_links(
     return sort_by_source(sources, targets, degrees, source_count)
 
 
+@kernel(inline="always")
+def link_uniform(key: np.uint64, source: int, target: int, repeat: int) -> float:
+    """The uniform number of a link that has `repeat` earlier links between the same neurons."""
+    return _uniform(_bits(_bits(key, source), target), repeat)
+
+
+@kernel()
 def link_uniforms(sources: IntArray, targets: IntArray, key: np.uint64) -> FloatArray:
     """A uniform number for each sorted link, which depends on no other link."""
     shares = np.empty(len(sources))
-    fill_link_uniforms(sources, targets, key, shares)
-    return shares
-
-
-@kernel(nogil=True)
-def fill_link_uniforms(
-    sources: IntArray, targets: IntArray, key: np.uint64, shares: FloatArray
-) -> None:
-    """Write the numbers of `link_uniforms`. Each is a hash of its pair and its place among repeats."""
-    count, room = len(sources), np.empty(_LINKS_AT_ONCE, np.int32)
     repeat = 0
-    for start in range(0, count, _LINKS_AT_ONCE):
-        stop = min(start + _LINKS_AT_ONCE, count)
-        pre, post, own = sources[start:stop], targets[start:stop], shares[start:stop]
-        before = max(start - 1, 0)
-        last = (np.int64(sources[before]) << 32) + np.int64(targets[before]) - (start == 0)
-        for k in range(len(own)):
-            pair = (np.int64(pre[k]) << 32) + np.int64(post[k])
-            repeat = (repeat + 1) * (pair == last)
-            room[k], last = repeat, pair
-        for k in range(len(own)):  # apart from the loop above, this one is vectorised
-            own[k] = _uniform(_bits(_bits(key, pre[k]), post[k]), room[k])
+    for link in range(len(sources)):
+        same = link > 0 and sources[link] == sources[link - 1]
+        repeat = repeat + 1 if same and targets[link] == targets[link - 1] else 0
+        shares[link] = link_uniform(key, sources[link], targets[link], repeat)
+    return shares
 
 
 @kernel()

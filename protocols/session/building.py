@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from eilab.backends.base import Backend
 from eilab.backends.binary_access import BinaryAccess
 from eilab.models.core.errors import RunError
 from eilab.models.core.seeds import simulator_seed
 from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
+from eilab.models.spec.pathways import Pathway
 from eilab.protocols.session.resources import Observer, Resources
 
 
@@ -47,17 +49,17 @@ def build_network(
     for pathway in network.pathways:
         pre, post = populations[pathway.source.name], populations[pathway.target.name]
         with resources.timed("wire"):
-            links = network.connections(pathway, post.local_indices)
+            connector = _connector(network, pathway, post, sim, resources.backend)
         with resources.timed("connect"), ranks.together():
-            projections[pre.label, post.label] = sim.Projection(
+            projections[pre.label, post.label] = projection = sim.Projection(
                 pre,
                 post,
-                sim.FromArraysConnector(links.sources, links.targets, links.weights, links.delays),
+                connector,
                 sim.synapse_type(pathway.rule),
-                receptor_type=links.receptor,
+                receptor_type="excitatory" if pathway.source.excitatory else "inhibitory",
             )
-        synapses += len(links)
-        del links  # before the next pathway's arrays are made
+        synapses += len(projection)
+        del connector  # before the next pathway's arrays are made
         done += pathway.expected_count
         observer.reach(done)
         with ranks.together():
@@ -69,6 +71,15 @@ def build_network(
             sim.add_input(given)
         binary = _binary_access(network, resources) if network.records(TALLY) else None
     return BuiltNetwork(populations, projections, sum(ranks.collect(synapses)), binary)
+
+
+def _connector(network: Network, pathway: Pathway, post: Any, sim: Any, backend: Backend) -> Any:
+    if backend.draws(network, pathway):
+        from eilab.backends.sim.connectors import DrawnConnector  # PyNN is slow to import
+
+        return DrawnConnector(pathway.drawn(network.wiring, network.seed))
+    links = network.connections(pathway, post.local_indices)
+    return sim.FromArraysConnector(links.sources, links.targets, links.weights, links.delays)
 
 
 def _binary_access(network: Network, resources: Resources) -> BinaryAccess:

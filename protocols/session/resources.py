@@ -50,6 +50,8 @@ class Resources:
     """The wall time of each stage so far."""
     piece: int = 1
     """The number of steps to simulate at a time, which adapts to the simulator's speed."""
+    sums_synapses: bool = False
+    """Whether the measures will want sums over the synapses, which the simulator may then give."""
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:

@@ -12,6 +12,7 @@ from eilab.models.core.consulted import Consulted
 from eilab.models.core.errors import InputError
 from eilab.models.core.seeds import derive_key
 from eilab.models.core.units import to_unit
+from eilab.models.results.link_sums import SummedSynapses
 from eilab.models.results.recording import step_times
 from eilab.models.results.results import Results, Simulation
 from eilab.models.results.timeline import Window
@@ -25,6 +26,7 @@ from eilab.protocols.session.kept_weights import RESTARTED, KeptWeights
 from eilab.protocols.session.open_trial import OpenTrial
 from eilab.protocols.session.resources import Observer, Resources
 from eilab.protocols.session.simulation import RunningSimulation, Stopped
+from eilab.protocols.session.summing import summed_synapses
 
 _MOST_BYTES_OF_EARLIER_WIRINGS = 5e8
 
@@ -240,9 +242,24 @@ class Session:
         self._longest_simulation = max(self._longest_simulation, self.sim.step)
         if any(isinstance(entry, Window) for entry in self.sim.timeline):
             self._weights.end_simulation(self._simulation.weights)
-            kept = Simulation(self.network, list(self.sim.timeline), self.built.synapses)
+            kept = Simulation(
+                self.network, list(self.sim.timeline), self.built.synapses, self._summed()
+            )
             self.results.simulations.append(kept)
             self._weights.prune(each.timeline for each in self.results.simulations)
+
+    def _summed(self) -> SummedSynapses | None:
+        """Sums over the synapses for the featured trial so far, if this simulation recorded it."""
+        results, resources, timeline = self.results, self.resources, self.sim.timeline
+        is_drawn = any(resources.backend.draws(self.network, p) for p in self.network.pathways)
+        if not (resources.sums_synapses and is_drawn and results.trials):
+            return None
+        number = self._limits.featured(results.trials) if results.has_trials else 0
+        if not any(isinstance(entry, Window) and entry.trial == number for entry in timeline):
+            return None
+        with resources.timed("analyse"):
+            recording = results.trials[number].recording
+            return summed_synapses(self.network, self.built, timeline, recording, resources.backend)
 
     def _end_simulation(self) -> None:
         self._keep_timeline()

@@ -24,7 +24,8 @@ from eilab.backends.native.kernels.draws import (
 )
 from eilab.backends.native.kernels.lanes import WIDTH, as_floats, bits, load, side_by_side, where
 from eilab.backends.native.kernels.machine import at, lowest_bit, rarely
-from eilab.backends.native.kernels.stages import Call, Stage, helper
+from eilab.backends.native.kernels.poisson_lanes import CELLS, bin_limits, write_counts
+from eilab.backends.native.kernels.stages import Call, Stage, aligned_zeros, helper
 from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.sources import NoisyCurrent, VoltageNoise
@@ -71,6 +72,24 @@ def _add_poisson_counts(arguments: Sequence[_Trains], step: int) -> None:
             a.variable[i + lane] += count * at(a.weight, i + lane)
 
 
+def _add_few_counts(
+    arguments: Sequence[tuple[_Trains, tuple[int, ...], IntArray]], step: int
+) -> None:
+    """Add the same counts as `_add_poisson_counts`, several times faster, for a small mean."""
+    a, limits, counts = arguments[0]
+    for i in range(a.first, a.last, CELLS):
+        counter = (step * a.padded_size + i) >> 2
+        undecided = write_counts(a.key, counter, limits, counts)
+        for k in range(0, CELLS, WIDTH):
+            add_to(a.variable, i + k, as_floats(load(counts, k)) * load(a.weight, i + k))
+        while rarely(undecided != 0):
+            lane = lowest_bit(undecided)
+            undecided &= undecided - 1
+            drawn, k = random_bits(a.key, counter + (lane >> 2)), lane % _CELLS_PER_DRAW
+            count = poisson_within_bin(a.table, _bin(drawn, k), uniform(drawn, k + 1))
+            a.variable[i + lane] += count * at(a.weight, i + lane)
+
+
 class PoissonDrive(Stage):
     """A Poisson train for each cell at one constant rate, with no sources or synapses to store."""
 
@@ -89,6 +108,9 @@ class PoissonDrive(Stage):
             weight=self._weight,
             variable=self._variable,
         )
+        if limits := bin_limits(self._table):
+            room = aligned_zeros(CELLS, np.int16)
+            return Call(_add_few_counts, (arguments, limits, room), self.start, self.stop)
         return Call(_add_poisson_counts, arguments, self.start, self.stop)
 
 

@@ -17,6 +17,8 @@ from eilab.models.core.arrays import FloatArray, IntArray
 
 BEYOND_ANY_DRAW = 1e-24
 """A probability too small for any uniform draw to resolve."""
+SPLITMIX = (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
+_GAP, _FIRST_FACTOR, _SECOND_FACTOR = map(np.uint64, SPLITMIX)
 POISSON_BITS = 12
 POISSON_BINS = 1 << POISSON_BITS
 _LAYERS = 256
@@ -26,9 +28,9 @@ _TAIL_START = 3.6541528853610088
 
 @helper
 def random_bits(key: int, counter: int) -> np.int64:
-    z = np.uint64(key) + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    z = np.uint64(key) + np.uint64(counter) * _GAP
+    z = (z ^ (z >> np.uint64(30))) * _FIRST_FACTOR
+    z = (z ^ (z >> np.uint64(27))) * _SECOND_FACTOR
     return np.int64(z ^ (z >> np.uint64(31)))
 
 

@@ -43,6 +43,69 @@ def onward(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def read_as(typing: Any, array: Any, kind: Any) -> Any:
+    """`array.view(kind)[0]`, at any alignment."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        pointer = context.get_value_type(kind.instance_type).as_pointer()
+        return builder.load(builder.bitcast(given[0], pointer), align=1)
+
+    return kind.instance_type(array, kind), emit
+
+
+@intrinsic
+def write_as(typing: Any, array: Any, value: Any) -> Any:
+    """`array.view(type(value))[0] = value`, at any alignment."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        builder.store(given[1], builder.bitcast(given[0], given[1].type.as_pointer()), align=1)
+
+    return types.void(array, value), emit
+
+
+@intrinsic
+def bits_of(typing: Any, value: Any) -> Any:
+    """The bits of a float, as an integer."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.bitcast(given[0], _INT64)
+
+    return types.int64(types.float64), emit
+
+
+@intrinsic
+def address_of(typing: Any, array: Any) -> Any:
+    """The address of an array's first entry."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.ptrtoint(given[0], _INT64)
+
+    return types.int64(array), emit
+
+
+@intrinsic
+def words_at(typing: Any, address: Any) -> Any:
+    """The array of 16-bit words at an address."""
+    pointer = types.CPointer(types.uint16)
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.inttoptr(given[0], context.get_value_type(pointer))
+
+    return pointer(types.int64), emit
+
+
+@intrinsic
+def copy_line(typing: Any, source: Any, target: Any) -> Any:
+    """Copy the first 64 bytes of one array to another."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        start, end = (builder.bitcast(x, ir.VectorType(_INT64, 8).as_pointer()) for x in given)
+        builder.store(builder.load(start, align=1), end, align=1)
+
+    return types.void(source, target), emit
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start to fetch `array[index]` into the cache. The index may lie outside the array."""
 

@@ -159,7 +159,10 @@ class _Shared(_Synaptic):
             raise SettingError("one_to_one", f"has {sources:,} sources for {neurons:,} neurons")
         if self.indegree and self.indegree > sources:
             raise SettingError("indegree", f"is over the {sources:,} sources that there are")
-        if not (self.one_to_one or self.mean_indegree) and (self.indegree or sources) * neurons > _MOST_LINKS:
+        if (
+            not (self.one_to_one or self.mean_indegree)
+            and (self.indegree or sources) * neurons > _MOST_LINKS
+        ):
             raise SettingError("indegree", f"must give at most {_MOST_LINKS:,.0f} synapses")
 
     def _check_mean_indegrees(self, site: Site) -> None:
