@@ -101,7 +101,8 @@ def standing_in(sim: Any, own: OwnFeatures, folder: Path) -> Iterator[None]:
                 own.use(simulator, name)
             return stand_ins[simulator]
         if package in guarded and not (is_internal(caller) or own.are_usable(package)):
-            return Guard(package, own) if is_users_file(caller.f_code.co_filename) else None
+            file = caller.f_globals.get("__file__")  # the code that Brian2 generates has none
+            return Guard(package, own) if file and is_users_file(file) else None
         return None
 
     def importing(

@@ -141,7 +141,10 @@ def test_the_measures_get_the_scripts_synapses(script):
         assert own.summary[key] == taken.summary[key]
 
 
-@pytest.mark.parametrize("backend", ["native", "nest"])
+@pytest.mark.parametrize(
+    "backend",
+    ["native", "nest", *(pytest.param(n, marks=pytest.mark.long) for n in ("brian2", "neuron"))],
+)
 def test_runs_callbacks_changes_and_resets_are_on_the_timeline(backend, script, noted):
     path = script("""\
         import pyNN.nest as sim
