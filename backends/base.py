@@ -202,6 +202,10 @@ class Backend(OldInputMethods, ABC):
                 require_valid_source(given, network.timestep)
                 self.check_input(given)
 
+    def check_size(self, network: Network, threads: int) -> None:
+        """Raise InputError if the network is too large for so many threads, over all ranks."""
+        return None
+
     def synapses_per_link(self, kind: str) -> int:
         """How many of its own synapses the simulator needs for one onto this kind of cell."""
         return 1

@@ -18,7 +18,7 @@ from eilab.backends.base import (
     release,
 )
 from eilab.backends.mpi import HOW_TO_GET_MPI, join_ranks
-from eilab.backends.nest import cells, celltypes, connector, plastic
+from eilab.backends.nest import cells, celltypes, connector, limits, plastic
 from eilab.backends.nest.inputs import Inputs, generator_model
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.probes import SpikeRecorder, StateRecorder
@@ -86,6 +86,9 @@ class NestBackend(Backend):
                         f"NEST cannot start {variable} of {kind.name} cells from a value other "
                         "than 0. Use --backend native."
                     )
+
+    def check_size(self, network: Network, threads: int) -> None:
+        limits.check_network(network, threads)
 
     def check_input(self, given: Input) -> None:
         if model := generator_model(given):

@@ -7,6 +7,7 @@ import numpy as np
 
 from eilab.backends.connector import OneUseConnector, require_inside
 from eilab.backends.nest.handles import UNLABELLED, Handles
+from eilab.backends.nest.limits import check_links
 from eilab.backends.nest.loading import nest, sim
 from eilab.backends.nest.ports import Port, ports
 from eilab.backends.nest.sources import GivenSources
@@ -59,6 +60,7 @@ def connect_arrays(
     links: Connections, first_source: int, first_target: int, model: str, values: Mapping[str, Any]
 ) -> None:
     """Make synapses of one model between the nodes that count from these two, with these values."""
+    check_links(links, first_target)
     for start in range(0, len(links), _SYNAPSES_PER_CALL):
         part = slice(start, start + _SYNAPSES_PER_CALL)
         sources = links.sources[part].astype(np.int64) + first_source

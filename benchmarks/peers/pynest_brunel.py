@@ -24,12 +24,12 @@ def main():
     nest.verbosity = nest.VerbosityLevel.ERROR
     nest.set(resolution=0.1, local_num_threads=options.threads, rng_seed=1)
     cells = nest.Create("iaf_psc_delta", 12_500, CELL | {"V_m": nest.random.uniform(0.0, 20.0)})
-    synapse = {"synapse_model": options.synapse, "delay": DELAY}
-    for sources, weight in ((cells[:10_000], WEIGHT), (cells[10_000:], -G * WEIGHT)):
+    for name, sources, weight in (("E", cells[:10_000], 1), ("I", cells[10_000:], -G)):
+        nest.CopyModel(options.synapse, name, {"weight": weight * WEIGHT, "delay": DELAY})
         rule = {"rule": "fixed_indegree", "indegree": len(sources) // 10}
-        nest.Connect(sources, cells, rule, synapse | {"weight": weight})
+        nest.Connect(sources, cells, rule, name)
     drive = nest.Create("poisson_generator", params={"rate": DRIVE_HZ})
-    nest.Connect(drive, cells, syn_spec=synapse | {"weight": WEIGHT, "delay": options.drive_delay})
+    nest.Connect(drive, cells, syn_spec={"weight": WEIGHT, "delay": options.drive_delay})
     recorder = nest.Create("spike_recorder", params={"start": options.warmup})
     nest.Connect(cells, recorder, syn_spec={"delay": DELAY})
 

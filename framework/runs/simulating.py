@@ -86,9 +86,11 @@ def planned(
 
 
 def gather_resources(plan: Plan, ranks: Ranks) -> Resources:
-    """The resources for a run. It raises InputError if the network does not fit in memory."""
+    """The resources for a run. It raises InputError if the network is too large."""
     with ranks.together():
         spare = spare_bytes(plan.experiment, plan.backend, ranks)
+        if plan.experiment.protocol.simulates:
+            plan.backend.check_size(plan.experiment.model, plan.threads * ranks.size)
     return Resources(plan.backend, plan.threads, spare, ranks)
 
 
