@@ -108,12 +108,14 @@ def call_aside(
 def share_out(function: Callable[[Any], T], items: Sequence[Any]) -> dict[int, T]:
     """Apply a function to the items on both cores, and give the results by the items' indices.
 
-    The caller must itself do those that are missing, which without a second core is all.
+    The last items are taken first: a report's slowest figures come last, and would otherwise keep
+    one core waiting. The caller must itself do those that are missing, which without a second
+    core is all.
     """
     if not (has_second_core() and 1 < len(items) <= _MOST_SHARED):
         return {}
     queue, inlet = os.pipe()
-    os.write(inlet, bytes(range(len(items))))
+    os.write(inlet, bytes(range(len(items)))[::-1])
     os.close(inlet)
 
     def take_turns() -> dict[int, T]:
