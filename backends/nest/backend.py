@@ -28,6 +28,7 @@ from eilab.models.core.errors import InputError, RunError
 from eilab.models.inputs.agenda import Agenda, Task
 from eilab.models.inputs.sources import Input
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.model_network import ModelNetwork
 from eilab.models.spec.network import Network
 from eilab.models.spec.rules import RELEASE_RULES, Rule
 
@@ -80,8 +81,12 @@ class NestBackend(Backend):
         plastic.check_network(network)
         for population in network.populations:
             kind = network.cell(population)
-            for variable, values in network.initial_values(population).items():
-                if celltypes.is_hidden(self.cell_type(kind.name), variable) and np.any(values):
+            cell, table = self.cell_type(kind.name), network.neuron.for_population(population.name)
+            for variable, key in kind.initial_keys.items():
+                # Values are drawn only where needed, since the network may not fit in memory.
+                is_given = isinstance(network, ModelNetwork) or getattr(table, key) is not None
+                is_doubtful = is_given and celltypes.is_hidden(cell, variable)
+                if is_doubtful and np.any(network.initial_values(population)[variable]):
                     raise InputError(
                         f"NEST cannot start {variable} of {kind.name} cells from a value other "
                         "than 0. Use --backend native."
