@@ -1,5 +1,6 @@
 """The experiments that come with eilab: the TOML files in the studies' packages."""
 
+from functools import cache
 from pathlib import Path
 
 from eilab import studies
@@ -8,8 +9,12 @@ from eilab.experiments.text_files import read_toml
 
 def preset_files() -> dict[str, Path]:
     """Each preset's file, by name."""
-    files = Path(studies.__file__).parent.glob("*/*.toml")
-    return {file.stem: file for file in sorted(files, key=lambda file: file.stem)}
+    return dict(_found(studies.__file__))
+
+
+@cache
+def _found(package: str) -> list[tuple[str, Path]]:
+    return sorted((file.stem, file) for file in Path(package).parent.glob("*/*.toml"))
 
 
 def list_presets() -> dict[str, str]:

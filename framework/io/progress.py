@@ -51,7 +51,8 @@ class ProgressDisplay:
             self._bar.stop()
 
     def say(self, line: str) -> None:
-        self._console.print(line, soft_wrap=True)
+        if not self._console.quiet:
+            self._console.print(line, soft_wrap=True)
 
     def begin(self, stage: str, total: float, done: float = 0) -> None:
         self._stage, self._total, self._first = stage, total or 1, done

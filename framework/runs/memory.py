@@ -110,9 +110,10 @@ def _control_group_room() -> list[int]:
             for level in (Path(group), *Path(group).parents):
                 folder = Path("/sys/fs/cgroup", root, *level.parts[1:])
                 with suppress(OSError, ValueError, KeyError):  # no limit at this level
+                    limit = int((folder / limit_file).read_text())
                     words = (folder / "memory.stat").read_text().split()
                     used = dict(zip(words[::2], words[1::2], strict=True))[used_key]
-                    room.append(int((folder / limit_file).read_text()) - int(used))
+                    room.append(limit - int(used))
     return room
 
 
