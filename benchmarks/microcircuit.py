@@ -56,8 +56,7 @@ def timed(name, experiment, *settings, duration, threads, backend="native", pyth
     seconds = measured.result["timing_s"]
     cost = seconds["simulate"] / duration * 1000
     if name:
-        rates = (measured.result["populations"][each]["rate_hz"] for each in POPULATIONS)
-        rates = (rate["mean"] if isinstance(rate, dict) else rate for rate in rates)
+        rates = measured.result["rate_hz"].values()
         building = seconds.get("wire", 0) + seconds["connect"]
         row = f"{cost:.2f} | {building:.1f} | {measured.seconds:.1f} | {measured.peak_gb:.2f}"
         print(f"| {name} | {row} | {' '.join(f'{rate:.3g}' for rate in rates)} |", flush=True)

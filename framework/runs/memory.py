@@ -22,6 +22,7 @@ _BYTES_PER_LINK = 8
 """The same for a pathway that the backend draws itself."""
 _MATRIX_BYTES_PER_SYNAPSE = 60
 """Bytes per synapse in the matrices that stochastic binary neurons and rate units also keep."""
+_FIXED_WITHOUT_SIMULATION = 2.8e8
 _BYTES_PER_SAMPLE = 32
 _BYTES_PER_SYNAPSE_READ = 64
 """Bytes per synapse of the pathway whose weights are being read and gathered."""
@@ -36,7 +37,7 @@ def estimate_bytes(experiment: Experiment, backend: Backend, ranks: int = 1) -> 
     """The peak memory of one rank, without the spikes."""
     network, use, protocol = experiment.model, backend.memory, experiment.protocol
     if not protocol.simulates:
-        return use.fixed + protocol.working_bytes(network)
+        return _FIXED_WITHOUT_SIMULATION + protocol.working_bytes(network)
     record = protocol.recorded(experiment.record, network)
     drawn = [each for each in network.pathways if backend.draws(network, each)]
     given = [each for each in network.pathways if each not in drawn]
@@ -126,7 +127,7 @@ def spare_bytes(experiment: Experiment, backend: Backend, ranks: Ranks, sharers:
     neighbours = sharers * ranks.collect(platform.node()).count(platform.node())
     need = estimate_bytes(experiment, backend, ranks.size)
     # What the process holds already is part of the estimate, up to the fixed share.
-    have = available_bytes() / neighbours + min(process.rss, backend.memory.fixed)
+    have = available_bytes() / neighbours + min(process.rss, backend.memory.fixed, need)
     address_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_limit != resource.RLIM_INFINITY:
         have = min(have, address_limit - process.vms + process.rss)

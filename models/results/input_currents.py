@@ -71,8 +71,12 @@ def _by_delay(
     """Each delay in steps, with a matrix of the weights that have it, from row to column."""
     weights = np.broadcast_to(links.weights, len(links))
     delays = np.rint(np.divide(links.delays, timestep)).astype(int)
-    for delay in np.unique(delays).tolist():
-        own = delays == delay if delays.ndim else slice(None)
+    groups: list[tuple[int, IntArray | slice]] = [(int(delays.max(initial=0)), slice(None))]
+    if delays.ndim:  # NumPy sorts narrow integers in linear time
+        order = np.argsort(delays.astype(np.min_scalar_type(groups[0][0])), kind="stable")
+        by_delay = np.split(order, np.cumsum(np.bincount(delays))[:-1])
+        groups = [(delay, own) for delay, own in enumerate(by_delay) if len(own)]
+    for delay, own in groups:
         entries = weights[own].astype(float), (links.sources[own], links.targets[own])
         yield delay, sparse.csr_array(entries, shape)
 

@@ -134,7 +134,7 @@ class _Shared(_Synaptic):
         self._check_mean_indegrees(site)
         for target in site.targets:
             sources, targets = self._pairs(site, target, trains.size)
-            order = np.lexsort((targets, sources))
+            order = np.argsort(sources * target.population.size + targets, kind="stable")
             weights = self._weights(site, target, len(order))
             delay = self._delays(site, target, len(order))
             links = Connections(sources[order], targets[order], weights, delay, self._excitatory)
@@ -188,8 +188,9 @@ class _Shared(_Synaptic):
             return chosen.ravel(), np.repeat(target.indices, chosen.shape[1])
         name = target.population.name
         total = round(self.mean_indegree[name] * len(target.indices))
-        generator = site.generator("links", name)
-        return generator.integers(sources, size=total), generator.choice(target.indices, total)
+        pairs = site.generator("links", name).integers(sources * len(target.indices), size=total)
+        chosen, places = np.divmod(np.sort(pairs), len(target.indices))
+        return chosen, target.indices[places]
 
     def _choose(self, site: Site, target: Target, sources: int) -> IntArray:
         """The indices of the sources that reach each neuron, with a row for each neuron."""
