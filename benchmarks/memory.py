@@ -21,7 +21,9 @@ def main():
     for preset in options.presets:
         estimate = estimate_bytes(read_draft(preset).check(), load_backend(options.backend)) / 1e9
         run = measure_run(preset, "--backend", options.backend, "--threads", options.threads)
-        row = f"{estimate:.2f} | {run.peak_gb:.2f} | {estimate / run.peak_gb:.2f} | {run.seconds:.0f}"
+        row = (
+            f"{estimate:.2f} | {run.peak_gb:.2f} | {estimate / run.peak_gb:.2f} | {run.seconds:.0f}"
+        )
         print(f"| `{preset}` | {row} |", flush=True)
 
 

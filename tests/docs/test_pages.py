@@ -73,9 +73,10 @@ def test_the_reference_has_every_key_of_the_presets(pages):
     known = {part for key in listed for part in key.split(".")}
     of_distributions = {"distribution", "low", "high", "mean", "sd", "min", "max"}
     for name in eilab.list_presets():
-        assert (
-            set(re.findall(r"^(\w+) =", eilab.show(name), re.MULTILINE)) <= known | of_distributions
-        )
+        shown = eilab.show(name)
+        populations = set(re.findall(r"^\[network\.populations\.(\w+)\]", shown, re.MULTILINE))
+        keys = set(re.findall(r"^(\w+) =", shown, re.MULTILINE))
+        assert keys - populations <= known | of_distributions
 
 
 def test_a_key_without_a_description_stops_the_reference(writer):
