@@ -35,7 +35,7 @@ def run_everything(threads=1, stops=(40.0,), seed=1, charges=True):
         )
         for kind, size in zip(WEIGHTS, (333, 70, 200, 450), strict=True)
     }
-    times = [sim.Sequence(rng.uniform(0, 40, 3)) for _ in range(150)]
+    times = [sim.Sequence(np.sort(rng.uniform(0, 40, 3))) for _ in range(150)]
     sources = [
         sim.Population(150, sim.SpikeSourcePoisson(rate=500.0), label="poisson"),
         sim.Population(150, sim.SpikeSourceArray(spike_times=times), label="array"),
