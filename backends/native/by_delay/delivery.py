@@ -24,7 +24,8 @@ from eilab.models.core.arrays import FloatArray, IntArray
 
 _LINE = CACHE_LINE // 2
 """The words in a cache line."""
-_ROWS_AHEAD = 16
+_ROWS_AHEAD, _LINES_AHEAD = 32, 5
+_UNROLLED = 8
 _BATCH_WORDS = 1024
 _LONGEST_QUEUED = 128
 
@@ -68,6 +69,14 @@ def _transmit(a: _Delivery, records: IntArray, count: int, multiplicity: float) 
         a.variable[at(record, 0)] += multiplicity * weight_in(a.form, record)
 
 
+@helper
+def _empty_queue(a: _Delivery, count: int) -> None:
+    whole = count & -_UNROLLED
+    for k in range(0, whole, _UNROLLED):
+        _transmit(a, onward(a.queue, k * width(a.form)), _UNROLLED, 1.0)
+    _transmit(a, onward(a.queue, whole * width(a.form)), count - whole, 1.0)
+
+
 def _deliver(arguments: Sequence[_Delivery], step: int) -> None:
     # A segment is too short for a loop of its own, whose end the processor would mispredict. So
     # segments are copied end to end, by whole vectors, into a queue that one long loop empties.
@@ -75,7 +84,7 @@ def _deliver(arguments: Sequence[_Delivery], step: int) -> None:
     size, kept, queued = width(a.form), 0, 0
     for row in range(a.length[0]):
         later = words_at(a.under_way[2 * (row + _ROWS_AHEAD)])
-        for line in range(4):
+        for line in range(_LINES_AHEAD):
             prefetch(later, line * _LINE)
         words, multiplicity = words_at(a.under_way[2 * row]), a.under_way[2 * row + 1]
         header, words = at(words, 0), onward(words, 1)
@@ -101,9 +110,9 @@ def _deliver(arguments: Sequence[_Delivery], step: int) -> None:
         a.under_way[2 * kept + 1] = multiplicity
         kept += header < LAST
         if queued * size >= _BATCH_WORDS:
-            _transmit(a, a.queue, queued, 1.0)
+            _empty_queue(a, queued)
             queued = 0
-    _transmit(a, a.queue, queued, 1.0)
+    _empty_queue(a, queued)
     a.length[0] = kept
     if kept > a.nearly_full:
         a.stop[0] = step + 1
