@@ -36,7 +36,7 @@ from eilab.models.spec.connections import Connections
 from eilab.models.spec.drawn_synapses import DrawnSynapses
 from eilab.models.spec.network import Network
 from eilab.models.spec.pathways import Pathway
-from eilab.models.spec.rules import Rule, ScalingRule
+from eilab.models.spec.plasticity.rules import Rule, ScalingRule
 
 Population = Any
 """A PyNN Population; PyNN has no type annotations."""

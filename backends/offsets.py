@@ -9,7 +9,7 @@ from eilab.backends.base import Population
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.agenda import Ended, Task, level_changes
 from eilab.models.inputs.sources import Current, Input
-from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
 
 
 class OffsetCurrents:

@@ -23,10 +23,10 @@ from eilab.experiments.sweep_table import SweepTable, read_sweep_table
 from eilab.models.core.settings import OF_KIND, WEIGHT, Settings, Unit
 from eilab.models.inputs.drives import Drive
 from eilab.models.inputs.kinds import INPUTS, InputSettings
-from eilab.models.spec.cell_kinds import CELL_KINDS
-from eilab.models.spec.cells import Neuron
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
+from eilab.models.spec.neurons.cells import Neuron
+from eilab.models.spec.plasticity.rule_keys import RULE_PARAMETERS
 from eilab.models.spec.record import Record
-from eilab.models.spec.rule_keys import RULE_PARAMETERS
 from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings import WIRINGS, WiringSettings
 from eilab.protocols import PROTOCOLS, Protocol

@@ -10,8 +10,8 @@ from eilab.models.core.consulted import no_effect
 from eilab.models.core.settings import Factor, PositiveTime, SettingError
 from eilab.models.results.designs import HomeostasisDesign, Scaled
 from eilab.models.results.trials import Trial
-from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
+from eilab.models.spec.neurons.cell_kinds import TALLY
 from eilab.models.spec.record import Record
 from eilab.protocols.base import Effort, Protocol, featuring
 from eilab.protocols.session.launches import end_of_drive

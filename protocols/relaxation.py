@@ -14,8 +14,8 @@ from eilab.models.core.settings import PositiveCount, SettingError, Time
 from eilab.models.results.designs import Decay, RelaxationDesign
 from eilab.models.results.recording import Recording, step_times
 from eilab.models.results.reductions import LogBins
-from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
+from eilab.models.spec.neurons.cell_kinds import TALLY
 from eilab.models.spec.record import Record
 from eilab.protocols.base import Effort, Protocol, featuring
 from eilab.protocols.session.launches import end_of_drive, fires_until

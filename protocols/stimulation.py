@@ -10,8 +10,8 @@ from eilab.models.core.arrays import BoolArray
 from eilab.models.core.notes import Note
 from eilab.models.core.settings import SettingError, check_population_names
 from eilab.models.results.designs import Design, SteadyDesign, StimulationDesign, Strength
-from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
+from eilab.models.spec.neurons.cell_kinds import TALLY
 from eilab.models.spec.record import Record
 from eilab.models.spec.weights import check_unit
 from eilab.protocols import stimuli

@@ -15,7 +15,7 @@ from eilab.models.results.timeline import SynapseChange
 from eilab.models.results.weight_history import WeightHistory
 from eilab.models.results.weights import WeightSample, WeightSnapshot
 from eilab.models.spec.pathways import Pathway
-from eilab.models.spec.rule_checks import strength_bounds
+from eilab.models.spec.plasticity.rule_checks import strength_bounds
 
 _NEAR_A_BOUND = 0.01
 """A weight is at a bound within this share of the span from w_min to the strongest weight. A w_max

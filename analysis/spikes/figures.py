@@ -21,7 +21,7 @@ from eilab.analysis.spikes.firing import SpikeStatistics
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.seeds import derive_generator, draw_sample
 from eilab.models.results.recording import ACTIVITY, INPUT_KEYS, Traces
-from eilab.models.spec.cell_kinds import STATE_VARIABLES
+from eilab.models.spec.neurons.cell_kinds import STATE_VARIABLES
 
 Drawn = tuple[Figure, str] | None
 """A figure and its caption, or None where it does not apply."""

@@ -19,8 +19,8 @@ from eilab.models.inputs.sources import (
     SharedSpikes,
     VoltageNoise,
 )
-from eilab.models.spec.cell_kinds import CellKind
 from eilab.models.spec.network import Network
+from eilab.models.spec.neurons.cell_kinds import CellKind
 
 _LARGE_JUMP = 0.1
 _SLOW_SYNAPSE = 0.25

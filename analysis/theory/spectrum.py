@@ -10,8 +10,8 @@ from eilab.analysis.theory.disc import Disc, critical_time_constant, sparse_mome
 from eilab.analysis.theory.inputs import weight_moments
 from eilab.models.core.distributions import Distribution
 from eilab.models.core.notes import Note
-from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
+from eilab.models.spec.neurons.cell_kinds import TALLY
 from eilab.models.spec.pathways import Pathway
 from eilab.models.spec.weight_matrix import describe_entries, gains
 from eilab.models.spectra.rest import rests_at_zero

@@ -28,7 +28,7 @@ from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.source_cells import SPIKE_SOURCES
 from eilab.models.inputs.sources import Current, Input
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.plasticity.rules import Rule
 
 
 class Brian2Backend(Backend):

@@ -5,7 +5,7 @@ from typing import Any
 from pyNN.standardmodels import build_translations
 
 from eilab.backends.brian2 import groups, solved_groups
-from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
 
 _RENAMED = {
     "cm": "c_m",  # to Brian2, cm is a centimetre

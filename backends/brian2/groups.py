@@ -12,7 +12,7 @@ from scipy.special import exprel, hyp1f1
 
 from eilab.backends.brian2.loading import brian2, sim
 from eilab.models.core.arrays import FloatArray
-from eilab.models.spec.membranes import FACETS, IZHIKEVICH_CM, IZHIKEVICH_PEAK
+from eilab.models.spec.neurons.membranes import FACETS, IZHIKEVICH_CM, IZHIKEVICH_PEAK
 
 # `arriving_e` and `arriving_i` collect the weights that act at the end of the coming step.
 _STATE = ("v", "arriving_e", "arriving_i", "i_noise")

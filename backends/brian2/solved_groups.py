@@ -12,7 +12,7 @@ from eilab.backends.brian2.groups import SteppedGroup
 from eilab.backends.brian2.loading import brian2
 from eilab.models.core.arrays import FloatArray
 from eilab.models.core.errors import RunError
-from eilab.models.spec.membranes import HH_DEAD_TIME, HH_SPIKE_HEIGHT
+from eilab.models.spec.neurons.membranes import HH_DEAD_TIME, HH_SPIKE_HEIGHT
 
 _REACH = 0.5
 """The length of a part, times the neuron's fastest rate."""

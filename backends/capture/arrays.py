@@ -13,7 +13,7 @@ from eilab.backends.capture.rules import pathway_rules
 from eilab.backends.capture.sim import ModelSim
 from eilab.backends.capture.sources import injected_inputs, spike_sources
 from eilab.backends.capture.space import positions_of, torus_side
-from eilab.backends.sim.assemblies import by_population
+from eilab.backends.sim.cells.assemblies import by_population
 from eilab.backends.sim.standardmodels import cell_type
 from eilab.backends.sim.state import State
 from eilab.models.core.arrays import BoolArray, FloatArray, IntArray

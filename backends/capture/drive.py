@@ -10,7 +10,7 @@ from eilab.backends.sim.grid import FOR_EVER
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.populations import Population
 from eilab.models.inputs.sources import Poisson
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.plasticity.rules import Rule
 
 Drive = tuple[str, Poisson, float]
 """A population's name, its drive, and the time in ms at which that ends."""

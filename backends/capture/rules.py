@@ -7,7 +7,7 @@ import numpy as np
 from eilab.backends.capture.drive import Feed
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.populations import Population
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.plasticity.rules import Rule
 from eilab.models.user_code.calling import CodeError
 
 

@@ -10,16 +10,19 @@ from pyNN.random import RandomDistribution
 
 from eilab.backends.capture.seeding import is_unseeded
 from eilab.backends.native.backend import NativeBackend
-from eilab.backends.sim import Sim, electrodes, populations, projections, recording, synapse_types
-from eilab.backends.sim.composed import PointNeuron
+from eilab.backends.sim import Sim, electrodes
+from eilab.backends.sim.cells import populations
+from eilab.backends.sim.cells.composed import PointNeuron
+from eilab.backends.sim.recordings import recording
+from eilab.backends.sim.synapses import projections, synapse_types
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.core.notes import Note
 from eilab.models.inputs.source_cells import SPIKE_SOURCES
 from eilab.models.inputs.sources import Input
-from eilab.models.spec.cell_kinds import CELL_KINDS
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import RELEASE_RULES, Rule
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
+from eilab.models.spec.plasticity.rules import RELEASE_RULES, Rule
 
 _FOR_PROTOCOLS = (
     "run",

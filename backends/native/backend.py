@@ -51,7 +51,7 @@ from eilab.models.spec import pathways
 from eilab.models.spec.checks import require, require_voltage
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.drawn_synapses import DrawnSynapses
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.plasticity.rules import Rule
 
 ENGINES: dict[str, type[Cells]] = {
     "IF_curr_delta": current_based.DeltaNeurons,

@@ -19,7 +19,7 @@ from eilab.backends.native.kernels.stages import Call, aligned_zeros, helper
 from eilab.backends.sim.values import rows, shared_or_each
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import is_varied, rule_at
+from eilab.models.spec.plasticity.rules import is_varied, rule_at
 
 _CHUNK = 1 << 18
 _BATCH = 16

@@ -30,7 +30,7 @@ from eilab.models.inputs.sources import Input
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.model_network import ModelNetwork
 from eilab.models.spec.network import Network
-from eilab.models.spec.rules import RELEASE_RULES, Rule
+from eilab.models.spec.plasticity.rules import RELEASE_RULES, Rule
 
 _MODELS = frozenset((*nest.node_models, *nest.synapse_models))
 

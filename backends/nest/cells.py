@@ -10,9 +10,9 @@ from eilab.backends.nest.loading import nest, sim
 from eilab.backends.offsets import parameter_values, update_parameters
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError, RunError
-from eilab.models.spec.cell_kinds import CELL_KINDS, CellKind
 from eilab.models.spec.checks import LIST_PARAMETERS
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS, CellKind
+from eilab.models.spec.plasticity.rules import Rule
 
 _build_params = sim.populations._build_params
 _POLES = (13.0, 15.0, 40.0)

@@ -7,8 +7,8 @@ from pyNN.standardmodels import build_translations
 
 from eilab.backends.nest.loading import sim
 from eilab.backends.nest.ports import Port
-from eilab.models.spec import cell_types as celltypes
-from eilab.models.spec.cell_kinds import TIE
+from eilab.models.spec.neurons import cell_types as celltypes
+from eilab.models.spec.neurons.cell_kinds import TIE
 
 _MEMBRANE = {
     "v_rest": "E_L",

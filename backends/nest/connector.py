@@ -13,9 +13,9 @@ from eilab.backends.nest.ports import Port, ports
 from eilab.backends.nest.sources import GivenSources
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.core.errors import InputError
-from eilab.models.spec.cell_types import RateTanh
 from eilab.models.spec.checks import require_signs
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.neurons.cell_types import RateTanh
 
 _SYNAPSES_PER_CALL = 1 << 19
 MOST_SYNAPSE_MODELS = 500  # NEST numbers them in 9 bits

@@ -20,7 +20,7 @@ from eilab.models.inputs.sources import SharedSpikes
 from eilab.models.inputs.trains import GivenTrains
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.network import Network
-from eilab.models.spec.rules import (
+from eilab.models.spec.plasticity.rules import (
     ChanceRule,
     InhibitoryRule,
     PairRule,

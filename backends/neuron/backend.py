@@ -30,7 +30,7 @@ from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.inputs.source_cells import SPIKE_SOURCES, SourceParameters
 from eilab.models.inputs.sources import Current, Input
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.plasticity.rules import Rule
 
 _LEAD = 1e-4
 """The share of a step by which delays are shortened, so that rounding never makes a spike late."""

@@ -13,7 +13,7 @@ import numpy as np
 from eilab.backends.neuron.loading import h, sim
 from eilab.models.core.arrays import FloatArray, IntArray
 from eilab.models.inputs.source_cells import SPIKE_SOURCES
-from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
 
 _MADE_FROM = {
     "IF_curr_delta": "IF_curr_exp",

@@ -18,8 +18,8 @@ from eilab.backends.stepwise.inputs import emitter
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import RunError
 from eilab.models.inputs.source_cells import SourceParameters
-from eilab.models.spec.cell_kinds import CELL_KINDS
-from eilab.models.spec.membranes import HH_SPIKE_HEIGHT
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
+from eilab.models.spec.neurons.membranes import HH_SPIKE_HEIGHT
 
 _JUMPS_AT_A_SPIKE = {"w": "b", "u": "d", "g_s": "q_sfa", "g_r": "q_rr"}
 _LONGEST_SUBSTEP = {"gsyn_exc": 0.1, "w": 0.025, "m": 0.01}

@@ -13,8 +13,10 @@ from eilab.backends.scripts.own_features import OWN_ATTRIBUTES, OwnFeatures
 from eilab.backends.scripts.seeds import Seeds
 from eilab.backends.scripts.settings import ignored_settings, thread_notes
 from eilab.backends.scripts.snapshots import Snapshot, WholeSnapshot
-from eilab.backends.sim import Sim, populations, projections
+from eilab.backends.sim import Sim
+from eilab.backends.sim.cells import populations
 from eilab.backends.sim.state import State
+from eilab.backends.sim.synapses import projections
 from eilab.models.core.arrays import Values
 from eilab.models.core.notes import Note
 from eilab.models.results.timeline import Call

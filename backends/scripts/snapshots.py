@@ -22,11 +22,11 @@ from eilab.models.results.timeline import (
     Timeline,
     describe_change,
 )
-from eilab.models.spec.cell_kinds import CELL_KINDS
-from eilab.models.spec.cells import Neuron
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.model_network import ModelNetwork
 from eilab.models.spec.network import Network, NetworkTables
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
+from eilab.models.spec.neurons.cells import Neuron
 from eilab.models.spec.outline import Outline
 from eilab.models.spec.synapses import Synapses
 from eilab.models.wirings.own_networks.listed import MOST_POPULATIONS, ListedPathway, Listing

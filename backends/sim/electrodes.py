@@ -15,7 +15,7 @@ from pyNN import common, errors
 from pyNN.parameters import LazyArray, ParameterSpace, Sequence
 from pyNN.standardmodels import StandardCurrentSource, electrodes
 
-from eilab.backends.sim.assemblies import Assembly, by_population
+from eilab.backends.sim.cells.assemblies import Assembly, by_population
 from eilab.backends.sim.current_log import CurrentLog
 from eilab.backends.sim.grid import Grid
 from eilab.backends.sim.inputs import Applied, attach

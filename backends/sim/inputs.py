@@ -7,9 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from eilab.backends.sim.plasticity import connect, require_rule, switch_learning, within_bounds
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.state import State
+from eilab.backends.sim.synapses.plasticity import (
+    connect,
+    require_rule,
+    switch_learning,
+    within_bounds,
+)
 from eilab.backends.sim.values import rows
 from eilab.models.core.errors import InputError
 from eilab.models.inputs.source_cells import source_cells
@@ -18,7 +23,7 @@ from eilab.models.inputs.trains import GivenTrains, PoissonTrains, Trains
 from eilab.models.results.timeline import SynapseChange
 from eilab.models.spec.checks import require_signs, require_valid_input
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import rule_at
+from eilab.models.spec.plasticity.rules import rule_at
 
 
 class Applied:

@@ -9,18 +9,20 @@ import pyNN.connectors
 from pyNN import common, errors, random, space
 from pyNN.parameters import Sequence
 
-from eilab.backends.sim import composed, connectors, electrodes, inputs, synapse_types
-from eilab.backends.sim.assemblies import Assembly, Network
-from eilab.backends.sim.populations import Population, PopulationView
-from eilab.backends.sim.projections import Projection
-from eilab.backends.sim.renewal import RENEWAL_SOURCES
+from eilab.backends.sim import electrodes, inputs
+from eilab.backends.sim.cells import composed
+from eilab.backends.sim.cells.assemblies import Assembly, Network
+from eilab.backends.sim.cells.populations import Population, PopulationView
+from eilab.backends.sim.cells.renewal import RENEWAL_SOURCES
 from eilab.backends.sim.standardmodels import cell_type, unavailable_model
 from eilab.backends.sim.state import State
+from eilab.backends.sim.synapses import connectors, synapse_types
+from eilab.backends.sim.synapses.projections import Projection
 from eilab.backends.sim.values import NativeRNG
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.inputs.sources import Input
 from eilab.models.results.timeline import Timeline
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.plasticity.rules import Rule
 
 if TYPE_CHECKING:
     from eilab.backends.base import Backend

@@ -17,7 +17,7 @@ from pyNN.standardmodels import (
 
 from eilab.backends.base import BUILT_IN_CELLS
 from eilab.models.core.errors import InputError
-from eilab.models.spec import cell_types
+from eilab.models.spec.neurons import cell_types
 
 if TYPE_CHECKING:
     from eilab.backends.base import Backend

@@ -15,8 +15,8 @@ from eilab.backends.connector import by_source
 from eilab.backends.stepwise.transit import Transit
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rule_checks import strength_bounds
-from eilab.models.spec.rules import InhibitoryRule, PairRule, ShortTermRule
+from eilab.models.spec.plasticity.rule_checks import strength_bounds
+from eilab.models.spec.plasticity.rules import InhibitoryRule, PairRule, ShortTermRule
 
 _NO_SPIKES = np.empty(0, np.int64)
 

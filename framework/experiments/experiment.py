@@ -25,10 +25,10 @@ from eilab.models.core.settings import (
 from eilab.models.core.units import to_unit
 from eilab.models.inputs.drives import Drive
 from eilab.models.inputs.kinds import INPUTS, InputSettings
-from eilab.models.spec.cell_kinds import TALLY, CellKind
-from eilab.models.spec.cells import Neuron, kinds_named_in
 from eilab.models.spec.model_network import ModelNetwork
 from eilab.models.spec.network import Network, NetworkTables
+from eilab.models.spec.neurons.cell_kinds import TALLY, CellKind
+from eilab.models.spec.neurons.cells import Neuron, kinds_named_in
 from eilab.models.spec.outline import Outline
 from eilab.models.spec.record import Record
 from eilab.models.spec.synapses import Synapses

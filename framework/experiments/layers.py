@@ -6,10 +6,10 @@ from typing import Any
 
 from eilab.models.core.errors import InputError
 from eilab.models.inputs.kinds import INPUTS
-from eilab.models.spec.cell_kinds import CELL_KINDS, CellKind
-from eilab.models.spec.cell_parameters import CellParameters
-from eilab.models.spec.cells import kinds_named_in, meant_otherwise
-from eilab.models.spec.rule_keys import RULE_PARAMETERS, SYNAPSE_KINDS, parameters_of
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS, CellKind
+from eilab.models.spec.neurons.cell_parameters import CellParameters
+from eilab.models.spec.neurons.cells import kinds_named_in, meant_otherwise
+from eilab.models.spec.plasticity.rule_keys import RULE_PARAMETERS, SYNAPSE_KINDS, parameters_of
 from eilab.models.spec.synapses import WIRINGS_KEYS
 from eilab.models.wirings import WIRINGS
 from eilab.protocols import PROTOCOLS

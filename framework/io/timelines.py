@@ -33,7 +33,7 @@ from eilab.models.results.timeline import (
 )
 from eilab.models.results.weights import WeightSample, WeightSnapshot
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import RELEASE_RULES, RULES
+from eilab.models.spec.plasticity.rules import RELEASE_RULES, RULES
 
 if TYPE_CHECKING:
     import pandas as pd

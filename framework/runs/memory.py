@@ -12,7 +12,7 @@ from eilab.backends.mpi import Ranks
 from eilab.experiments.experiment import Experiment
 from eilab.models.core.errors import InputError
 from eilab.models.inputs.sources import SharedSpikes
-from eilab.models.spec.cell_kinds import TALLY
+from eilab.models.spec.neurons.cell_kinds import TALLY
 from eilab.models.spec.record import further_variables
 from eilab.protocols.session.kept_weights import BYTES_PER_WEIGHT
 

@@ -15,9 +15,9 @@ from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.populations import Population
 from eilab.models.inputs.sources import Current, Input, NoisyCurrent, Poisson, SharedSpikes
 from eilab.models.inputs.trains import GivenTrains
-from eilab.models.spec.cell_kinds import SLOWEST_RISE
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.network import Network
+from eilab.models.spec.neurons.cell_kinds import SLOWEST_RISE
 
 
 def summed_weights(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.inputs.sources import Input
 from eilab.models.results.weights import WeightSample, WeightSnapshot
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.plasticity.rules import Rule
 
 
 @dataclass(frozen=True, eq=False)

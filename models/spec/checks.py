@@ -12,8 +12,8 @@ from eilab.models.core.arrays import Values
 from eilab.models.core.errors import InputError
 from eilab.models.inputs.sources import MOST_SPIKES_PER_STEP, Input, Poisson
 from eilab.models.inputs.waveforms import Sine, Steps
-from eilab.models.spec.cell_kinds import SLOWEST_RISE
-from eilab.models.spec.membranes import IZHIKEVICH_PEAK, exponential
+from eilab.models.spec.neurons.cell_kinds import SLOWEST_RISE
+from eilab.models.spec.neurons.membranes import IZHIKEVICH_PEAK, exponential
 
 STEEPEST_SPIKE = 600
 """The greatest (v_spike - v_thresh) / delta_T. A little above it, the exponential overflows."""

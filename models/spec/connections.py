@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eilab.models.core.arrays import IntArray, Values
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.plasticity.rules import Rule
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from eilab.models.core.arrays import Values
 from eilab.models.core.distributions import mean
 from eilab.models.core.populations import Population
 from eilab.models.core.settings import SettingError
-from eilab.models.spec.cell_kinds import CellKind
+from eilab.models.spec.neurons.cell_kinds import CellKind
 from eilab.models.spec.pathways import Pathway
 from eilab.models.wirings.base import Downscaling
 

@@ -13,7 +13,7 @@ from eilab.models.inputs.trains import PoissonTrains, Trains
 from eilab.models.spec.checks import LIST_PARAMETERS
 from eilab.models.spec.network import Network, NetworkTables
 from eilab.models.spec.pathways import Pathway
-from eilab.models.spec.rule_checks import check_rule_weights
+from eilab.models.spec.plasticity.rule_checks import check_rule_weights
 from eilab.models.wirings import WiringSettings
 from eilab.models.wirings.own_networks.pynn_model import BuiltModel, PynnModel
 

@@ -21,9 +21,6 @@ from eilab.models.inputs.drives import Drive
 from eilab.models.inputs.kinds import InputSettings
 from eilab.models.inputs.neuron_drive import NeuronDrive
 from eilab.models.inputs.sources import Input, Poisson, SharedSpikes, VoltageNoise
-from eilab.models.spec.cell_kinds import TALLY, CellKind
-from eilab.models.spec.cell_types import ArrayParameter
-from eilab.models.spec.cells import Neuron
 from eilab.models.spec.checks import LIST_PARAMETERS
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.downscaling import (
@@ -32,8 +29,11 @@ from eilab.models.spec.downscaling import (
     mean_current,
     require_currents,
 )
+from eilab.models.spec.neurons.cell_kinds import TALLY, CellKind
+from eilab.models.spec.neurons.cell_types import ArrayParameter
+from eilab.models.spec.neurons.cells import Neuron
 from eilab.models.spec.pathways import Pathway, factor_notes, followed_indegree, lay_pathways
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.plasticity.rules import Rule
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.unused_settings import late_settings, shadowed_settings, unused_settings
 from eilab.models.spec.weights import check_unit

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from eilab.models.core.arrays import IntArray, Values
 from eilab.models.core.populations import Population
 from eilab.models.core.time_grid import TimeGrid
-from eilab.models.spec.cell_kinds import CELL_KINDS, CellKind
 from eilab.models.spec.network import Network
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS, CellKind
 from eilab.models.wirings import Wiring, WiringSettings
 
 

@@ -17,13 +17,13 @@ from eilab.models.core.seeds import derive_key
 from eilab.models.core.settings import SettingError, beyond
 from eilab.models.core.time_grid import TimeGrid
 from eilab.models.inputs.drives import Drive
-from eilab.models.spec.cell_kinds import CellKind
-from eilab.models.spec.cells import Neuron
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.drawn_synapses import DrawnSynapses
-from eilab.models.spec.pathway_rules import check_rules, rule_of
-from eilab.models.spec.rule_keys import STATIC, WEIGHT_KEYS
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.neurons.cell_kinds import CellKind
+from eilab.models.spec.neurons.cells import Neuron
+from eilab.models.spec.plasticity.pathway_rules import check_rules, rule_of
+from eilab.models.spec.plasticity.rule_keys import STATIC, WEIGHT_KEYS
+from eilab.models.spec.plasticity.rules import Rule
 from eilab.models.spec.synapses import WIRINGS_KEYS, Synapses
 from eilab.models.spec.weights import OwnWeights, check_sign, check_unit
 from eilab.models.wirings import Wiring, WiringSettings

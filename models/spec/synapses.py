@@ -6,7 +6,7 @@ from pydantic import Field
 
 from eilab.models.core.distributions import Varied
 from eilab.models.core.settings import WEIGHT, Factor, Unit
-from eilab.models.spec.rule_keys import RuleKeys
+from eilab.models.spec.plasticity.rule_keys import RuleKeys
 
 _Delay = Annotated[Varied, Unit("ms", varied=True)]
 _Mean = Annotated[float, Unit(WEIGHT)]

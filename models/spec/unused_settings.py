@@ -9,8 +9,8 @@ from eilab.models.core.consulted import NO_EFFECT, no_effect
 from eilab.models.core.notes import Note
 from eilab.models.inputs.drives import Drive
 from eilab.models.inputs.sources import VoltageNoise, is_poisson
-from eilab.models.spec.cell_kinds import CELL_KINDS
-from eilab.models.spec.rule_keys import parameters_of
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
+from eilab.models.spec.plasticity.rule_keys import parameters_of
 from eilab.models.spec.synapses import PathwaySynapses, Synapses
 
 if TYPE_CHECKING:

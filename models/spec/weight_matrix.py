@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from eilab.models.core.arrays import Values
-from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
+from eilab.models.spec.neurons.cell_kinds import TALLY
 from eilab.models.spec.pathways import Pathway
 
 SparseMatrix = Any

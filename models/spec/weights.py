@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from eilab.models.core.distributions import Varied, extremes, mean
 from eilab.models.core.populations import Population
 from eilab.models.core.settings import SettingError, beyond
-from eilab.models.spec.cell_kinds import CellKind
+from eilab.models.spec.neurons.cell_kinds import CellKind
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from eilab.backends.base import Backend
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError
 from eilab.models.results.recording import Recording, step_times
-from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
+from eilab.models.spec.neurons.cell_kinds import TALLY
 from eilab.models.spec.record import Record, further_variables
 from eilab.protocols.monitors.activity import ActivityMonitor
 from eilab.protocols.monitors.base import NEVER, Monitor, Piece, Rig

@@ -9,8 +9,8 @@ from eilab.backends.base import Backend
 from eilab.backends.binary_access import BinaryAccess
 from eilab.models.core.errors import RunError
 from eilab.models.core.seeds import simulator_seed
-from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
+from eilab.models.spec.neurons.cell_kinds import TALLY
 from eilab.models.spec.pathways import Pathway
 from eilab.protocols.session.resources import Observer, Resources
 
@@ -75,7 +75,7 @@ def build_network(
 
 def _connector(network: Network, pathway: Pathway, post: Any, sim: Any, backend: Backend) -> Any:
     if backend.draws(network, pathway):
-        from eilab.backends.sim.connectors import DrawnConnector  # PyNN is slow to import
+        from eilab.backends.sim.synapses.connectors import DrawnConnector  # PyNN is slow to import
 
         return DrawnConnector(pathway.drawn(network.wiring, network.seed))
     links = network.connections(pathway, post.local_indices)

@@ -7,8 +7,8 @@ import numpy as np
 from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population
 from eilab.models.inputs.sources import Current, Input
-from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
+from eilab.models.spec.neurons.cell_kinds import TALLY
 from eilab.protocols.session.session import Session
 
 _TIME_CONSTANTS = 10

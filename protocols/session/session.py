@@ -17,8 +17,8 @@ from eilab.models.results.recording import step_times
 from eilab.models.results.results import Results, Simulation
 from eilab.models.results.timeline import Window
 from eilab.models.results.trials import Labels, Trial, TrialWindow, check_labels, starting_at
-from eilab.models.spec.cell_kinds import TALLY
 from eilab.models.spec.network import Network
+from eilab.models.spec.neurons.cell_kinds import TALLY
 from eilab.models.spec.record import Record
 from eilab.protocols.monitors.base import Rig
 from eilab.protocols.session.building import BuiltNetwork, build_network, restart_network

@@ -8,8 +8,8 @@ from scipy import stats
 
 from eilab.backends import backends_with, load_backend
 from eilab.models.core.errors import InputError
-from eilab.models.spec.cell_kinds import CELL_KINDS
 from eilab.models.spec.connections import Connections
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
 
 BOTH = ("nest", "native")
 on_both = pytest.mark.parametrize("name", BOTH)

@@ -9,7 +9,7 @@ from scipy.special import exprel
 
 from eilab.backends import backends_with, load_backend
 from eilab.models.core.errors import InputError, RunError
-from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
 
 DT, STEPS = 0.1, 500
 

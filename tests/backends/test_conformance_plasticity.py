@@ -12,7 +12,7 @@ import pytest
 from scipy.linalg import expm
 
 from eilab.backends import load_backend
-from eilab.models.spec.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
+from eilab.models.spec.plasticity.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
 
 KINDS = ("IF_curr_delta", "IF_curr_exp", "IF_cond_exp")
 ROUNDING = 1e-9

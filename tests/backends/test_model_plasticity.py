@@ -7,7 +7,7 @@ import eilab
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
 from eilab.models.results.timeline import SynapseChange
-from eilab.models.spec.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
+from eilab.models.spec.plasticity.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
 
 PAIR = PairRule(1.0, A_plus=0.2, A_minus=0.1)
 RULES = {

@@ -8,7 +8,7 @@ import numpy as np
 import eilab
 from eilab.experiments.layers import nest_keys
 from eilab.experiments.sources import read_draft
-from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
 
 WARMUP, DURATION = 20, 120
 BACKENDS = {"neuron": 0.07, "native": 0.55, "nest": 0.34, "brian2": 0.04}

@@ -16,7 +16,7 @@ import eilab
 from eilab.backends import load_backend
 from eilab.experiments.layers import nest_keys, overlay
 from eilab.experiments.sources import read_draft
-from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
 from eilab.protocols.session.launches import end_of_drive, quiet_steps
 
 ADEX = "EIF_cond_exp_isfa_ista"

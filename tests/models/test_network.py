@@ -5,7 +5,7 @@ from scipy import stats
 
 from eilab.backends import Backend
 from eilab.experiments.sources import read_draft
-from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
 
 NORMAL = {"distribution": "normal", "mean": 0.5, "sd": 0.05}
 

@@ -5,7 +5,7 @@ import pytest
 import eilab
 from eilab.experiments.experiment import check_experiment
 from eilab.experiments.sources import read_draft
-from eilab.models.spec.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
+from eilab.models.spec.plasticity.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
 
 I_TO_E, E_TO_E = "synapses.from.I.to.E.", "synapses.from.E.to.E."
 PAIRS = {E_TO_E + "kind": "SpikePairRule", E_TO_E + "w_max": "1 nS"}

@@ -28,7 +28,7 @@ import sys
 import numpy as np
 from eilab.backends import load_backend
 from eilab.backends.mpi import join_ranks
-from eilab.models.spec.cell_kinds import CELL_KINDS
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
 from eilab.models.spec.connections import Connections
 
 ranks, backend, found = join_ranks(), load_backend("nest"), []

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 from eilab.backends import load_backend
 from eilab.models.core.errors import RunError
-from eilab.models.spec.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
+from eilab.models.spec.plasticity.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
 
 RULES = (
     (PairRule(0.5, 0.05, 10, 20, 0.2, 0.15, 0.5, 1), 0.25),

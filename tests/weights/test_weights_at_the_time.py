@@ -12,7 +12,7 @@ from eilab.models.results.weight_history import WeightHistory
 from eilab.models.results.weights import WeightSnapshot
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.pathways import Pathway
-from eilab.models.spec.rules import PairRule
+from eilab.models.spec.plasticity.rules import PairRule
 
 SHORT_TERM = {"synapses.from.I.to.E.kind": "TsodyksMarkramSynapse"}
 

@@ -28,7 +28,7 @@ from eilab.backends.native.kernels.lanes import WIDTH, bits, greater, lesser, lo
 from eilab.backends.native.kernels.machine import rarely
 from eilab.backends.native.kernels.stages import helper
 from eilab.models.core.arrays import FloatArray, Values
-from eilab.models.spec.membranes import exponential
+from eilab.models.spec.neurons.membranes import exponential
 
 _LONGEST_SUBSTEP = 0.4
 """The length of a substep at most, in the shortest time constant of the moment."""

@@ -17,7 +17,7 @@ from eilab.backends.native.kernels.lanes import WIDTH, bits, load
 from eilab.backends.native.kernels.machine import at, lowest_bit, rarely
 from eilab.backends.native.kernels.stages import Call
 from eilab.models.core.arrays import FloatArray, Values
-from eilab.models.spec.cell_kinds import TIE
+from eilab.models.spec.neurons.cell_kinds import TIE
 
 
 class _Units(NamedTuple):

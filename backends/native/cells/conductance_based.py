@@ -27,7 +27,7 @@ from eilab.backends.native.kernels.lanes import WIDTH, bits, load, store, where
 from eilab.backends.native.kernels.machine import rarely
 from eilab.backends.native.kernels.stages import helper
 from eilab.models.core.arrays import Values
-from eilab.models.spec.membranes import facets
+from eilab.models.spec.neurons.membranes import facets
 
 _GENTLE_RATE = 0.25
 """Largest time step, in membrane time constants, that a polynomial integrates to within 4e-5."""

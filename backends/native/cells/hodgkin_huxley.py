@@ -26,7 +26,7 @@ from eilab.backends.native.kernels.exponentials import exp, over_expm1, relaxed
 from eilab.backends.native.kernels.lanes import WIDTH, bits, greater, lesser, load, store, where
 from eilab.backends.native.kernels.stages import helper
 from eilab.models.core.arrays import FloatArray, Values
-from eilab.models.spec.membranes import HH_SPIKE_HEIGHT, hodgkin_huxley
+from eilab.models.spec.neurons.membranes import HH_SPIKE_HEIGHT, hodgkin_huxley
 
 _TOLERANCE = 0.03
 """The most, in mV, by which a whole substep may differ from its two halves."""

@@ -11,7 +11,7 @@ from eilab.backends.native.cells.neurons import Membranes, Neurons, add_to, fire
 from eilab.backends.native.kernels.lanes import WIDTH, bits, load, store, where
 from eilab.backends.native.kernels.machine import rarely
 from eilab.models.core.arrays import FloatArray, Values
-from eilab.models.spec.membranes import IZHIKEVICH_CM, IZHIKEVICH_PEAK, izhikevich
+from eilab.models.spec.neurons.membranes import IZHIKEVICH_CM, IZHIKEVICH_PEAK, izhikevich
 
 
 class _Coefficients(NamedTuple):

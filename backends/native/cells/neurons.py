@@ -14,7 +14,7 @@ from eilab.backends.native.kernels.stages import Call, aligned_zeros, helper
 from eilab.backends.sim.grid import NEVER
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import Diverged
-from eilab.models.spec.membranes import fixed_threshold
+from eilab.models.spec.neurons.membranes import fixed_threshold
 
 _FAR_BELOW_ANY_INPUT = 1e-60
 _STEPS_BETWEEN_ROUNDINGS = 128

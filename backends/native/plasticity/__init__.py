@@ -4,7 +4,7 @@ from eilab.backends.native.plasticity.release import ReleasePathway
 from eilab.backends.native.plasticity.short_term import ShortTermPathway
 from eilab.backends.native.plasticity.timing import TimingPathway
 from eilab.backends.native.synapses import Pathway
-from eilab.models.spec.rules import (
+from eilab.models.spec.plasticity.rules import (
     RELEASE_RULES,
     InhibitoryRule,
     PairRule,

@@ -17,7 +17,7 @@ from eilab.backends.native.plasticity.base import PlasticPathway, as_floats
 from eilab.backends.native.synapses import DelayLine, Delivery, slot_before, transmit
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import ShortTermRule, is_varied
+from eilab.models.spec.plasticity.rules import ShortTermRule, is_varied
 
 
 class _Sources(NamedTuple):

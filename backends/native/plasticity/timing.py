@@ -21,7 +21,7 @@ from eilab.backends.native.synapses import DelayLine, Delivery
 from eilab.models.core.arrays import FloatArray, IntArray, Values
 from eilab.models.core.errors import InputError
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import InhibitoryRule, PairRule
+from eilab.models.spec.plasticity.rules import InhibitoryRule, PairRule
 
 
 def _constants(rule: PairRule | InhibitoryRule, dt: float) -> Constants:

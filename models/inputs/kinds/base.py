@@ -17,7 +17,7 @@ from eilab.models.core.settings import Count, OneOrMore, SettingError, Settings,
 from eilab.models.core.time_grid import TimeGrid
 from eilab.models.inputs.sources import Input, Source
 from eilab.models.inputs.waveforms import Sine, Steps
-from eilab.models.spec.cell_kinds import CellKind
+from eilab.models.spec.neurons.cell_kinds import CellKind
 
 _MOST_STEPS = 2**40
 

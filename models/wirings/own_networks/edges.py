@@ -15,7 +15,7 @@ from eilab.models.core.units import to_unit
 from eilab.models.files import graphml, matrices
 from eilab.models.files.attachments import Attachment
 from eilab.models.files.graphs import LINK_COLUMNS, NEURON_COLUMNS, Request
-from eilab.models.spec.cell_kinds import CellKind
+from eilab.models.spec.neurons.cell_kinds import CellKind
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import OwnWeights
 from eilab.models.wirings.own_networks.edge_reading import Reading, read_listing

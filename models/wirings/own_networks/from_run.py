@@ -19,7 +19,7 @@ from eilab.models.core.notes import Note
 from eilab.models.core.populations import Population, lay_out
 from eilab.models.core.settings import CELLS, SettingError
 from eilab.models.files.attachments import Attachment
-from eilab.models.spec.cell_kinds import CellKind
+from eilab.models.spec.neurons.cell_kinds import CellKind
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import OwnWeights
 from eilab.models.wirings.own_networks.listed import Listed, ListedPathway, ListedWiring, Listing

@@ -9,7 +9,7 @@ from pydantic import Field, PrivateAttr
 from eilab.models.core.arrays import FloatArray, Values
 from eilab.models.core.populations import Population
 from eilab.models.inputs.sources import Input
-from eilab.models.spec.rules import Rule
+from eilab.models.spec.plasticity.rules import Rule
 from eilab.models.spec.synapses import Synapses
 from eilab.models.spec.weights import OwnWeights
 from eilab.models.user_code.naming import Code, Parameters

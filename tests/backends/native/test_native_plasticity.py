@@ -15,7 +15,7 @@ from eilab.backends.native.backend import NativeBackend
 from eilab.backends.native.plasticity import history
 from eilab.models.core.errors import InputError
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import InhibitoryRule, PairRule, ShortTermRule
+from eilab.models.spec.plasticity.rules import InhibitoryRule, PairRule, ShortTermRule
 
 DT = 0.1
 RULES = {

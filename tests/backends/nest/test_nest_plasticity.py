@@ -6,7 +6,7 @@ import pytest
 from eilab.backends import load_backend
 from eilab.experiments.sources import read_draft
 from eilab.models.core.errors import InputError
-from eilab.models.spec.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
+from eilab.models.spec.plasticity.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
 
 
 @pytest.fixture

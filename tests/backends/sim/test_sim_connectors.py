@@ -8,7 +8,7 @@ from pyNN import errors
 from pyNN.random import NumpyRNG, RandomDistribution
 
 from eilab.backends import load_backend
-from eilab.backends.sim import drawing
+from eilab.backends.sim.synapses import drawing
 
 
 class SharedRNG(NumpyRNG):

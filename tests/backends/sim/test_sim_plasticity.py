@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eilab.backends import load_backend
-from eilab.backends.sim import synapse_types
+from eilab.backends.sim.synapses import synapse_types
 from eilab.models.core.errors import InputError, RunError
 from eilab.models.inputs.sources import Input, with_private_trains
 from eilab.models.results.timeline import SynapseChange
-from eilab.models.spec.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
+from eilab.models.spec.plasticity.rules import InhibitoryRule, PairRule, ScalingRule, ShortTermRule
 
 POSITIVE = st.floats(0.01, 100)
 EXPONENT = st.sampled_from([0.0, 1.0, 0.4])

@@ -9,7 +9,7 @@ from dataclasses import asdict
 from typing import Any
 
 from eilab.models.core.settings import SettingError
-from eilab.models.spec.rules import InhibitoryRule, Rule, ScalingRule
+from eilab.models.spec.plasticity.rules import InhibitoryRule, Rule, ScalingRule
 
 _POSITIVE = ("tau", "tau_rec", "tau_plus", "tau_minus", "interval", "eta")
 _NOT_NEGATIVE = ("tau_facil", "A_plus", "A_minus", "mu_plus", "mu_minus", "rho")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pyNN import common
 
-from eilab.backends.sim.connectors import Connection
+from eilab.backends.sim.synapses.connectors import Connection
 
 
 class Rows:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from eilab.backends.connector import by_source
-from eilab.backends.sim.assemblies import by_population
-from eilab.backends.sim.connectors import Connection, joined
+from eilab.backends.sim.cells.assemblies import by_population
 from eilab.backends.sim.inputs import Applied, local_links
-from eilab.backends.sim.plasticity import connect, switch_learning
 from eilab.backends.sim.state import State
+from eilab.backends.sim.synapses.connectors import Connection, joined
+from eilab.backends.sim.synapses.plasticity import connect, switch_learning
 from eilab.backends.sim.values import rows, shared_or_each
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.distributions import extremes
@@ -19,7 +19,7 @@ from eilab.models.inputs.sources import Input, SharedSpikes
 from eilab.models.results.timeline import SynapseChange
 from eilab.models.spec.connections import Connections
 from eilab.models.spec.drawn_synapses import DrawnSynapses
-from eilab.models.spec.rules import Rule, is_varied, rule_at, summarised
+from eilab.models.spec.plasticity.rules import Rule, is_varied, rule_at, summarised
 
 
 class Part:

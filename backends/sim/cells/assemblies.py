@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from pyNN import common, network
 
-from eilab.backends.sim.selections import Recorded, Selection
-from eilab.backends.sim.spike_lists import chained, give_to
+from eilab.backends.sim.cells.selections import Recorded, Selection
+from eilab.backends.sim.recordings.spike_lists import chained, give_to
 from eilab.backends.sim.state import State
 from eilab.models.core.arrays import IntArray
 from eilab.models.core.errors import InputError

@@ -9,9 +9,9 @@ import numpy as np
 import quantities as pq
 from pyNN import errors, recording
 
-from eilab.backends.sim.spike_lists import SpikeTrains, give_to, of_cells
+from eilab.backends.sim.recordings.spike_lists import SpikeTrains, give_to, of_cells
+from eilab.backends.sim.recordings.traces import SpikeTrace, StateTrace
 from eilab.backends.sim.standardmodels import refusal
-from eilab.backends.sim.traces import SpikeTrace, StateTrace
 from eilab.models.core.arrays import FloatArray, IntArray
 
 

@@ -6,10 +6,10 @@ from pydantic import Field, model_validator
 
 from eilab.models.core.distributions import extremes
 from eilab.models.core.settings import InUnit, SettingError, choose_kind
-from eilab.models.spec.cell_kinds import CELL_KINDS, SLOWEST_RISE, CellKind
-from eilab.models.spec.cell_parameters import CellParameters
 from eilab.models.spec.checks import PAIRED_LISTS, STEEPEST_SPIKE
-from eilab.models.spec.membranes import IZHIKEVICH_PEAK
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS, SLOWEST_RISE, CellKind
+from eilab.models.spec.neurons.cell_parameters import CellParameters
+from eilab.models.spec.neurons.membranes import IZHIKEVICH_PEAK
 
 UNIT_BY_KIND = ("a", "b", "g_leak")
 """The keys that have one unit in some cell types, and another in others."""

@@ -10,7 +10,7 @@ from eilab.backends.sim.standardmodels import StaticSynapse, Unavailable, real_d
 from eilab.backends.sim.values import shared_or_each
 from eilab.models.core.arrays import Values
 from eilab.models.core.errors import InputError
-from eilab.models.spec.rules import (
+from eilab.models.spec.plasticity.rules import (
     RELEASE_RULES,
     InhibitoryRule,
     PairRule,

@@ -14,7 +14,7 @@ from eilab.models.core.settings import (
     Unit,
     choose_kind,
 )
-from eilab.models.spec.rules import RULES, PairRule, Rule
+from eilab.models.spec.plasticity.rules import RULES, PairRule, Rule
 
 STATIC = "StaticSynapse"
 SYNAPSE_KINDS: dict[str, type[Rule] | None] = {STATIC: None, **RULES}

@@ -11,10 +11,11 @@ from pyNN.parameters import LazyArray, ParameterSpace
 from pyNN.space import Space
 from pyNN.standardmodels import check_weights
 
-from eilab.backends.sim import synapse_types
-from eilab.backends.sim.assemblies import by_population
-from eilab.backends.sim.composed import standard_receptor
-from eilab.backends.sim.connectors import (
+from eilab.backends.sim.cells.assemblies import by_population
+from eilab.backends.sim.cells.composed import standard_receptor
+from eilab.backends.sim.standardmodels import refusal
+from eilab.backends.sim.synapses import synapse_types
+from eilab.backends.sim.synapses.connectors import (
     Connection,
     DrawnConnector,
     FromArraysConnector,
@@ -22,16 +23,15 @@ from eilab.backends.sim.connectors import (
     joined,
     synapses_from,
 )
-from eilab.backends.sim.parts import DrawnPart, Part, divided
-from eilab.backends.sim.plasticity import require_rule, require_settable, within_bounds
-from eilab.backends.sim.reading import Readable
-from eilab.backends.sim.single_synapses import Rows
-from eilab.backends.sim.standardmodels import refusal
+from eilab.backends.sim.synapses.parts import DrawnPart, Part, divided
+from eilab.backends.sim.synapses.plasticity import require_rule, require_settable, within_bounds
+from eilab.backends.sim.synapses.reading import Readable
+from eilab.backends.sim.synapses.single_synapses import Rows
+from eilab.backends.sim.synapses.whole_arrays import at_synapses
 from eilab.backends.sim.values import rows, shared_or_each
-from eilab.backends.sim.whole_arrays import at_synapses
 from eilab.models.core.arrays import Values
 from eilab.models.spec.checks import require
-from eilab.models.spec.rules import Rule, summarised
+from eilab.models.spec.plasticity.rules import Rule, summarised
 
 _LONGEST_DELAY_STEPS = 2**31 - 1
 

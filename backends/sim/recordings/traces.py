@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from eilab.backends.sim.composed import standard_name
+from eilab.backends.sim.cells.composed import standard_name
 from eilab.backends.sim.state import State
 from eilab.models.core.arrays import FloatArray, IntArray
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from eilab.backends.sim.connectors import Connection, joined
-from eilab.backends.sim.parts import Part, places_in
-from eilab.backends.sim.single_synapses import Rows, Synapse
 from eilab.backends.sim.state import State
+from eilab.backends.sim.synapses.connectors import Connection, joined
+from eilab.backends.sim.synapses.parts import Part, places_in
+from eilab.backends.sim.synapses.single_synapses import Rows, Synapse
 from eilab.models.core.arrays import IntArray
 from eilab.models.spec.connections import Connections
 

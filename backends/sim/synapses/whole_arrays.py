@@ -8,7 +8,7 @@ import numpy as np
 from pyNN import connectors, errors
 from pyNN.random import NumpyRNG, RandomDistribution
 
-from eilab.backends.sim.drawing import DRAWS, Block, transposed
+from eilab.backends.sim.synapses.drawing import DRAWS, Block, transposed
 from eilab.models.core.arrays import IntArray, Values
 
 Drawn = tuple[IntArray, IntArray, dict[str, Any]]

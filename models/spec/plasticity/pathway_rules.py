@@ -7,10 +7,19 @@ from typing import TYPE_CHECKING, Any
 from eilab.models.core.distributions import extremes
 from eilab.models.core.populations import Population
 from eilab.models.core.settings import SettingError
-from eilab.models.spec.cells import Neuron
-from eilab.models.spec.rule_checks import check_rule_fits, check_rule_values, check_rule_weights
-from eilab.models.spec.rule_keys import RULE_PARAMETERS, STATIC, SYNAPSE_KINDS, parameters_of
-from eilab.models.spec.rules import RULES, PairRule, Rule
+from eilab.models.spec.neurons.cells import Neuron
+from eilab.models.spec.plasticity.rule_checks import (
+    check_rule_fits,
+    check_rule_values,
+    check_rule_weights,
+)
+from eilab.models.spec.plasticity.rule_keys import (
+    RULE_PARAMETERS,
+    STATIC,
+    SYNAPSE_KINDS,
+    parameters_of,
+)
+from eilab.models.spec.plasticity.rules import RULES, PairRule, Rule
 from eilab.models.spec.synapses import Synapses
 
 if TYPE_CHECKING:

@@ -9,10 +9,10 @@ from pyNN import common, errors
 from pyNN.parameters import LazyArray
 
 from eilab.backends.base import STARTING_VARIABLES
-from eilab.backends.sim.assemblies import Assembly
-from eilab.backends.sim.recording import Recorder
-from eilab.backends.sim.renewal import RENEWAL_SOURCES, RenewalTrains, require_valid_intervals
-from eilab.backends.sim.selections import ID, Selection
+from eilab.backends.sim.cells.assemblies import Assembly
+from eilab.backends.sim.cells.renewal import RENEWAL_SOURCES, RenewalTrains, require_valid_intervals
+from eilab.backends.sim.cells.selections import ID, Selection
+from eilab.backends.sim.recordings.recording import Recorder
 from eilab.backends.sim.standardmodels import refusal
 from eilab.backends.sim.values import all_evaluated, merged, rows
 from eilab.models.core.arrays import FloatArray, IntArray, Values
@@ -20,8 +20,8 @@ from eilab.models.core.errors import InputError
 from eilab.models.inputs.source_cells import SPIKE_SOURCES, SourceParameters, source_cells
 from eilab.models.inputs.trains import Trains
 from eilab.models.results.timeline import ParameterChange, StateChange
-from eilab.models.spec.cell_kinds import CELL_KINDS
 from eilab.models.spec.checks import require, require_valid_parameters
+from eilab.models.spec.neurons.cell_kinds import CELL_KINDS
 
 _MARGIN_MV = 1e6
 """Margin above threshold that guarantees a spike. Synaptic currents do not depend on it."""

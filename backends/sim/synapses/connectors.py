@@ -7,9 +7,9 @@ import numpy as np
 from pyNN import connectors, errors
 from pyNN.parameters import LazyArray
 
-from eilab.backends.sim.drawing import ids_of
 from eilab.backends.sim.standardmodels import refusal
-from eilab.backends.sim.whole_arrays import Drawn, whole_arrays
+from eilab.backends.sim.synapses.drawing import ids_of
+from eilab.backends.sim.synapses.whole_arrays import Drawn, whole_arrays
 from eilab.models.core.arrays import BoolArray, IntArray, Values
 from eilab.models.spec.drawn_synapses import DrawnSynapses
 

@@ -7,16 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from eilab.backends.sim.scaling import Scaler
 from eilab.backends.sim.standardmodels import Unavailable
 from eilab.backends.sim.state import State
-from eilab.backends.sim.synapse_types import varied_refusal
+from eilab.backends.sim.synapses.scaling import Scaler
+from eilab.backends.sim.synapses.synapse_types import varied_refusal
 from eilab.models.core.arrays import Values
 from eilab.models.core.errors import InputError
 from eilab.models.core.settings import SettingError
-from eilab.models.spec import rule_checks
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rules import InhibitoryRule, PairRule, Rule, ScalingRule, summarised
+from eilab.models.spec.plasticity import rule_checks
+from eilab.models.spec.plasticity.rules import (
+    InhibitoryRule,
+    PairRule,
+    Rule,
+    ScalingRule,
+    summarised,
+)
 
 
 @contextmanager

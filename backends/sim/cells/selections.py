@@ -8,10 +8,10 @@ import numpy as np
 from pyNN import common, errors
 from pyNN.parameters import LazyArray, ParameterSpace
 
-from eilab.backends.sim.composed import standard_name
+from eilab.backends.sim.cells.composed import standard_name
+from eilab.backends.sim.recordings.writing import write_block
 from eilab.backends.sim.state import State
 from eilab.backends.sim.values import all_evaluated, evaluated, rows, shared_or_each
-from eilab.backends.sim.writing import write_block
 from eilab.models.core.arrays import BoolArray, IntArray
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.spec.checks import require_valid_value

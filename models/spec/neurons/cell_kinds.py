@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from eilab.models.spec import cell_types, membranes
-from eilab.models.spec.membranes import Parameters
+from eilab.models.spec.neurons import cell_types, membranes
+from eilab.models.spec.neurons.membranes import Parameters
 
 SLOWEST_RISE = 0.9999
 """The greatest ratio of tau_rise to tau_syn. Above it, their difference is lost in rounding."""

@@ -9,8 +9,8 @@ from eilab.backends.sim.state import State
 from eilab.models.core.arrays import Values
 from eilab.models.core.errors import Diverged
 from eilab.models.spec.connections import Connections
-from eilab.models.spec.rule_checks import strength_bounds
-from eilab.models.spec.rules import ScalingRule
+from eilab.models.spec.plasticity.rule_checks import strength_bounds
+from eilab.models.spec.plasticity.rules import ScalingRule
 
 _MOST_GROWTH = 1e6
 """Weights without a bound have diverged when one is so many times the strongest that was given."""

@@ -1,0 +1,1 @@
+"""Populations of cells, their views and assemblies."""

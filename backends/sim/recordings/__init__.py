@@ -1,0 +1,1 @@
+"""Recording cells, and giving the recordings as Neo objects and files."""

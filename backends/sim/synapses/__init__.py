@@ -1,0 +1,1 @@
+"""Projections, their connectors and their types of synapse."""

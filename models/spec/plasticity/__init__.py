@@ -1,0 +1,1 @@
+"""The rules by which synapses change, with their keys and checks."""
