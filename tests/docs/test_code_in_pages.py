@@ -46,7 +46,7 @@ def check_command(name, *words, stand_in):
     if "experiment" not in given:
         return
     source, overrides = given["experiment"], overrides_from(given["assignments"])
-    if source.endswith(".toml") and not Path(source).exists():
+    if source.endswith((".toml", ".py")) and not Path(source).exists():
         source = stand_in
     for key, values in parse_over(given.get("over") or []).items():
         overrides[f"sweep.over.{key}"] = values
