@@ -35,7 +35,7 @@ class _Unsorted(InputError, errors.InvalidParameterValueError):
 def _require_sorted(trains: Any) -> None:
     for cell, times in enumerate(trains):
         if np.any(np.diff(times.value) < 0):
-            raise _Unsorted(f"the spike_times of cell {cell} must ascend, as PyNN demands: sort them")
+            raise _Unsorted(f"the spike_times of cell {cell} must ascend in PyNN: sort them")
 
 
 class _Viewable(Selection):
