@@ -25,6 +25,14 @@ settings.register_profile("quick", derandomize=True, max_examples=40, deadline=N
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A protocol takes many seconds on Brian2, which starts each piece of a run anew."""
+    for item in items:
+        if item.path.parent.name == "protocols" and "[brian2" in item.name:
+            item.add_marker(pytest.mark.long)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     """In CI every backend and MPI must be there, so a skip is a failure."""
