@@ -53,6 +53,8 @@ class Protocol(Settings):
     """The longest delay in ms of any synapses that the protocol makes itself."""
     can_be_recalled: ClassVar[bool] = True
     """Whether a run folder holds enough to compute the protocol's results again."""
+    compares_last_trial: ClassVar[bool] = False
+    """Whether a comparison of backends judges the last trial alone, and not all of them joined."""
     analysis_keys: ClassVar[tuple[str, ...] | None] = None
     """The [analysis] keys that bear on the protocol's results; None means all. A re-analysis that
     cannot compute those results again carries them over unless one of these keys changed.

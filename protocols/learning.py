@@ -70,6 +70,7 @@ class Learning(Protocol):
     """
 
     described_as = "the learning protocol"
+    compares_last_trial = True  # the spikes before learning would hide what was learned
 
     period: PositiveTime = 10_000.0
     """The length of a phase in which the synapses learn."""

@@ -17,10 +17,10 @@ from eilab.experiments.attached import attach
 from eilab.experiments.sources import Source, read_draft, with_arguments
 from eilab.io import files
 from eilab.io.folders import ResultFolder
-from eilab.io.nwb_reading import read_nwb
 from eilab.io.progress import ProgressDisplay
 from eilab.models.core.errors import InputError, suggest
 from eilab.models.core.notes import Note, note_entries
+from eilab.models.results.trials import trial_of
 from eilab.reports.pages import draw_pictures, render
 from eilab.reports.tables import COMPARISON_HEADINGS, comparison_rows
 from eilab.runs.planning import Plan, check_count, make_plan
@@ -164,7 +164,9 @@ def _run_all(
                 label = f"{name}-{plan.experiment.trial}"
                 named = replace(plan, name=f"{plan.name}, {label}")
                 stored = carry_out(named, Ranks(), folder / label, False, display)
-                recording = read_nwb(stored.path / files.DATA)
+                recording, slots = stored.stored
+                if plan.experiment.protocol.compares_last_trial:
+                    recording = trial_of(recording, slots, len(slots) - 1).recording
                 findings = Findings.of(recording, plan.experiment.analysis, plan.experiment.seed)
                 for key, compared in COMPARED.items():
                     samples[key][name].append(compared.values(findings.once(SpikeStatistics)))

@@ -96,6 +96,15 @@ def test_a_stored_run_is_analysed_again_with_the_same_results(stored, tmp_path):
     assert again.summary["learning"] == stored.summary["learning"]
 
 
+@pytest.mark.long
+def test_a_comparison_judges_the_last_phase(tmp_path):
+    backends = ["native", "nest"]
+    found = eilab.compare("vogels", backends=backends, threads=1, overrides=SMALL, out=tmp_path)
+    rates = [eilab.load(tmp_path / f"native-{trial}").summary["rate_hz"] for trial in range(3)]
+    expected = np.mean([0.8 * each["E"] + 0.2 * each["I"] for each in rates])
+    assert found.summary["verdicts"][0]["reference_mean"] == pytest.approx(expected)
+
+
 def test_long_learning_is_recorded_in_stretches_that_change_nothing():
     whole = simulate(SMALL | {"protocol.period": 1000})
     sparse = simulate(SMALL | {"protocol.period": 1000, "protocol.measurements": 3})
