@@ -22,6 +22,7 @@ from eilab.models.core.settings import (
 )
 from eilab.models.inputs.sources import Input, SharedSpikes
 from eilab.models.results.designs import LearningDesign, Phase
+from eilab.models.results.recording import step_times
 from eilab.models.results.trials import Trial
 from eilab.models.spec.network import Network
 from eilab.models.spec.pathways import Pathway
@@ -148,7 +149,7 @@ class Learning(Protocol):
         return phases
 
     def _time(self, step: int) -> float:
-        return round(step * self.timestep, 7)
+        return float(step_times(step, self.timestep))
 
     def _stretches(self, phase: Phase, interval: float) -> list[tuple[float, float]]:
         """The times of a phase that are recorded. The last stretch ends with the phase."""

@@ -15,7 +15,7 @@ from eilab.models.inputs.sources import (
     VoltageNoise,
 )
 from eilab.models.inputs.trains import GivenTrains
-from eilab.models.results.input_currents import Pulses, summed_weights
+from eilab.models.results.input_currents import Pulses, currents_between, summed_weights
 from eilab.models.spec.network import Network
 
 UNDERSTOOD = Poisson | SharedSpikes | Current | NoisyCurrent | VoltageNoise
@@ -81,17 +81,7 @@ class Outside:
         )
 
     def _currents(self) -> list[tuple[Input, FloatArray]]:
-        """The currents that are injected in the span, each with its amplitude in every neuron."""
-        found: list[tuple[Input, FloatArray]] = []
-        for population in self.network.populations:
-            for each in self.network.inputs_to(population):
-                source, on = each.source, each.start < self.end and each.stop > self.first
-                if on and isinstance(source, Current | NoisyCurrent):
-                    amplitudes = np.zeros(self.network.size)
-                    amplitude = source.amplitude if isinstance(source, Current) else source.mean
-                    amplitudes[population.ids][each.neurons] = amplitude
-                    found.append((each, amplitudes))
-        return found
+        return currents_between(self.network, self.first, self.end)
 
     def current(self) -> FloatArray:
         """The mean total current, in the row for excitation or inhibition by its sign."""

@@ -261,14 +261,25 @@ def _sent_each_step(
     return np.cumsum(summed(rows, np.tile(np.arange(trains.size), 2), jumps), axis=0)
 
 
+def currents_between(network: Network, first: int, end: int) -> list[tuple[Input, FloatArray]]:
+    """The currents that are injected in these steps, each with its amplitude in every neuron."""
+    found: list[tuple[Input, FloatArray]] = []
+    for population in network.populations:
+        for each in network.inputs_to(population):
+            source, on = each.source, each.start < end and each.stop > first
+            if on and isinstance(source, Current | NoisyCurrent):
+                amplitudes = np.zeros(network.size)
+                amplitude = source.amplitude if isinstance(source, Current) else source.mean
+                amplitudes[population.ids][each.neurons] = amplitude
+                found.append((each, amplitudes))
+    return found
+
+
 def injected_currents(network: Network, first: int, end: int) -> FloatArray:
     """Each neuron's mean constant and injected current in nA, from step `first` up to `end`."""
     currents = np.zeros(network.size)
     for population in network.populations:
-        own = currents[population.ids]
-        own += network.cell_parameters(population).get("i_offset", 0.0)
-        for each in network.inputs_to(population):
-            if isinstance(source := each.source, Current | NoisyCurrent):
-                amplitude = source.amplitude if isinstance(source, Current) else source.mean
-                own[each.neurons] += amplitude * each.mean_level(first, end)
+        currents[population.ids] = network.cell_parameters(population).get("i_offset", 0.0)
+    for each, amplitudes in currents_between(network, first, end):
+        currents += amplitudes * each.mean_level(first, end)
     return currents
